@@ -72,7 +72,7 @@ const sources = hashOf(["assembly", "ts", "build", "asconfig.json", "tsconfig.js
 
 await cached(
   "wasm",
-  `${hashOf(["assembly", "asconfig.json", "build/wasm.mjs", "ts/core/exports.ts"])} ${process.env.LOCKWORD_READABLE}`,
+  `${hashOf(["assembly", "asconfig.json", "build/wasm.mjs", "ts/runtime/exports.ts"])} ${process.env.LOCKWORD_READABLE}`,
   "dist/core.wasm",
   async () => {
     const { buildWasm } = await import("./build/wasm.mjs");

@@ -234,7 +234,7 @@ export const TAKEN = 8;
 export const FREED = 16;
 export const CACHE_BITS = 5;
 
-// Ways to enlist on a wait list; see waiters.ts.
+// Ways to enlist on a wait list; see wait-list.ts.
 export const AS_SLEEPER = 0;
 export const AS_WATCHER = 1;
 export const AS_TASK = 2;

@@ -86,7 +86,7 @@ async function secondaryEntry(name, format, renaming) {
 }
 
 /**
- * Text for `unpack` in ts/core/instance.ts: a character for each of the 86 lowest bytes, and two for the rest.
+ * Text for `unpack` in ts/runtime/instance.ts: a character for each of the 86 lowest bytes, and two for the rest.
  * Unlike base64 it keeps bytes apart, so that it compresses as well as they do.
  * @param {Uint8Array} bytes
  */

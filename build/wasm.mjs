@@ -4,7 +4,7 @@ import { createHash } from "node:crypto";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { shortName } from "./names.mjs";
 
-/** Guests are promised the exports with this prefix, and the bindings use those of ts/core/exports.ts. */
+/** Guests are promised the exports with this prefix, and the bindings use those of ts/runtime/exports.ts. */
 const ABI_PREFIX = "lw_";
 
 /** Cores share a heap only if they agree on this, a positive 32-bit number. */
@@ -71,7 +71,7 @@ export async function buildWasm(completePath) {
     return binary;
   };
 
-  const bindings = readFileSync("ts/core/exports.ts", "utf8");
+  const bindings = readFileSync("ts/runtime/exports.ts", "utf8");
   const used = exported.filter((name) => bindings.includes(` ${name}(`));
   const names = Object.fromEntries(used.map((name, index) => [name, shortName("_", index)]));
   const abi = exported.filter((name) => name.startsWith(ABI_PREFIX));

@@ -1,22 +1,6 @@
 // Everything public but `runtime`, which is made of this.
 
 export {
-  AbnormalExitError,
-  ClosedError,
-  DeadlockError,
-  HeapFullError,
-  InterruptedError,
-  LockError,
-  LockwordError,
-  QueueFullError,
-  TimeoutError,
-  UnsupportedError,
-} from "./core/errors.js";
-export { Handle } from "./core/handle.js";
-export { configure } from "./core/instance.js";
-export type { AsyncWaitOptions, WaitOptions } from "./core/wait.js";
-export type { ResourceLimits } from "./platform/types.js";
-export {
   Actor,
   type ActorOptions,
   type ActorSelf,
@@ -25,10 +9,30 @@ export {
   closeAndJoinSync,
   findActor,
   makeActor,
-} from "./pools/actor.js";
-export type { JobContext } from "./pools/context.js";
-export type { JobOptions } from "./pools/desk.js";
-export { makePool, Pool, type PoolOptions, type PoolStats, type StopOptions } from "./pools/pool.js";
+} from "./actors/actor.js";
+export { Channel, type ChannelOptions, makeChannel } from "./channels/channel.js";
+export { makeQueue, Queue } from "./channels/queue.js";
+export {
+  type SelectCase,
+  type Selected,
+  type SelectOptions,
+  select,
+  selectSync,
+  trySelect,
+} from "./channels/select.js";
+export { toReadable, toWritable } from "./channels/streams.js";
+export type { JobContext } from "./jobs/context.js";
+export type { JobOptions } from "./jobs/submitter.js";
+export { Barrier, makeBarrier } from "./locks/barrier.js";
+export { Condition, makeCondition } from "./locks/condition.js";
+export { dumpThreads } from "./locks/dump.js";
+export { Gate, makeGate } from "./locks/gate.js";
+export type { Guard } from "./locks/guard.js";
+export { importantLocks, Lock, type LockOptions, makeLock } from "./locks/lock.js";
+export { makeRwLock, RwLock } from "./locks/rwlock.js";
+export { makeSemaphore, Semaphore } from "./locks/semaphore.js";
+export { heapStats } from "./objects/create.js";
+export { sleep, sleepSync, withTimeoutSync } from "./objects/time.js";
 export {
   FixnumArray,
   makeFixnumArray,
@@ -36,14 +40,8 @@ export {
   makeWordArray,
   type Struct,
   WordArray,
-} from "./primitives/arrays.js";
-export { Barrier, makeBarrier } from "./primitives/barrier.js";
-export { Channel, type ChannelOptions, makeChannel } from "./primitives/channel.js";
-export { Condition, makeCondition } from "./primitives/condition.js";
-export { Gate, makeGate } from "./primitives/gate.js";
-export type { Guard } from "./primitives/guard.js";
-export { addressOf, type WasmImports, wasmImports } from "./primitives/guests.js";
-export { importantLocks, Lock, type LockOptions, makeLock } from "./primitives/lock.js";
+} from "./places/arrays.js";
+export { addressOf, type WasmImports, wasmImports } from "./places/guests.js";
 export {
   atomicDecf,
   atomicExchange,
@@ -57,25 +55,27 @@ export {
   makeWord,
   type Place,
   Word,
-} from "./primitives/places.js";
-export { makeQueue, Queue } from "./primitives/queue.js";
-export { makeRwLock, RwLock } from "./primitives/rwlock.js";
+} from "./places/places.js";
+export { makeSharedArray, SharedArray } from "./places/shared-array.js";
+export { type Binding, defaultSpecialBindings, defvar, Special } from "./places/special.js";
+export type { ResourceLimits } from "./platform/types.js";
+export { makePool, Pool, type PoolOptions, type PoolStats, type StopOptions } from "./pools/pool.js";
 export {
-  type SelectCase,
-  type Selected,
-  type SelectOptions,
-  select,
-  selectSync,
-  trySelect,
-} from "./primitives/select.js";
-export { makeSemaphore, Semaphore } from "./primitives/semaphore.js";
-export { makeSharedArray, SharedArray } from "./primitives/shared-array.js";
-export { type Binding, defaultSpecialBindings, defvar, Special } from "./primitives/special.js";
-export { heapStats } from "./primitives/start.js";
-export { toReadable, toWritable } from "./primitives/streams.js";
-export { sleep, sleepSync, withTimeoutSync } from "./primitives/time.js";
+  AbnormalExitError,
+  ClosedError,
+  DeadlockError,
+  HeapFullError,
+  InterruptedError,
+  LockError,
+  LockwordError,
+  QueueFullError,
+  TimeoutError,
+  UnsupportedError,
+} from "./runtime/errors.js";
+export { Handle } from "./runtime/handle.js";
+export { configure } from "./runtime/instance.js";
+export type { AsyncWaitOptions, WaitOptions } from "./runtime/wait.js";
 export { makeClosure } from "./threads/closure.js";
-export { dumpThreads } from "./threads/dump.js";
 export { makeThread, type ThreadOptions } from "./threads/launch.js";
 export { expose } from "./threads/run.js";
 export { attach, type ShareToken, share, unshare } from "./threads/share.js";

@@ -1,8 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 import * as api from "./api.js";
+import { origin } from "./channels/queue.js";
 import { known } from "./codec/format.js";
-import { origin } from "./primitives/queue.js";
 import { processQueueHooks } from "./process-queue/handle.js";
 import { boot } from "./threads/run.js";
 

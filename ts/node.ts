@@ -1,6 +1,5 @@
 // lockword/node: what only Node can do.
 
-import { checkInteger, checkLimit, checkName, checkOptions } from "./core/check.js";
 import {
   type AsyncWaitOptions,
   type Handle,
@@ -19,6 +18,7 @@ import type {
   ProcessQueueStats,
   ProcessResult,
 } from "./process-queue/types.js";
+import { checkInteger, checkLimit, checkName, checkOptions } from "./runtime/check.js";
 
 export type { ProcessOptions, ProcessQueueOptions, ProcessQueueStats, ProcessResult };
 

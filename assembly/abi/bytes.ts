@@ -1,6 +1,5 @@
 // The only message bodies that the core writes or reads: those of byte arrays, as ts/codec has them.
 
-import { get, set } from "../access";
 import {
   MESSAGE_BODY,
   MESSAGE_BYTES,
@@ -10,7 +9,8 @@ import {
   TAG_VIEW,
   VIEW_OF_BYTES,
 } from "../layout";
-import { message_new, message_trim } from "../message";
+import { get, set } from "../memory/access";
+import { message_new, message_trim } from "../values/message";
 
 /** Where the last `findBytes` found them. */
 export let foundAt: i32 = 0;

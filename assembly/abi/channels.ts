@@ -1,10 +1,7 @@
 // Channels and queues for guests. Nobody can look at a message without taking it, or put it back. So
 // `lw_recv` takes it into the instance's hand, where it stays until the guest says what becomes of it.
 
-import { get } from "../access";
-import { pageEnd } from "../bitset";
-import { channel_recv_blocking, channel_send_blocking } from "../blocking";
-import { channel_close, channel_new, channel_recv, channel_send } from "../channel";
+import { channel_close, channel_new, channel_recv, channel_send } from "../channels/channel";
 import {
   LW_BAD_ARGUMENT,
   LW_BYTES,
@@ -20,8 +17,11 @@ import {
   LW_WRONG_TYPE,
 } from "../guest/constants";
 import { CHANNEL, DONE, HEAP, PAGE_BITS, R_OUT, TOKEN_NAN, UNBOUNDED, WAIT } from "../layout";
-import { drop } from "../owned";
-import { me } from "../self";
+import { get } from "../memory/access";
+import { pageEnd } from "../memory/bitset";
+import { drop } from "../memory/ownership";
+import { me } from "../memory/self";
+import { channel_recv_blocking, channel_send_blocking } from "./blocking";
 import { bytesMessage, findBytes, foundAt } from "./bytes";
 import { checkObject, checkWait, codeOf, isBuffer, isJoined, report } from "./checks";
 import { forGuest } from "./storage";

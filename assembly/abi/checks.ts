@@ -1,7 +1,6 @@
 // What a guest's call is checked for, and the codes that it gets. The checks catch mistakes, such as the
 // wrong kind of address. They are no defence: a guest can write anywhere in the memory.
 
-import { get, read } from "../access";
 import {
   LW_ABANDONED,
   LW_BAD_ARGUMENT,
@@ -15,7 +14,6 @@ import {
   LW_OK,
   LW_TIMED_OUT,
 } from "../guest/constants";
-import { startsBlock } from "../heap";
 import {
   ABANDONED,
   CLOSED,
@@ -32,7 +30,9 @@ import {
   PAGE_BITS,
   REFS,
 } from "../layout";
-import { idAt, me, myId } from "../self";
+import { get, read } from "../memory/access";
+import { startsBlock } from "../memory/heap";
+import { idAt, me, myId } from "../memory/self";
 
 let status: i32 = 0;
 

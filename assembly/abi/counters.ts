@@ -1,5 +1,8 @@
 // Counters for guests, by the address of the place. A failure gives 0, and leaves its code for `lw_status`.
 
+import { LW_BAD_ARGUMENT, LW_NOT_JOINED, LW_OK } from "../guest/constants";
+import { DATA, PLAIN } from "../layout";
+import { object_new } from "../memory/ownership";
 import {
   fixnum_add,
   fixnum_cas,
@@ -9,10 +12,7 @@ import {
   word_cas,
   word_exchange,
   word_get,
-} from "../counter";
-import { LW_BAD_ARGUMENT, LW_NOT_JOINED, LW_OK } from "../guest/constants";
-import { DATA, PLAIN } from "../layout";
-import { object_new } from "../owned";
+} from "../sync/counter";
 import { inHeap, isBlockStart, isJoined, report } from "./checks";
 import { forGuest } from "./storage";
 

@@ -1,6 +1,5 @@
 // Locks for guests, who always take them for the thread.
 
-import { lock_acquire_blocking } from "../blocking";
 import {
   LW_BAD_ARGUMENT,
   LW_IMPORTANT,
@@ -9,8 +8,9 @@ import {
   LW_UNSAFE,
 } from "../guest/constants";
 import { DATA, IMPORTANT, LOCK, RECURSIVE, RESERVED, SAFE, TRYING, WAIT } from "../layout";
-import { lock_acquire, lock_release } from "../lock";
-import { object_new } from "../owned";
+import { object_new } from "../memory/ownership";
+import { lock_acquire, lock_release } from "../sync/lock";
+import { lock_acquire_blocking } from "./blocking";
 import { checkObject, checkWait, codeOf, isJoined } from "./checks";
 import { forGuest } from "./storage";
 import { beginWait, endWait, ON_LOCK } from "./waits";

@@ -1,13 +1,13 @@
 // Guests' memory, and their references to objects. A guest's reference is a bare count that no thread owns,
 // so that an address is all there is to hand from one thread to another.
 
-import { add, get, read, set, zero } from "../access";
 import { LW_BAD_ARGUMENT, LW_HEAP_FULL, LW_NOT_JOINED, LW_NOT_OWNER, LW_OK } from "../guest/constants";
-import { classOfPage } from "../heap";
 import { BYTES, KIND, PAGE_BITS, PAGE_BYTES, PLAIN, REF_TARGET, REFS } from "../layout";
-import { allocOwned, disown, drop } from "../owned";
-import { myId } from "../self";
-import { scrap, sweep } from "../trash";
+import { add, get, read, set, zero } from "../memory/access";
+import { classOfPage } from "../memory/heap";
+import { allocOwned, disown, drop } from "../memory/ownership";
+import { myId } from "../memory/self";
+import { scrap, sweep } from "../memory/trash";
 import { inHeap, isBlockStart, isJoined, report } from "./checks";
 
 // An allocation is a BYTES block.

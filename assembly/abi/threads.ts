@@ -1,7 +1,6 @@
 // A guest's way in and out. An instance either is a thread of its own, or stands for one that the bindings
 // made. Two instances can share an identity because neither keeps anything in globals between calls.
 
-import { cas, get, read } from "../access";
 import {
   LW_ABI_VERSION,
   LW_ALREADY,
@@ -16,10 +15,11 @@ import {
   LW_WRONG_BUILD,
 } from "../guest/constants";
 import { FLAGS, G_VERSION, HEAP, R_THREAD, SERVICE, SLOT_MASK, SLOTS, SPAWNED } from "../layout";
-import { drop } from "../owned";
-import { thread_reap } from "../reaper";
-import { become, idAt, myId, recordOf } from "../self";
-import { memory_set_up, thisBuild, thread_describe, thread_reserve } from "../thread";
+import { cas, get, read } from "../memory/access";
+import { drop } from "../memory/ownership";
+import { become, idAt, myId, recordOf } from "../memory/self";
+import { thread_reap } from "../threads/reaper";
+import { memory_set_up, thisBuild, thread_describe, thread_reserve } from "../threads/thread";
 import { forgetHeld, lw_discard } from "./channels";
 import { isJoined } from "./checks";
 

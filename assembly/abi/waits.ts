@@ -1,9 +1,9 @@
 // What surrounds a guest's blocking wait, so that it looks to the rest of the library like any other.
 
-import { get, read, set } from "../access";
 import { DOOMED, FLAGS, G_VERSION, HALTED, INTERRUPTED, R_NOTES, R_THREAD } from "../layout";
-import { me } from "../self";
-import { thread_flag } from "../thread";
+import { get, read, set } from "../memory/access";
+import { me } from "../memory/self";
+import { thread_flag } from "../threads/thread";
 
 // The core can have no strings, so these are "LOCK" and "CHANNEL", first letter lowest.
 export const ON_LOCK: u64 = 0x4b434f4c;

@@ -1,9 +1,9 @@
 // Decoding runs no code of the user's and re-enters only through `metaReader`, so its state is the module's.
 
 import * as L from "../../assembly/layout.js";
-import { errorTypes } from "../core/errors.js";
-import { Claim, Handle, makeHandle, metaReader } from "../core/handle.js";
-import { allocated, data, i32, text, u8, wasm } from "../core/instance.js";
+import { errorTypes } from "../runtime/errors.js";
+import { Claim, Handle, makeHandle, metaReader } from "../runtime/handle.js";
+import { allocated, data, i32, text, u8, wasm } from "../runtime/instance.js";
 import { DOM_EXCEPTION, HAS_SEEN, known, LARGE, NodeBuffer, Tag, viewClass } from "./format.js";
 
 type Fields = Record<string, unknown>;

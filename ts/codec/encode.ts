@@ -1,7 +1,7 @@
 import * as L from "../../assembly/layout.js";
-import { errorTypes } from "../core/errors.js";
-import { Handle } from "../core/handle.js";
-import { allocated, capacity, data, heapFull, record, text, u8, wasm } from "../core/instance.js";
+import { errorTypes } from "../runtime/errors.js";
+import { Handle } from "../runtime/handle.js";
+import { allocated, capacity, data, heapFull, record, text, u8, wasm } from "../runtime/instance.js";
 import { DOM_EXCEPTION, HAS_SEEN, known, LARGE, MAX_DEPTH, NodeBuffer, Tag, viewTypes } from "./format.js";
 
 export interface Mode {
@@ -426,7 +426,7 @@ export function encode(value: unknown, mode = PLAIN): number {
   }
 }
 
-/** The token that goes with `numberOf(value)` into the core; see assembly/word.ts. */
+/** The token that goes with `numberOf(value)` into the core; see assembly/values/word.ts. */
 export function tokenOf(value: unknown, mode?: Mode): number {
   if (typeof value === "number") return 0;
   if (value === undefined) return L.TOKEN_UNDEFINED;

@@ -1,7 +1,7 @@
 // A message's body is one value: a tag byte, then what the tag calls for. Only threads of one build ever
 // share a heap, so the format is free to change.
 
-import type { Handle } from "../core/handle.js";
+import type { Handle } from "../runtime/handle.js";
 
 export enum Tag {
   /** Length (4), padding to 8, bytes. Guests write this one too, as TAG_BYTES of assembly/layout.ts. */

@@ -1,7 +1,7 @@
 // trivial-channels.
 
-import { refuse } from "../core/check.js";
 import { Channel, makeChannel as makeAnyChannel } from "../index.js";
+import { refuse } from "../runtime/check.js";
 import { type Seconds, within } from "./conventions.js";
 
 function checked<T>(channel: Channel<T>): Channel<T> {

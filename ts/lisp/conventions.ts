@@ -1,7 +1,7 @@
 // How Lisp's arguments are read: seconds, NIL and keywords.
 
-import { checkFlag, checkOptions, refuse, show } from "../core/check.js";
 import { TimeoutError, type WaitOptions } from "../index.js";
+import { checkFlag, checkOptions, refuse, show } from "../runtime/check.js";
 
 /** A time-out. Null or absent is for ever. */
 export type Seconds = number | null | undefined;

@@ -1,7 +1,7 @@
 // The event loop: a pool whose jobs are pushed, and are functions unless `processJob` says otherwise.
 
-import { refuse } from "../core/check.js";
 import { makeClosure, makePool, Pool, type Source } from "../index.js";
+import { refuse } from "../runtime/check.js";
 import { keywordsOf, millisecondsOf, type Seconds } from "./conventions.js";
 
 export interface EventLoopOptions<Job = unknown> {

@@ -1,7 +1,7 @@
 // LispWorks' locks.
 
-import { checkFunction, refuse } from "../core/check.js";
 import { type Guard, Lock, LockError, makeLock as makeAnyLock } from "../index.js";
+import { checkFunction, refuse } from "../runtime/check.js";
 import { flagOf, keywordsOf, type Seconds, within } from "./conventions.js";
 
 export interface LockOptions {

@@ -1,7 +1,7 @@
 // The queue of trivial-channels: ordinary objects, for one thread. Head and tail are both null or both
 // cells, and the tail's cdr is null.
 
-import { refuse } from "../core/check.js";
+import { refuse } from "../runtime/check.js";
 
 export interface Cons<Car = unknown, Cdr = unknown> {
   car: Car;

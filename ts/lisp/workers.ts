@@ -1,7 +1,7 @@
 // cl-workers. A worker is an actor.
 
-import { refuse, show } from "../core/check.js";
 import { Actor, type ActorSelf, allActors, findActor, makeActor, type Source } from "../index.js";
+import { refuse, show } from "../runtime/check.js";
 
 // The whole function is inferred: beside a `self` that has no annotation, its messages alone would not be.
 // biome-ignore lint/suspicious/noExplicitAny: a body of any messages

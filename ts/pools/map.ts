@@ -1,5 +1,5 @@
-import { refuse } from "../core/check.js";
-import { type AsyncWaitOptions, signalOf, timeoutOf } from "../core/wait.js";
+import { refuse } from "../runtime/check.js";
+import { type AsyncWaitOptions, signalOf, timeoutOf } from "../runtime/wait.js";
 
 type Run<Job, Result> = (job: Job, options: AsyncWaitOptions) => Promise<Result>;
 

@@ -1,13 +1,13 @@
 // Keeps a pool's workers running. It is also the one who knows which actors live on each, since it cannot be
 // killed between taking an actor and writing it down.
 
-import { wasm } from "../core/instance.js";
-import type { Channel } from "../primitives/channel.js";
-import { END } from "../primitives/transfer.js";
+import type { Actor } from "../actors/actor.js";
+import { endActor, survives } from "../actors/host.js";
+import type { Channel } from "../channels/channel.js";
+import { END } from "../channels/send-receive.js";
+import { wasm } from "../runtime/instance.js";
+import { patiently } from "../supervisor/supervisor.js";
 import { abnormalExit, type Outcome, settle } from "../threads/outcome.js";
-import { patiently } from "../threads/supervisor.js";
-import type { Actor } from "./actor.js";
-import { endActor, survives } from "./host.js";
 import { nextFrom, type PoolParts, report } from "./parts.js";
 import type { Pool } from "./pool.js";
 import { keepStaffed, type Shift, type Staffing } from "./staffing.js";

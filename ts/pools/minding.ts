@@ -1,14 +1,14 @@
 // Handing a pool or an actor to the supervisor, which goes on while its maker blocks and after it has ended.
 
 import * as L from "../../assembly/layout.js";
-import type { Handle } from "../core/handle.js";
-import { unique, wasm } from "../core/instance.js";
-import { PENDING, type Wait } from "../core/wait.js";
-import { makeChannel } from "../primitives/channel.js";
-import { lookUp, register } from "../primitives/registry.js";
-import { Box, newBox } from "../threads/box.js";
-import { ask, link, seeThrough, supervisorPort } from "../threads/link.js";
-import { patiently } from "../threads/supervisor.js";
+import { makeChannel } from "../channels/channel.js";
+import { Box, newBox } from "../objects/box.js";
+import { lookUp, register } from "../objects/registry.js";
+import type { Handle } from "../runtime/handle.js";
+import { unique, wasm } from "../runtime/instance.js";
+import { PENDING, type Wait } from "../runtime/wait.js";
+import { patiently } from "../supervisor/supervisor.js";
+import { ask, link, seeThrough, supervisorPort } from "../threads/supervisor-port.js";
 import { currentThread } from "../threads/thread.js";
 import { type Staffing, supply } from "./staffing.js";
 

@@ -1,17 +1,17 @@
 // What a pool's and an actor's objects hold, for the files that run them.
 
 import * as L from "../../assembly/layout.js";
+import type { Actor } from "../actors/actor.js";
+import type { Channel } from "../channels/channel.js";
+import { type END, receiveWait } from "../channels/send-receive.js";
 import { discard } from "../codec/encode.js";
-import type { Handle } from "../core/handle.js";
-import { read, recordOf, wasm } from "../core/instance.js";
-import { later } from "../core/later.js";
-import type { Channel } from "../primitives/channel.js";
-import { type END, receiveWait } from "../primitives/transfer.js";
-import type { Box } from "../threads/box.js";
+import type { Mailbox } from "../jobs/job-queue.js";
+import type { Box } from "../objects/box.js";
+import { later } from "../runtime/async-wait.js";
+import type { Handle } from "../runtime/handle.js";
+import { read, recordOf, wasm } from "../runtime/instance.js";
 import { errorMessage } from "../threads/outcome.js";
 import { explained, type Spec } from "../threads/source.js";
-import type { Actor } from "./actor.js";
-import type { Mailbox } from "./mailbox.js";
 
 /** A pool's meta. Its cell gets why it broke, if it does. */
 export interface PoolParts {

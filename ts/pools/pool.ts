@@ -1,6 +1,15 @@
 import * as L from "../../assembly/layout.js";
+import { type Channel, makeChannel } from "../channels/channel.js";
+import { END } from "../channels/send-receive.js";
 import { tokenOf } from "../codec/encode.js";
-import { beginSync, block } from "../core/block.js";
+import { Context, type JobContext } from "../jobs/context.js";
+import { isThenable, makeMailbox, refuseAll } from "../jobs/job-queue.js";
+import { Desk, type JobOptions } from "../jobs/submitter.js";
+import { newBox } from "../objects/box.js";
+import { platform } from "../platform/index.js";
+import type { ResourceLimits } from "../platform/types.js";
+import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginSync, block } from "../runtime/blocking.js";
 import {
   checkFlag,
   checkFunction,
@@ -8,25 +17,16 @@ import {
   checkLimit,
   checkName,
   checkOptions,
-} from "../core/check.js";
-import { ClosedError, DeadlockError, QueueFullError } from "../core/errors.js";
-import { asyncDisposeKey, defineHandle, Named, type NameOption, Type } from "../core/handle.js";
-import { myId, wasm } from "../core/instance.js";
-import { beginAsync, later } from "../core/later.js";
-import type { AsyncWaitOptions, WaitOptions } from "../core/wait.js";
-import { platform } from "../platform/index.js";
-import type { ResourceLimits } from "../platform/types.js";
-import { type Channel, makeChannel } from "../primitives/channel.js";
-import { END } from "../primitives/transfer.js";
-import { newBox } from "../threads/box.js";
+} from "../runtime/check.js";
+import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
+import { asyncDisposeKey, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { myId, wasm } from "../runtime/instance.js";
+import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
+import { consumeRich, richWith } from "../threads/attachments.js";
 import { checkResourceLimits } from "../threads/launch.js";
-import { seeThrough } from "../threads/link.js";
 import { abnormalExit, isSettled, outcomeOf } from "../threads/outcome.js";
-import { consumeRich, richWith } from "../threads/parcel.js";
 import { type Source, specOf, workerMakerOf } from "../threads/source.js";
-import { Context, type JobContext } from "./context.js";
-import { Desk, type JobOptions } from "./desk.js";
-import { isThenable, makeMailbox, refuseAll } from "./mailbox.js";
+import { seeThrough } from "../threads/supervisor-port.js";
 import { mapInOrder } from "./map.js";
 import { mindPool } from "./minder.js";
 import { endWait, mind } from "./minding.js";

@@ -1,22 +1,22 @@
 // Starting the threads of a pool or an actor, and replacing those that die.
 
 import * as L from "../../assembly/layout.js";
+import type { Actor } from "../actors/actor.js";
+import { type Channel, makeChannel } from "../channels/channel.js";
+import { END } from "../channels/send-receive.js";
 import { discard, encode } from "../codec/encode.js";
-import { HeapFullError } from "../core/errors.js";
-import type { Handle } from "../core/handle.js";
-import { heapFull, i32, now, read, wasm } from "../core/instance.js";
-import { later } from "../core/later.js";
-import { PENDING } from "../core/wait.js";
 import { setTimeout } from "../platform/host.js";
 import type { ResourceLimits } from "../platform/types.js";
-import { type Channel, makeChannel } from "../primitives/channel.js";
-import { END } from "../primitives/transfer.js";
+import { later } from "../runtime/async-wait.js";
+import { HeapFullError } from "../runtime/errors.js";
+import type { Handle } from "../runtime/handle.js";
+import { heapFull, i32, now, read, wasm } from "../runtime/instance.js";
+import { PENDING } from "../runtime/wait.js";
+import { patiently } from "../supervisor/supervisor.js";
 import { launch } from "../threads/launch.js";
 import { type Outcome, outcomeOf } from "../threads/outcome.js";
 import type { Spec } from "../threads/source.js";
-import { patiently } from "../threads/supervisor.js";
 import type { Thread } from "../threads/thread.js";
-import type { Actor } from "./actor.js";
 import { nextFrom } from "./parts.js";
 
 /** A new thread and the channel by which it gets actors, or why there is none. */

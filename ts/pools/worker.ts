@@ -2,18 +2,18 @@
 // otherwise jobs that wait for their own sub-jobs could take up every worker.
 
 import * as L from "../../assembly/layout.js";
-import { wasm } from "../core/instance.js";
-import { later } from "../core/later.js";
-import { overdue } from "../core/slice.js";
+import type { Actor } from "../actors/actor.js";
+import { hostActor } from "../actors/host.js";
+import type { Channel } from "../channels/channel.js";
+import { END } from "../channels/send-receive.js";
+import { Context } from "../jobs/context.js";
+import { fail, isThenable, isUnheard, jobWait, succeed, withInput } from "../jobs/job-queue.js";
 import { setTimeout } from "../platform/host.js";
-import type { Channel } from "../primitives/channel.js";
-import { END } from "../primitives/transfer.js";
+import { later } from "../runtime/async-wait.js";
+import { wasm } from "../runtime/instance.js";
+import { overdue } from "../runtime/time-slice.js";
 import { roles } from "../threads/run.js";
 import type { Body } from "../threads/source.js";
-import type { Actor } from "./actor.js";
-import { Context } from "./context.js";
-import { hostActor } from "./host.js";
-import { fail, isThenable, isUnheard, jobWait, succeed, withInput } from "./mailbox.js";
 import { stayAlive } from "./minding.js";
 import { NEXT_HOME, nextFrom, type PoolParts, report } from "./parts.js";
 import type { Pool } from "./pool.js";

@@ -3,9 +3,9 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import type { Readable } from "node:stream";
-import { Family, HAS_GROUPS } from "./family.js";
+import { Family, HAS_GROUPS } from "./process-group.js";
 import type { ProcessResult, Program } from "./types.js";
-import { prepareWarden } from "./warden.js";
+import { prepareWarden } from "./watchdog.js";
 
 /** Milliseconds between SIGTERM and SIGKILL. */
 const GRACE = 2000;

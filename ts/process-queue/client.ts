@@ -1,7 +1,7 @@
 // A queue's methods, in each thread that has a handle to it. The build makes this file a text: see ts/node.ts.
 
-import { checkFlag, checkOptions, checkTime, refuse } from "../core/check.js";
 import type { AsyncWaitOptions, StopOptions } from "../index.js";
+import { checkFlag, checkOptions, checkTime, refuse } from "../runtime/check.js";
 import { programOf } from "./program.js";
 import type { Client, Job, Parts, ProcessOptions } from "./types.js";
 

@@ -2,12 +2,12 @@
 // done by client.ts, whose text travels with the queue.
 
 import * as L from "../../assembly/layout.js";
-import { asyncDisposeKey, defineHandle, Named, Type } from "../core/handle.js";
-import type { AsyncWaitOptions, WaitOptions } from "../core/wait.js";
+import { newObject } from "../objects/create.js";
 import { type Host, host } from "../platform/host.js";
 import type { StopOptions } from "../pools/pool.js";
 import { PoolWorker } from "../pools/worker.js";
-import { newObject } from "../primitives/start.js";
+import { asyncDisposeKey, defineHandle, Named, Type } from "../runtime/handle.js";
+import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
 import type { Client, Parts } from "./types.js";
 
 /** @internal What ts/node.ts and the dispatcher need from inside the library. */

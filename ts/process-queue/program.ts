@@ -2,7 +2,7 @@
 
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { checkArray, checkLimit, checkOptions, refuse, show } from "../core/check.js";
+import { checkArray, checkLimit, checkOptions, refuse, show } from "../runtime/check.js";
 import type { ProcessOptions, Program } from "./types.js";
 
 const DEFAULT_MAX_BUFFER = 16 * 2 ** 20;

@@ -1,6 +1,6 @@
 import { known } from "../codec/format.js";
-import { type Claim, defineHandle, Type } from "../core/handle.js";
-import { Box, newBox } from "./box.js";
+import { Box, newBox } from "../objects/box.js";
+import { type Claim, defineHandle, Type } from "../runtime/handle.js";
 import { type Body, explained, load, type ModuleSource, type Spec, specOf, workerMakerOf } from "./source.js";
 
 class Closure extends Box<{ spec: Spec; args: unknown[] }> {}

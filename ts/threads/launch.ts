@@ -1,17 +1,17 @@
 import * as L from "../../assembly/layout.js";
-import { putInCell } from "../codec/cell.js";
 import { encode } from "../codec/encode.js";
-import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../core/check.js";
-import { Claim, type NameOption } from "../core/handle.js";
-import { allocated, myId, reserveThread, wasm } from "../core/instance.js";
+import { putInCell } from "../objects/cell.js";
+import { describe, start } from "../objects/create.js";
+import { type Binding, defaultSpecialBindings, Special } from "../places/special.js";
 import { platform } from "../platform/index.js";
 import type { ResourceLimits } from "../platform/types.js";
-import { type Binding, defaultSpecialBindings, Special } from "../primitives/special.js";
-import { describe, start } from "../primitives/start.js";
-import { keep } from "./keeper.js";
-import { ask, greetingFor, seeThrough, supervisorPort } from "./link.js";
-import { richWith } from "./parcel.js";
+import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runtime/check.js";
+import { Claim, type NameOption } from "../runtime/handle.js";
+import { allocated, myId, reserveThread, wasm } from "../runtime/instance.js";
+import { richWith } from "./attachments.js";
+import { keep } from "./monitor.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "./source.js";
+import { ask, greetingFor, seeThrough, supervisorPort } from "./supervisor-port.js";
 import { Thread } from "./thread.js";
 
 export interface ThreadOptions extends NameOption {

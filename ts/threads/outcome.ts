@@ -2,12 +2,12 @@
 // good, the first outcome that anybody puts there.
 
 import * as L from "../../assembly/layout.js";
-import { cellVersion, putInCell, readCell } from "../codec/cell.js";
 import { copyOf } from "../codec/decode.js";
 import { encode, type Mode } from "../codec/encode.js";
-import { AbnormalExitError } from "../core/errors.js";
-import type { Handle } from "../core/handle.js";
-import { copyRich, fetchLater, parcelIn, RICH } from "./parcel.js";
+import { cellVersion, putInCell, readCell } from "../objects/cell.js";
+import { AbnormalExitError } from "../runtime/errors.js";
+import type { Handle } from "../runtime/handle.js";
+import { copyRich, fetchLater, parcelIn, RICH } from "./attachments.js";
 import { explained } from "./source.js";
 
 /** `why` completes a sentence about the thread, and is absent if it returned. */

@@ -1,18 +1,18 @@
 // A new thread, from its greeting to its end.
 
 import * as L from "../../assembly/layout.js";
-import { putInCell } from "../codec/cell.js";
-import { checkFunction, checkOptions } from "../core/check.js";
-import { UnsupportedError } from "../core/errors.js";
-import { connect, enter, isConnected, leave, myId, read, record, wasm } from "../core/instance.js";
+import { putInCell } from "../objects/cell.js";
 import { build } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { Greeting } from "../platform/types.js";
+import { checkFunction, checkOptions } from "../runtime/check.js";
+import { UnsupportedError } from "../runtime/errors.js";
+import { connect, enter, isConnected, leave, myId, read, record, wasm } from "../runtime/instance.js";
+import { serve } from "../supervisor/supervisor.js";
 import type { Orders } from "./launch.js";
-import { link } from "./link.js";
 import { type Outcome, readLater, settle } from "./outcome.js";
 import { type Body, exposed, load } from "./source.js";
-import { serve } from "./supervisor.js";
+import { link } from "./supervisor-port.js";
 import { currentThread } from "./thread.js";
 
 /** @internal Filled in by the layer above. */

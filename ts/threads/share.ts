@@ -2,8 +2,12 @@
 
 import * as L from "../../assembly/layout.js";
 import { encode } from "../codec/encode.js";
-import { refuse } from "../core/check.js";
-import { ClosedError, UnsupportedError } from "../core/errors.js";
+import { Box, newBox } from "../objects/box.js";
+import { lookUp, register } from "../objects/registry.js";
+import { build } from "../platform/host.js";
+import { platform } from "../platform/index.js";
+import { refuse } from "../runtime/check.js";
+import { ClosedError, UnsupportedError } from "../runtime/errors.js";
 import {
   connect,
   enrol,
@@ -16,12 +20,8 @@ import {
   recordOf,
   unique,
   wasm,
-} from "../core/instance.js";
-import { build } from "../platform/host.js";
-import { platform } from "../platform/index.js";
-import { lookUp, register } from "../primitives/registry.js";
-import { Box, newBox } from "./box.js";
-import { reapAttached } from "./keeper.js";
+} from "../runtime/instance.js";
+import { reapAttached } from "./monitor.js";
 
 /** Plain data that `postMessage` can carry. Its fields are not for use. */
 export interface ShareToken<T = unknown> {

@@ -1,8 +1,8 @@
 import { known } from "../codec/format.js";
-import { checkFunction, refuse } from "../core/check.js";
 import { host } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import { evaluate, preludeFor } from "./rewritten.js";
+import { checkFunction, refuse } from "../runtime/check.js";
+import { evaluate, preludeFor } from "./compiler-helpers.js";
 
 /** A module with imports of its own. A string is a path from the working directory, a URL or a package. */
 export interface ModuleSource {

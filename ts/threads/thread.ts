@@ -1,12 +1,12 @@
 import * as L from "../../assembly/layout.js";
-import { beginSync, block } from "../core/block.js";
-import { DeadlockError, UnsupportedError } from "../core/errors.js";
-import { defineHandle, Named, Type } from "../core/handle.js";
-import { myId, read, wasm } from "../core/instance.js";
-import { beginAsync, later } from "../core/later.js";
-import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../core/wait.js";
-import { threadInSlot } from "../primitives/identity.js";
-import { start } from "../primitives/start.js";
+import { start } from "../objects/create.js";
+import { threadInSlot } from "../objects/lookup.js";
+import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginSync, block } from "../runtime/blocking.js";
+import { DeadlockError, UnsupportedError } from "../runtime/errors.js";
+import { defineHandle, Named, Type } from "../runtime/handle.js";
+import { myId, read, wasm } from "../runtime/instance.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
 import { abnormalExit, type Outcome, resultLater, resultOf, settle } from "./outcome.js";
 
 export class Thread<Result = unknown> extends Named {

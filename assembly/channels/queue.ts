@@ -1,0 +1,320 @@
+// The lock-free queue: any number of producers and consumers, over a list of segments of write-once slots.
+//
+// Invariants:
+//   - Slots fill in order, each by one CAS from empty to a finished word. That CAS is the whole enqueue, so
+//     a producer that stops anywhere is in nobody's way.
+//   - HEAD is a position (mod 2^32) above the segment that holds it. Moving it is the whole dequeue.
+//   - TAIL is HEAD's segment or a later one, and every segment before TAIL is full.
+//   - TOKEN_CLOSED, in a slot or as a segment's link, is the last thing ever written, and is never passed.
+//   - A slot is filled only if its position is below TAIL_LIMIT, which is the capacity beyond some past
+//     HEAD. HEAD only grows, so a stale limit is too low, and is refreshed before anyone is refused.
+//
+// A word's message belongs to a "pocket", a word that the producer's reaper would free, until its CAS.
+
+import { unlinkJob } from "../jobs/job";
+import {
+  BATCH,
+  CAPACITY,
+  CLOSED,
+  DONE,
+  HEAD,
+  HEAP_FULL,
+  JOBS_FINISHED,
+  KIND,
+  MAILBOX,
+  MOST_SLOTS,
+  NEXT,
+  R_RETIRING,
+  TAIL,
+  TAIL_HINT,
+  TAIL_LIMIT,
+  TOKEN_CLOSED,
+  UNBOUNDED,
+  WAIT,
+} from "../layout";
+import { cas, cas64, get, get64, highHalf, pair, read, read64, set, set64, write64 } from "../memory/access";
+import { protect, protects, retire, TAIL_HAZARDS } from "../memory/hazard";
+import { alloc, allocZeroed, enterLimbo, free, leaveLimbo } from "../memory/heap";
+import { me } from "../memory/self";
+import { scrap } from "../memory/trash";
+import { isBlock, isNumber, numberWord } from "../values/word";
+
+// A segment: NEXT, then these. Only NEXT and the slots change once it is linked.
+const LENGTH = 4;
+const START = 8;
+const FIRST_SLOT = 16;
+/** Segments start at 64 bytes, since programs make a channel for each request, and grow to BATCH slots. */
+const FIRST_LENGTH = 6;
+const ONE_POSITION: u64 = (<u64>1) << 32;
+
+/** The HEAD at which the last `peek` found its word. */
+export let peeked: u64 = 0;
+/** The segment in which the last `findEnd` stopped. */
+let last: i32 = 0;
+
+function slotAt(segment: i32, index: i32): i32 {
+  return segment + FIRST_SLOT + (index << 3);
+}
+
+function headHazard(queue: i32): i32 {
+  return (queue >> 8) & (TAIL_HAZARDS - 1);
+}
+
+function indexOf(head: u64): i32 {
+  return highHalf(head) - <i32>get64(<i32>head + START);
+}
+
+/** An empty segment in limbo, or 0. */
+function newSegment(length: i32, start: u64): i32 {
+  const segment = allocZeroed(slotAt(0, length));
+  if (segment) {
+    set(segment + LENGTH, length);
+    set64(segment + START, start);
+  }
+  return segment;
+}
+
+export function setUpQueue(queue: i32, start: u64): bool {
+  const segment = newSegment(FIRST_LENGTH, start);
+  if (!segment) return false;
+  set(queue + TAIL, segment);
+  set64(queue + JOBS_FINISHED, start);
+  leaveLimbo();
+  set64(queue + HEAD, pair(<i32>start, segment));
+  return true;
+}
+
+/** The index of the first slot without a message, in `last`; its length if no segment follows yet. */
+function findEnd(queue: i32): i32 {
+  const hazard = headHazard(queue) + TAIL_HAZARDS;
+  while (true) {
+    const segment = read(queue + TAIL);
+    if (!protects(hazard, segment)) {
+      protect(hazard, segment);
+      continue;
+    }
+    const length = get(segment + LENGTH);
+    // The hint is written without a fence and can be anything: trust it only behind a full slot.
+    let index = get(queue + TAIL_HINT) - <i32>get64(segment + START);
+    if (<u32>(index - 1) >= <u32>length || read64(slotAt(segment, index - 1)) <= <u64>TOKEN_CLOSED) index = 0;
+    while (index < length && read64(slotAt(segment, index)) > <u64>TOKEN_CLOSED) index++;
+    const next = index < length ? 0 : read(segment + NEXT);
+    if (next <= TOKEN_CLOSED) {
+      last = segment;
+      return index;
+    }
+    cas(queue + TAIL, segment, next);
+  }
+}
+
+/** What follows the messages, where `findEnd` stopped: 0 for nothing yet. */
+function wordAtEnd(index: i32): u64 {
+  return index < get(last + LENGTH) ? read64(slotAt(last, index)) : <u64>read(last + NEXT);
+}
+
+/** How many messages fit from `index` on; the caller would like `wanted`. -1 if that is the end no longer. */
+function roomAt(queue: i32, index: i32, wanted: i32): i32 {
+  const capacity = get(queue + CAPACITY);
+  if (capacity === UNBOUNDED) return wanted;
+  const position = get64(last + START) + <u64>index;
+  if (position + <u64>wanted <= read64(queue + TAIL_LIMIT)) return wanted;
+  // A job takes up room until it is finished, not only while it is queued.
+  const gone =
+    get(queue + KIND) === MAILBOX ? <i32>read64(queue + JOBS_FINISHED) : highHalf(read64(queue + HEAD));
+  // Only while this is still the end is the difference exact, however long this thread was stopped.
+  if (wordAtEnd(index)) return -1;
+  const room = min(capacity - (<i32>position - gone), capacity);
+  if (room > 1) write64(queue + TAIL_LIMIT, position + <u64>room);
+  return max(min(room, wanted), 0);
+}
+
+/** Links the segment in limbo behind `last`, or frees it. */
+function link(segment: i32): bool {
+  leaveLimbo();
+  if (cas(last + NEXT, 0, segment)) return true;
+  enterLimbo(segment);
+  free();
+  return false;
+}
+
+/** The usual case of `push`, without a call or a loop: the hint is right, and there is known to be room. */
+export function pushAtHint(queue: i32, word: u64, pocket: i32): bool {
+  const segment = read(queue + TAIL);
+  if (!protects(headHazard(queue) + TAIL_HAZARDS, segment)) return false;
+  const hint = get(queue + TAIL_HINT);
+  const start = get64(segment + START);
+  const index = hint - <i32>start;
+  if (<u32>(index - 1) >= <u32>(get(segment + LENGTH) - 1)) return false;
+  if (read64(slotAt(segment, index - 1)) <= <u64>TOKEN_CLOSED) return false;
+  if (get(queue + CAPACITY) !== UNBOUNDED && start + <u64>index >= read64(queue + TAIL_LIMIT)) return false;
+  if (pocket) set64(pocket, 0);
+  if (cas64(slotAt(segment, index), 0, word)) {
+    set(queue + TAIL_HINT, hint + 1);
+    return true;
+  }
+  if (pocket) set64(pocket, word);
+  return false;
+}
+
+/** DONE, WAIT when at capacity, CLOSED or HEAP_FULL. `pocket` is 0 for a word with no message. */
+export function push(queue: i32, word: u64, pocket: i32): i32 {
+  if (inline.always(pushAtHint(queue, word, pocket))) return DONE;
+  while (true) {
+    const index = findEnd(queue);
+    const segment = last;
+    const room = roomAt(queue, index, 1);
+    if (!room) return WAIT;
+    const length = get(segment + LENGTH);
+    if (room > 0 && index < length) {
+      if (pocket) set64(pocket, 0);
+      if (cas64(slotAt(segment, index), 0, word)) {
+        set(queue + TAIL_HINT, <i32>get64(segment + START) + index + 1);
+        return DONE;
+      }
+      if (pocket) set64(pocket, word);
+    }
+    const found = wordAtEnd(index);
+    if (found === <u64>TOKEN_CLOSED) return CLOSED;
+    if (found) continue;
+    const most = get(queue + MOST_SLOTS);
+    const next = newSegment(min(length * 4 + 6, most ? most : BATCH), get64(segment + START) + <u64>length);
+    if (!next) return HEAP_FULL;
+    link(next);
+  }
+}
+
+/** Enqueues some of the `count` numbers at `from`, and gives how many; else as `push`. */
+export function pushNumbers(queue: i32, from: i32, count: i32): i32 {
+  const index = findEnd(queue);
+  // Behind a full segment, one CAS can link another that is full already.
+  const length = index === get(last + LENGTH) ? roomAt(queue, index, count) : 0;
+  const segment = length >= 4 ? alloc(slotAt(0, length)) : 0;
+  if (segment) {
+    const start = get64(last + START) + <u64>index;
+    set(segment + NEXT, 0);
+    set(segment + LENGTH, length);
+    set64(segment + START, start);
+    for (let i = 0; i < length; i++)
+      set64(slotAt(segment, i), numberWord(load<f64>(<usize>(from + (i << 3)))));
+    if (link(segment)) {
+      set(queue + TAIL_HINT, <i32>start + length);
+      return length;
+    }
+  }
+  const result = push(queue, numberWord(load<f64>(<usize>from)), 0);
+  return result === DONE ? 1 : result;
+}
+
+/** False if it was closed already. Needs no memory. */
+export function closeQueue(queue: i32): bool {
+  while (true) {
+    const index = findEnd(queue);
+    if (wordAtEnd(index) === <u64>TOKEN_CLOSED) return false;
+    const inSlot = index < get(last + LENGTH);
+    if (inSlot ? cas64(slotAt(last, index), 0, <u64>TOKEN_CLOSED) : cas(last + NEXT, 0, TOKEN_CLOSED))
+      return true;
+  }
+}
+
+export function queue_closed(queue: i32): bool {
+  while (true) {
+    const found = wordAtEnd(findEnd(queue));
+    if (found <= <u64>TOKEN_CLOSED) return found !== 0;
+  }
+}
+
+/** How many messages it has ever accepted. */
+export function queue_accepted(queue: i32): f64 {
+  const index = findEnd(queue);
+  return <f64>(get64(last + START) + <u64>index);
+}
+
+/** The size at some moment during the call. */
+export function queue_size(queue: i32): i32 {
+  while (true) {
+    const head = highHalf(read64(queue + HEAD));
+    const index = findEnd(queue);
+    const size = <i32>get64(last + START) + index - highHalf(read64(queue + HEAD));
+    if (highHalf(read64(queue + HEAD)) === head || wordAtEnd(index) <= <u64>TOKEN_CLOSED) return size;
+  }
+}
+
+/** The first word, left in place: 0 if there is none, TOKEN_CLOSED if there never will be. */
+export function peek(queue: i32): u64 {
+  const hazard = headHazard(queue);
+  while (true) {
+    const head = read64(queue + HEAD);
+    const segment = <i32>head;
+    if (!protects(hazard, segment)) {
+      protect(hazard, segment);
+      continue;
+    }
+    const index = indexOf(head);
+    if (index < get(segment + LENGTH)) {
+      peeked = head;
+      return read64(slotAt(segment, index));
+    }
+    const next = read(segment + NEXT);
+    if (next <= TOKEN_CLOSED) return <u64>next;
+    if (read(queue + TAIL) === segment) cas(queue + TAIL, segment, next);
+    if (cas64(queue + HEAD, head, pair(highHalf(head), next))) {
+      set(me + R_RETIRING, segment | hazard);
+      protect(hazard, 0);
+      retire();
+    }
+  }
+}
+
+/** Dequeues the word that `peek` gave, and `count - 1` after it. False if another thread was first. */
+export function advance(queue: i32, count: i32): bool {
+  return cas64(queue + HEAD, peeked, peeked + ONE_POSITION * <u64>count);
+}
+
+/** The usual case of a dequeue, without a call or a loop: a number is at the front. Else gives 0. */
+export function popNumber(queue: i32): u64 {
+  const head = read64(queue + HEAD);
+  const segment = <i32>head;
+  if (!protects(headHazard(queue), segment)) return 0;
+  const index = inline.always(indexOf(head));
+  if (index >= get(segment + LENGTH)) return 0;
+  const word = read64(slotAt(segment, index));
+  return isNumber(word) && cas64(queue + HEAD, head, head + ONE_POSITION) ? word : 0;
+}
+
+/** Dequeues to `to` the numbers at the front, at most `limit`, and gives how many. */
+export function popNumbers(queue: i32, to: i32, limit: i32): i32 {
+  while (isNumber(peek(queue))) {
+    const index = indexOf(peeked);
+    const first = slotAt(<i32>peeked, index);
+    const most = min(limit, get(<i32>peeked + LENGTH) - index);
+    let count = 0;
+    for (; count < most; count++) {
+      const word = read64(first + (count << 3));
+      if (!isNumber(word)) break;
+      set64(to + (count << 3), ~word);
+    }
+    if (advance(queue, count)) return count;
+  }
+  return 0;
+}
+
+/** For a queue that nobody refers to, so hazards do not matter: lets go of one message, or of everything. */
+export function shedQueue(queue: i32, holdsMessages: bool): bool {
+  for (let head = get64(queue + HEAD); <i32>head > TOKEN_CLOSED; head = get64(queue + HEAD)) {
+    const segment = <i32>head;
+    const index = indexOf(head);
+    const word = index < get(segment + LENGTH) ? get64(slotAt(segment, index)) : 0;
+    if (!word) {
+      set64(queue + HEAD, pair(highHalf(head), get(segment + NEXT)));
+      enterLimbo(segment);
+      free();
+      continue;
+    }
+    set64(queue + HEAD, head + ONE_POSITION);
+    if (!isBlock(word)) continue;
+    if (holdsMessages) inline.always(scrap(<i32>word));
+    else inline.always(unlinkJob(<i32>word));
+    return true;
+  }
+  return false;
+}

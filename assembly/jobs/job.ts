@@ -1,0 +1,259 @@
+// Jobs, for pools and actors: requests in a mailbox that run at most once, and whose caller always learns
+// what became of them, whoever is killed.
+//
+// A job's state is one word: serial (32) | runner's slot (11) | caller's slot (11) | flags and phase (10).
+//
+//   QUEUED -> RUNNING        by whoever claims it: a worker, or its caller to cancel it
+//   RUNNING -> the rest      by that runner, or its reaper (LOST)
+//   LINKED                   until the mailbox's head has passed it
+//   WANTED                   until the caller, or its reaper, has no more use for it
+//
+// A worker claims a job before dequeuing it, so at every moment it is either in the mailbox or marked with
+// its runner. It is freed by whoever leaves it neither running, linked nor wanted. The serial makes a
+// claim on a recycled block fail. Jobs have pages of their own, which a reaper walks.
+
+import { advance, peek, peeked, push } from "../channels/queue";
+import {
+  CLOSED,
+  DONE,
+  FLAGS,
+  G_UNREPORTED,
+  HEAD,
+  HEAP,
+  HEAP_FULL,
+  JOB,
+  JOB_ABORTED,
+  JOB_CANCELLED,
+  JOB_CORPSE,
+  JOB_INPUT,
+  JOB_KILLED,
+  JOB_LINKED,
+  JOB_LOST,
+  JOB_MAILBOX,
+  JOB_PHASE,
+  JOB_QUEUED,
+  JOB_RESULT,
+  JOB_RETURNED,
+  JOB_RUNNING,
+  JOB_STATE,
+  JOB_WANTED,
+  JOBS_FAILED,
+  JOBS_FINISHED,
+  JOBS_STARTED,
+  KIND,
+  MINDED,
+  PAGE_BYTES,
+  R_OUT,
+  R_POCKET,
+  R_REPLIES,
+  R_SERIAL,
+  R_THREAD,
+  RECEIVERS,
+  REFS,
+  SLOT_MASK,
+  THREAD_LOST_JOBS,
+  THREAD_MOURNED,
+  TOKEN_CLOSED,
+  WAIT,
+} from "../layout";
+import { add, add64, cas64, get, get64, pair, read, read64, set, set64, write64 } from "../memory/access";
+import { JOB_PAGE_HAZARD, protect, protects } from "../memory/hazard";
+import { allocIn, enterLimbo, free, JOB_CLASS, leaveLimbo } from "../memory/heap";
+import { nextBlock } from "../memory/listed";
+import { drop } from "../memory/ownership";
+import { idAt, me, mySlot, recordOf } from "../memory/self";
+import { scrap, shedWord, sweep } from "../memory/trash";
+import { isNumber, putWord } from "../values/word";
+import { wake_all, wakeOne } from "../waiting/wait-list";
+
+const CALLER_SHIFT = 10;
+const RUNNER_SHIFT = 21;
+
+function phaseOf(state: u64): i32 {
+  return <i32>state & JOB_PHASE;
+}
+
+function callerOf(state: u64): i32 {
+  return (<i32>state >> CALLER_SHIFT) & SLOT_MASK;
+}
+
+function runnerOf(state: u64): i32 {
+  return <i32>state >>> RUNNER_SHIFT;
+}
+
+/** The flags and the phase. */
+export function job_state(job: i32): i32 {
+  return <i32>read64(job + JOB_STATE) & ((1 << CALLER_SHIFT) - 1);
+}
+
+/**
+ * Adds to the state, and gives the state before; the caller sweeps. Each field has one thread that may change
+ * it, so this needs no loop, and a kill cannot part it from the step before.
+ */
+function change(job: i32, diff: i32): u64 {
+  const state = add64(job + JOB_STATE, <u64>(<i64>diff));
+  const next = state + <u64>(<i64>diff);
+  if (!(<i32>next & (JOB_LINKED | JOB_WANTED)) && phaseOf(next) !== JOB_RUNNING) inline.always(scrap(job));
+  return state;
+}
+
+export function unlinkJob(job: i32): void {
+  inline.always(change(job, -JOB_LINKED));
+}
+
+/** The job; else WAIT (at capacity), CLOSED or HEAP_FULL. Takes the value in every case. */
+export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool): i32 {
+  const job = allocIn(JOB_CLASS);
+  if (!job) {
+    if (token >= HEAP) drop(token);
+    return HEAP_FULL;
+  }
+  set(job + KIND, JOB);
+  set64(job + JOB_INPUT, 0);
+  set64(job + JOB_RESULT, 0);
+  set(job + JOB_MAILBOX, mailbox);
+  set(job + JOB_CORPSE, 0);
+  leaveLimbo();
+  set64(me + R_POCKET, <u64>job);
+  inline.always(putWord(job + JOB_INPUT, number, token));
+  const serial = get(me + R_SERIAL);
+  const flags = JOB_QUEUED | JOB_LINKED | (wanted ? JOB_WANTED : 0);
+  write64(job + JOB_STATE, pair(serial, (mySlot() << CALLER_SHIFT) | flags));
+  set(me + R_SERIAL, serial + 1);
+  const result = push(mailbox, <u64>job, me + R_POCKET);
+  if (result === DONE) {
+    wakeOne(mailbox + RECEIVERS);
+    return job;
+  }
+  shedWord(me + R_POCKET);
+  sweep();
+  return result;
+}
+
+function claim(job: i32, state: u64): bool {
+  if (phaseOf(state) !== JOB_QUEUED) return false;
+  const running = (state + <u64>(JOB_RUNNING - JOB_QUEUED)) | ((<u64>mySlot()) << (<u64>RUNNER_SHIFT));
+  if (!cas64(job + JOB_STATE, state, running)) return false;
+  add64(get(job + JOB_MAILBOX) + JOBS_STARTED, 1);
+  return true;
+}
+
+/** Dequeues the jobs at the front that are claimed already, and if `taking`, claims and gives the next. */
+function passClaimed(mailbox: i32, taking: bool): i32 {
+  while (true) {
+    const job = <i32>peek(mailbox);
+    if (job <= TOKEN_CLOSED) return job ? CLOSED : WAIT;
+    if (!protects(JOB_PAGE_HAZARD, job & -PAGE_BYTES)) protect(JOB_PAGE_HAZARD, job & -PAGE_BYTES);
+    // While the head stands, the job is linked: first that makes its page safe, then its state its own.
+    if (read64(mailbox + HEAD) !== peeked) continue;
+    const state = read64(job + JOB_STATE);
+    if (read64(mailbox + HEAD) !== peeked) continue;
+    if (!taking && phaseOf(state) === JOB_QUEUED) return WAIT;
+    const mine = claim(job, state);
+    if (!mine && phaseOf(state) === JOB_QUEUED) continue;
+    if (inline.always(advance(mailbox, 1))) inline.always(unlinkJob(job));
+    if (mine) return job;
+    sweep();
+  }
+}
+
+/** The oldest job, which the caller must finish while it holds the mailbox; else WAIT or CLOSED. */
+export function job_take(mailbox: i32): i32 {
+  return passClaimed(mailbox, true);
+}
+
+function settle(job: i32, phase: i32): i32 {
+  const mailbox = get(job + JOB_MAILBOX);
+  shedWord(job + JOB_INPUT);
+  // Counted first, so that a caller who sees the result also finds the room that it leaves.
+  if (phase !== JOB_RETURNED) add64(mailbox + JOBS_FAILED, 1);
+  add64(mailbox + JOBS_FINISHED, 1);
+  const before = inline.always(change(job, phase - JOB_RUNNING));
+  if (<i32>before & JOB_WANTED) wake_all(recordOf(callerOf(before)) + R_REPLIES);
+  sweep();
+  return <i32>before;
+}
+
+/** Takes the value. Gives the flags at that moment: under JOB_KILLED the runner must take no other job. */
+export function job_finish(job: i32, phase: i32, number: f64, token: i32): i32 {
+  inline.always(putWord(job + JOB_RESULT, number, token));
+  return settle(job, phase) & ((1 << CALLER_SHIFT) - 1);
+}
+
+/** For the caller, once: the job may be freed. */
+export function job_forget(job: i32): void {
+  inline.always(change(job, -JOB_WANTED));
+  sweep();
+}
+
+/**
+ * For the caller: the number that a job returned, which is then forgotten. Else NaN, with the phase in R_OUT.
+ * Nobody else writes to a job that has ended and is not linked, so this needs no atomic write, and does not
+ * wait for the runner's core to give up the cache line.
+ */
+export function job_collect(job: i32): f64 {
+  const state = <i32>read64(job + JOB_STATE);
+  if ((state & (JOB_PHASE | JOB_LINKED)) !== JOB_RETURNED || !isNumber(get64(job + JOB_RESULT))) {
+    set(me + R_OUT, state & JOB_PHASE);
+    return f64.NaN;
+  }
+  const result = get64(job + JOB_RESULT);
+  set(job + JOB_STATE, 0);
+  enterLimbo(job);
+  free();
+  return reinterpret<f64>(~result);
+}
+
+/** For the caller. Cancels a queued job, or flags a running one and gives its runner's id; else 0. */
+export function job_abort(job: i32, kill: bool): i32 {
+  while (true) {
+    const state = read64(job + JOB_STATE);
+    if (phaseOf(state) > JOB_RUNNING) return 0;
+    if (claim(job, state)) {
+      settle(job, JOB_CANCELLED);
+      // It has given its room back, so it must not wait for a worker to free it.
+      passClaimed(get(job + JOB_MAILBOX), false);
+      return 0;
+    }
+    if (phaseOf(state) === JOB_QUEUED) continue;
+    const runner = recordOf(runnerOf(state));
+    const id = idAt(runner);
+    if (cas64(job + JOB_STATE, state, state | <u64>(kill ? JOB_ABORTED | JOB_KILLED : JOB_ABORTED))) {
+      wake_all(runner + R_REPLIES);
+      return id;
+    }
+  }
+}
+
+function nextJob(job: i32): i32 {
+  return nextBlock(job, JOB_CLASS, JOB_PAGE_HAZARD);
+}
+
+/** A lost job that is still to be reported counts. */
+export function anyJobUnfinished(): bool {
+  for (let job = nextJob(0); job; job = nextJob(job)) {
+    const phase = phaseOf(read64(job + JOB_STATE));
+    if (phase === JOB_QUEUED || phase === JOB_RUNNING) return true;
+  }
+  return read(G_UNREPORTED) !== 0;
+}
+
+export function reapJobs(): void {
+  const thread = read(me + R_THREAD);
+  for (let job = nextJob(0); job; job = nextJob(job)) {
+    const state = read64(job + JOB_STATE);
+    if (phaseOf(state) === JOB_RUNNING && runnerOf(state) === mySlot()) {
+      if (thread && !get(job + JOB_CORPSE)) {
+        add(thread + REFS, 1);
+        set(job + JOB_CORPSE, thread);
+        if (<i32>state & (JOB_WANTED | JOB_ABORTED)) set(thread + THREAD_MOURNED, 1);
+        else {
+          add(thread + THREAD_LOST_JOBS, 1);
+          if (read(thread + FLAGS) & MINDED) add(G_UNREPORTED, 1);
+        }
+      }
+      settle(job, JOB_LOST);
+    }
+    if (<i32>state & JOB_WANTED && callerOf(state) === mySlot()) job_forget(job);
+  }
+}

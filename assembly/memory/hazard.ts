@@ -1,0 +1,76 @@
+// Hazard pointers (Michael, 2004) with the hand-over of "pass the buck" (Herlihy, Luchangco and Moir):
+// a block that some thread still protects is left to that thread, by setting OWED in its hazard, and is
+// retired again when that hazard changes. So there are no lists of retired blocks.
+//
+// A hazard stays set between calls, which makes protecting the same block again a plain load. An idle
+// thread therefore keeps at most one block a hazard from being freed.
+
+import { G_SLOT_HIGH, PAGE_BITS, R_HAZARDS, R_RETIRING } from "../layout";
+import { cas, get, read, set, swap } from "./access";
+import { enterLimbo, free } from "./heap";
+import { holdRun, returnRun } from "./pages";
+import { me, recordOf } from "./self";
+import { scrap, sweep } from "./trash";
+
+/** Hazards 0 to 7 protect a queue's first segment and 8 to 15 its last; the queue's address picks one. */
+export const TAIL_HAZARDS = 8;
+export const CELL_HAZARD = 16;
+export const LISTED_PAGE_HAZARD = 17;
+export const JOB_PAGE_HAZARD = 18;
+const HAZARDS = 19;
+const OWED = 1;
+
+function hazardAt(record: i32, hazard: i32): i32 {
+  return record + R_HAZARDS + (hazard << 2);
+}
+
+/** True if the hazard already named the block, so that a pointer to it just read is safe to follow. */
+export function protects(hazard: i32, block: i32): bool {
+  // A plain load will do: others only ever add OWED, and that leaves the block protected.
+  return get(inline.always(hazardAt(me, hazard))) === block;
+}
+
+/** The caller must then check that the block is still reachable. */
+export function protect(hazard: i32, block: i32): void {
+  const before = swap(hazardAt(me, hazard), block);
+  if (before & OWED) {
+    set(me + R_RETIRING, (before & ~OWED) | hazard);
+    retire();
+  }
+}
+
+export function dropHazards(): void {
+  for (let hazard = 0; hazard < HAZARDS; hazard++) if (!protects(hazard, 0)) protect(hazard, 0);
+}
+
+function handOver(at: i32, block: i32, retiring: i32): bool {
+  if (read(at) !== block) return false;
+  set(me + R_RETIRING, 0);
+  if (cas(at, block, block | OWED)) return true;
+  set(me + R_RETIRING, retiring);
+  return false;
+}
+
+/** Frees, now or later, the unreachable block in R_RETIRING; its low bits name the hazard that guards it. */
+export function retire(): void {
+  const retiring = get(me + R_RETIRING);
+  const block = retiring & ~63;
+  const hazard = retiring & 63;
+  const segment = hazard < CELL_HAZARD;
+  for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) {
+    const record = recordOf(slot);
+    if (handOver(hazardAt(record, hazard), block, retiring)) return;
+    if (segment && handOver(hazardAt(record, hazard ^ TAIL_HAZARDS), block, retiring)) return;
+  }
+  set(me + R_RETIRING, 0);
+  if (segment) {
+    enterLimbo(block);
+    free();
+  } else if (hazard === CELL_HAZARD) {
+    scrap(block);
+    sweep();
+  } else {
+    holdRun(block >> PAGE_BITS, 1);
+    returnRun();
+  }
+}

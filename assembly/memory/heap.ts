@@ -1,0 +1,287 @@
+// The allocator: lock-free, with size classes and per-thread caches after mimalloc, but no thread owns a
+// page, so a stopped thread strands no more than its caches.
+//
+// A page's state is one word: its class in the top 4 bits, then
+//   a size class   a bit for each free block, numbered by the 64-byte unit where the block starts
+//   RUN            the length of the run that starts here
+//   0              nothing: the page is free, or inside a run
+// A thread takes all of a page's free blocks in one CAS, and collects the blocks it frees until one belongs
+// to another page. Whoever returns a page's last block frees the page, for any size.
+// Bitset c hints at the pages of class c that have free blocks.
+//
+// R_LIMBO is a block that is allocated but not yet linked anywhere, or unlinked but not yet freed.
+
+import {
+  CACHE_BITS,
+  CLASS_MASKS,
+  CLASS_OF_UNITS,
+  FREED,
+  FREED_PAGE,
+  G_PAGE_END,
+  G_PAGE_HIGH,
+  G_SLOT_HIGH,
+  HEAP,
+  PAGE_BITS,
+  PAGE_BYTES,
+  PAGE_TABLE,
+  R_CACHES,
+  R_LIMBO,
+  R_RETIRING,
+  R_RUN_PAGES,
+  SIZE_CLASSES,
+  TAKEN,
+  TAKEN_PAGE,
+} from "../layout";
+import {
+  bit,
+  cas64,
+  clear64,
+  get,
+  get64,
+  lowestBit,
+  or64,
+  read,
+  read64,
+  set,
+  set64,
+  write,
+  write64,
+  zero,
+} from "./access";
+import { announce, nextWord, wordAt } from "./bitset";
+import { dropHazards, JOB_PAGE_HAZARD, LISTED_PAGE_HAZARD, retire } from "./hazard";
+import { holdRun, returnRun, takeRun } from "./pages";
+import { me, recordOf } from "./self";
+
+/** Classes of 64-byte blocks that can be found by walking the page table. Their pages start zeroed. */
+export const LISTED_CLASS = 11;
+export const JOB_CLASS = 12;
+const RUN = 15;
+const LARGEST_BLOCK = 2048;
+const BLOCK_BITS: u64 = ((<u64>1) << 60) - 1;
+
+function cacheOf(record: i32, sizeClass: i32): i32 {
+  return record + R_CACHES + (sizeClass << CACHE_BITS);
+}
+
+function stateAt(page: i32): i32 {
+  return PAGE_TABLE + (page << 3);
+}
+
+function stateOf(sizeClass: i32, bits: u64): u64 {
+  return ((<u64>sizeClass) << 60) | bits;
+}
+
+export function classOfPage(page: i32): i32 {
+  return <i32>(read64(stateAt(page)) >> 60);
+}
+
+function allBlocks(sizeClass: i32): u64 {
+  return get64(CLASS_MASKS + (sizeClass << 3));
+}
+
+/** Whether a block, allocated or not, starts at this address of the heap. */
+export function startsBlock(address: i32): bool {
+  if (address & 63) return false;
+  const sizeClass = classOfPage(address >> PAGE_BITS);
+  if (sizeClass === RUN) return !(address & (PAGE_BYTES - 1));
+  return (allBlocks(sizeClass) & bit(address >> 6)) !== 0;
+}
+
+/** Block sizes in 64-byte units: 1, 2, 3, 4, 6, 8, 12, 16, 21, 32. */
+function unitsOf(sizeClass: i32): i32 {
+  if (sizeClass >= LISTED_CLASS) return 1;
+  if (sizeClass <= 4) return sizeClass;
+  return <i32>(<u64>0x2015100c0806 >> <u64>((sizeClass - 5) << 3)) & 255;
+}
+
+/** Runs once, before any other thread knows of the memory. */
+export function setUpHeap(bytes: i32): void {
+  for (let sizeClass = SIZE_CLASSES - 1; sizeClass > 0; sizeClass--) {
+    const units = unitsOf(sizeClass);
+    let blocks: u64 = 0;
+    for (let unit = 0; unit < 60 && unit + units <= 64; unit += units) blocks |= bit(unit);
+    set64(CLASS_MASKS + (sizeClass << 3), blocks);
+    for (let fits = 0; fits <= units; fits++) set(CLASS_OF_UNITS + (fits << 2), sizeClass);
+  }
+  const first = HEAP >> PAGE_BITS;
+  write(G_PAGE_END, first + (bytes >> PAGE_BITS));
+  write(G_PAGE_HIGH, first);
+  holdRun(first, bytes >> PAGE_BITS);
+  returnRun();
+}
+
+function refill(sizeClass: i32, thorough: bool): bool {
+  const cache = cacheOf(me, sizeClass);
+  const exhausted = stateOf(sizeClass, 0);
+  while (true) {
+    const index = nextWord(sizeClass, 0, read(G_PAGE_HIGH), thorough);
+    if (index < 0) break;
+    const hints = read64(wordAt(sizeClass, index));
+    if (!hints) continue;
+    const page = (index << 6) + lowestBit(hints);
+    clear64(wordAt(sizeClass, index), bit(page));
+    set(cache + TAKEN_PAGE, page);
+    while (true) {
+      const state = read64(stateAt(page));
+      if ((state & ~BLOCK_BITS) !== exhausted || state === exhausted) break;
+      if (cas64(stateAt(page), state, exhausted)) {
+        set64(cache + TAKEN, state & BLOCK_BITS);
+        return true;
+      }
+    }
+  }
+  const page = takeRun(1, thorough);
+  if (!page) return false;
+  if (sizeClass >= LISTED_CLASS) memory.fill(<usize>(page << PAGE_BITS), 0, PAGE_BYTES);
+  set(cache + TAKEN_PAGE, page);
+  set(me + R_RUN_PAGES, 0);
+  write64(stateAt(page), exhausted);
+  set64(cache + TAKEN, allBlocks(sizeClass));
+  return true;
+}
+
+/** Gives the blocks in the cache word at `held` back to their page. */
+function giveBack(sizeClass: i32, page: i32, held: i32): void {
+  const blocks = get64(held);
+  if (!blocks) return;
+  const allFree = stateOf(sizeClass, allBlocks(sizeClass));
+  while (true) {
+    const state = read64(stateAt(page));
+    const last = (state | blocks) === allFree;
+    set64(held, 0);
+    if (!cas64(stateAt(page), state, last ? 0 : state | blocks)) {
+      set64(held, blocks);
+      continue;
+    }
+    if (!last) {
+      if (state & BLOCK_BITS) return;
+      or64(wordAt(sizeClass, page >> 6), bit(page));
+      announce(sizeClass, page >> 6);
+    } else if (sizeClass < LISTED_CLASS) {
+      holdRun(page, 1);
+      returnRun();
+    } else {
+      set(
+        me + R_RETIRING,
+        (page << PAGE_BITS) | (sizeClass === JOB_CLASS ? JOB_PAGE_HAZARD : LISTED_PAGE_HAZARD),
+      );
+      retire();
+    }
+    return;
+  }
+}
+
+export function flushCaches(): void {
+  for (let sizeClass = 1; sizeClass < SIZE_CLASSES; sizeClass++) {
+    const cache = cacheOf(me, sizeClass);
+    giveBack(sizeClass, get(cache + TAKEN_PAGE), cache + TAKEN);
+    giveBack(sizeClass, get(cache + FREED_PAGE), cache + FREED);
+  }
+}
+
+/** A block of a size class, in limbo, or 0. */
+export function allocIn(sizeClass: i32): i32 {
+  const cache = cacheOf(me, sizeClass);
+  if (!get64(cache + TAKEN) && !refill(sizeClass, false)) {
+    flushCaches();
+    if (!refill(sizeClass, true)) return 0;
+  }
+  const blocks = get64(cache + TAKEN);
+  const block = (get(cache + TAKEN_PAGE) << PAGE_BITS) + (lowestBit(blocks) << 6);
+  set64(cache + TAKEN, blocks & (blocks - 1));
+  set(me + R_LIMBO, block);
+  return block;
+}
+
+function pagesFor(bytes: i32): i32 {
+  return (bytes + PAGE_BYTES - 1) >>> PAGE_BITS;
+}
+
+/** At least `bytes`, aligned to 64 and in limbo, or 0. */
+export function alloc(bytes: i32): i32 {
+  if (<u32>bytes <= <u32>LARGEST_BLOCK) return allocIn(get(CLASS_OF_UNITS + (((bytes + 63) >> 6) << 2)));
+  if (bytes < 0) return 0;
+  const count = pagesFor(bytes);
+  let page = takeRun(count, false);
+  if (!page) {
+    flushCaches();
+    page = takeRun(count, true);
+    if (!page) return 0;
+  }
+  set(me + R_RUN_PAGES, 0);
+  write64(stateAt(page), stateOf(RUN, <u64>count));
+  set(me + R_LIMBO, page << PAGE_BITS);
+  return page << PAGE_BITS;
+}
+
+export function allocZeroed(bytes: i32): i32 {
+  const block = alloc(bytes);
+  if (block) zero(block, bytes);
+  return block;
+}
+
+/** The caller is about to link the block in limbo somewhere. */
+export function leaveLimbo(): void {
+  set(me + R_LIMBO, 0);
+}
+
+export function enterLimbo(block: i32): void {
+  set(me + R_LIMBO, block);
+}
+
+/** Frees the block in limbo. */
+export function free(): void {
+  const block = get(me + R_LIMBO);
+  const page = block >> PAGE_BITS;
+  const state = read64(stateAt(page));
+  const sizeClass = <i32>(state >> 60);
+  if (sizeClass === RUN) {
+    leaveLimbo();
+    write64(stateAt(page), 0);
+    holdRun(page, <i32>state);
+    returnRun();
+    return;
+  }
+  const cache = cacheOf(me, sizeClass);
+  if (get(cache + FREED_PAGE) !== page) {
+    giveBack(sizeClass, get(cache + FREED_PAGE), cache + FREED);
+    set(cache + FREED_PAGE, page);
+  }
+  leaveLimbo();
+  set64(cache + FREED, get64(cache + FREED) | bit(block >> 6));
+}
+
+/** Frees the whole pages of a block beyond its first `bytes`. */
+export function shrink(block: i32, bytes: i32): void {
+  const page = block >> PAGE_BITS;
+  const state = read64(stateAt(page));
+  const keep = pagesFor(bytes);
+  if (<i32>(state >> 60) !== RUN || keep >= <i32>state) return;
+  write64(stateAt(page), stateOf(RUN, <u64>keep));
+  holdRun(page + keep, <i32>state - keep);
+  returnRun();
+}
+
+function bytesOf(sizeClass: i32, blocks: u64): i32 {
+  return (<i32>popcnt<u64>(blocks) * unitsOf(sizeClass)) << 6;
+}
+
+/** Bytes in allocated blocks; exact while no other thread allocates or frees. */
+export function heap_used(): i32 {
+  dropHazards();
+  let used = 0;
+  for (let page = HEAP >> PAGE_BITS, end = read(G_PAGE_HIGH); page < end; page++) {
+    const state = read64(stateAt(page));
+    const sizeClass = <i32>(state >> 60);
+    if (sizeClass === RUN) used += (<i32>state) << PAGE_BITS;
+    else if (sizeClass) used += bytesOf(sizeClass, allBlocks(sizeClass) & ~state);
+  }
+  for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) {
+    for (let sizeClass = 1; sizeClass < SIZE_CLASSES; sizeClass++) {
+      const cache = cacheOf(recordOf(slot), sizeClass);
+      used -= bytesOf(sizeClass, get64(cache + TAKEN)) + bytesOf(sizeClass, get64(cache + FREED));
+    }
+  }
+  return max(used, 0);
+}

@@ -1,0 +1,73 @@
+// What a thread owns: references, messages and selects, on a list that its reaper drops. The list is
+// doubly linked, but only the forward links must survive a kill.
+
+import { BACK, FLAGS, KIND, META, NEXT, R_OWNED, REF, REF_TARGET, REFS, THREAD } from "../layout";
+import { add, get, set, write, zero } from "./access";
+import { alloc, allocIn, allocZeroed, LISTED_CLASS, leaveLimbo } from "./heap";
+import { me } from "./self";
+import { scrap, sweep } from "./trash";
+
+export function own(block: i32): void {
+  const first = get(me + R_OWNED);
+  set(block + NEXT, first);
+  set(block + BACK, me + R_OWNED);
+  set(me + R_OWNED, block);
+  if (first) set(first + BACK, block + NEXT);
+}
+
+export function disown(block: i32): void {
+  const next = get(block + NEXT);
+  const back = get(block + BACK);
+  if (next) set(next + BACK, back);
+  set(back, next);
+}
+
+/** An owned block whose header is zero but for its kind, or 0. */
+export function allocOwned(kind: i32, bytes: i32): i32 {
+  const block = alloc(bytes);
+  if (!block) return 0;
+  set(block + KIND, kind);
+  set(block + 12, 0);
+  set(block + 16, 0);
+  leaveLimbo();
+  inline.always(own(block));
+  return block;
+}
+
+/** Frees an owned block, and whatever only it kept alive. */
+export function drop(block: i32): void {
+  inline.always(disown(block));
+  inline.always(scrap(block));
+  sweep();
+}
+
+/** A new reference to an object that the caller keeps alive, or 0. */
+export function ref_new(object: i32): i32 {
+  const ref = allocOwned(REF, 16);
+  if (ref) {
+    add(object + REFS, 1);
+    set(ref + REF_TARGET, object);
+  }
+  return ref;
+}
+
+/** A reference to a new, zeroed object, or 0. Takes `meta`, an owned message or 0, in either case. */
+export function object_new(kind: i32, bytes: i32, flags: i32, meta: i32): i32 {
+  const ref = allocOwned(REF, 16);
+  const object = !ref ? 0 : kind >= THREAD ? allocIn(LISTED_CLASS) : allocZeroed(bytes);
+  if (!object) {
+    if (ref) drop(ref);
+    if (meta) drop(meta);
+    return 0;
+  }
+  if (kind >= THREAD) zero(object + KIND, 64 - KIND);
+  set(object + KIND, kind);
+  set(object + FLAGS, flags);
+  leaveLimbo();
+  if (meta) inline.always(disown(meta));
+  set(object + META, meta);
+  // The count goes last: from then on, a walk of the heap may find a listed object.
+  write(object + REFS, 1);
+  set(ref + REF_TARGET, object);
+  return ref;
+}

@@ -1,0 +1,88 @@
+// Runs of 4 KiB pages, first fit from the low end, so that memory already touched is used again.
+// A page is free when its bit is set in bitset 0; neighbours need no merging.
+// R_RUN and R_RUN_PAGES name the pages that a thread has while it claims or returns a run word by word.
+
+import { G_PAGE_HIGH, R_RUN, R_RUN_PAGES } from "../layout";
+import { bit, cas64, get, lowestBit, or64, raise, read64, set } from "./access";
+import { announce, nextWord, pageEnd, wordAt } from "./bitset";
+import { me } from "./self";
+
+const FREE = 0;
+
+/** How many of `count` pages from `page` on lie in its word. */
+function inWord(page: i32, count: i32): i32 {
+  return min(count, 64 - (page & 63));
+}
+
+function maskOf(page: i32, count: i32): u64 {
+  return (count === 64 ? ~(<u64>0) : bit(count) - 1) << (<u64>page);
+}
+
+/** Frees the run in the caller's hands. */
+export function returnRun(): void {
+  for (let left = get(me + R_RUN_PAGES); left > 0; ) {
+    const last = get(me + R_RUN) + left - 1;
+    const count = min(left, (last & 63) + 1);
+    const mask = maskOf(last - count + 1, count);
+    const at = wordAt(FREE, last >> 6);
+    left -= count;
+    set(me + R_RUN_PAGES, left);
+    or64(at, mask);
+    announce(FREE, last >> 6);
+  }
+}
+
+export function holdRun(page: i32, count: i32): void {
+  set(me + R_RUN, page);
+  set(me + R_RUN_PAGES, count);
+}
+
+function claim(first: i32, count: i32): bool {
+  set(me + R_RUN, first);
+  for (let got = 0; got < count; ) {
+    const page = first + got;
+    const step = inWord(page, count - got);
+    const mask = maskOf(page, step);
+    const at = wordAt(FREE, page >> 6);
+    const free = read64(at);
+    if ((free & mask) !== mask) {
+      returnRun();
+      return false;
+    }
+    if (cas64(at, free, free & ~mask)) {
+      got += step;
+      set(me + R_RUN_PAGES, got);
+    }
+  }
+  return true;
+}
+
+/** Puts `count` pages in the caller's hands and gives the first, or 0. */
+export function takeRun(count: i32, thorough: bool): i32 {
+  const end = pageEnd();
+  let page = 0;
+  while (true) {
+    const index = nextWord(FREE, page >> 6, end, thorough);
+    if (index < 0) return 0;
+    page = max(page, index << 6);
+    const free = read64(wordAt(FREE, index)) >> <u64>page;
+    if (!free) {
+      page = (page | 63) + 1;
+      continue;
+    }
+    const first = page + lowestBit(free);
+    if (first + count > end) return 0;
+    page = first;
+    do {
+      const length = lowestBit(~(read64(wordAt(FREE, page >> 6)) >> <u64>page));
+      page += length;
+      if (!length || page & 63) break;
+    } while (page - first < count);
+    if (page - first < count) continue;
+    if (claim(first, count)) {
+      raise(G_PAGE_HIGH, first + count);
+      return first;
+    }
+    page = first;
+  }
+}

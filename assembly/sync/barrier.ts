@@ -1,0 +1,50 @@
+// The barrier. WORD is the round above the number of parties that have arrived; FLAGS is how many it takes.
+// A party that gives up, or dies, is counted out again, unless its round is over.
+
+import { DONE, FLAGS, HEAP_FULL, WAITERS, WORD } from "../layout";
+import { cas64, get, highHalf, pair, read64, set } from "../memory/access";
+import { returnTicket, TICKET_ROUND, TICKET_SUBJECT, takeTicket } from "../waiting/ticket";
+import { wake_all } from "../waiting/wait-list";
+
+/** DONE for the party that ends the round, a ticket to wait with, or HEAP_FULL. */
+export function barrier_arrive(barrier: i32): i32 {
+  const ticket = takeTicket(0);
+  if (!ticket) return HEAP_FULL;
+  while (true) {
+    const state = read64(barrier + WORD);
+    const round = highHalf(state);
+    set(ticket + TICKET_ROUND, round);
+    if (<i32>state + 1 < get(barrier + FLAGS)) {
+      if (!cas64(barrier + WORD, state, state + 1)) continue;
+      set(ticket + TICKET_SUBJECT, barrier);
+      return ticket;
+    }
+    if (cas64(barrier + WORD, state, pair(round + 1, 0))) {
+      wake_all(barrier + WAITERS);
+      returnTicket(ticket);
+      return DONE;
+    }
+  }
+}
+
+export function barrier_passed(barrier: i32, ticket: i32): bool {
+  return highHalf(read64(barrier + WORD)) !== get(ticket + TICKET_ROUND);
+}
+
+/** True if the round was over. */
+export function countOut(barrier: i32, ticket: i32): bool {
+  while (true) {
+    const state = read64(barrier + WORD);
+    if (highHalf(state) !== get(ticket + TICKET_ROUND)) return true;
+    set(ticket + TICKET_SUBJECT, 0);
+    if (cas64(barrier + WORD, state, state - 1)) return false;
+    set(ticket + TICKET_SUBJECT, barrier);
+  }
+}
+
+/** Ends every wait that got a ticket. True if the round was over. */
+export function barrier_leave(barrier: i32, ticket: i32): bool {
+  const passed = countOut(barrier, ticket);
+  returnTicket(ticket);
+  return passed;
+}

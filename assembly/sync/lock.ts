@@ -1,0 +1,143 @@
+// The lock.
+//
+//   WORD             meaning                               left by
+//   0                free                                  anyone, by CAS
+//   id               held by that thread                   it; anyone if unsafe; its reaper
+//   id | BY_TASK     held by a guard of that thread        the same
+//   BY_THE_DEAD      LOCK_CORPSE ended while holding it    anyone if unsafe; else never
+//
+// LOCK_DEPTH and LOCK_ABANDONED belong to the holder. Nothing lists the locks that a thread holds: its
+// reaper walks them all.
+
+import {
+  ABANDONED,
+  AWAITING,
+  BY_TASK,
+  BY_THE_DEAD,
+  DEAD_OWNER,
+  DEADLOCK,
+  DONE,
+  FLAGS,
+  IMPORTANT,
+  LOCK_ABANDONED,
+  LOCK_CORPSE,
+  LOCK_DEPTH,
+  NOT_OWNER,
+  R_THREAD,
+  RECURSIVE,
+  REFS,
+  RESERVED,
+  SAFE,
+  TURN_HEIR,
+  WAIT,
+  WAITERS,
+  WORD,
+} from "../layout";
+import { add, cas, get, read, read64, set, swap, write } from "../memory/access";
+import { me, myId } from "../memory/self";
+import { scrap } from "../memory/trash";
+import { claimTurn, endTurn, mayPass, STARVING, wakeHeir } from "../waiting/fairness";
+import { wake_all, wakeOne } from "../waiting/wait-list";
+
+const PATIENCE = 50;
+
+export function isMine(word: i32): bool {
+  return (word & ~BY_TASK) === myId;
+}
+
+function has(lock: i32, flag: i32): bool {
+  return (get(lock + FLAGS) & flag) !== 0;
+}
+
+/** The result for a new holder. */
+export function taken(lock: i32): i32 {
+  if (!get(lock + LOCK_ABANDONED)) return DONE;
+  set(lock + LOCK_ABANDONED, 0);
+  return ABANDONED;
+}
+
+function contend(lock: i32, how: i32, since: f64, holder: i32): i32 {
+  while (true) {
+    const word = read(lock + WORD);
+    if (!word) {
+      if (!mayPass(lock, since, how, PATIENCE)) return RESERVED;
+      if (!cas(lock + WORD, 0, holder)) continue;
+      endTurn(lock, since);
+      return taken(lock);
+    }
+    if (how !== AWAITING && isMine(word)) {
+      if (word === myId && has(lock, RECURSIVE)) {
+        set(lock + LOCK_DEPTH, get(lock + LOCK_DEPTH) + 1);
+        return DONE;
+      }
+      if (word === myId || has(lock, SAFE)) return DEADLOCK;
+    }
+    if (word === BY_THE_DEAD && has(lock, SAFE)) return DEAD_OWNER;
+    if (!claimTurn(lock, since, STARVING)) return WAIT;
+  }
+}
+
+/** DONE, ABANDONED, WAIT, RESERVED, DEADLOCK (with itself) or DEAD_OWNER. For `since`, see fairness.ts. */
+export function lock_acquire(lock: i32, how: i32, since: f64): i32 {
+  const holder = how === AWAITING ? myId | BY_TASK : myId;
+  if (since === 0 && !read64(lock + TURN_HEIR) && cas(lock + WORD, 0, holder)) return taken(lock);
+  return contend(lock, how, since, holder);
+}
+
+/** Undoes one acquire: a guard's if `byTask`, else the thread's. DONE or NOT_OWNER. */
+export function lock_release(lock: i32, byTask: bool): i32 {
+  const word = read(lock + WORD);
+  if (word !== (byTask ? myId | BY_TASK : myId)) {
+    if (has(lock, SAFE)) return NOT_OWNER;
+    if (!word) return DONE;
+  }
+  const depth = get(lock + LOCK_DEPTH);
+  if (depth > 0) {
+    set(lock + LOCK_DEPTH, depth - 1);
+    return DONE;
+  }
+  write(lock + WORD, 0);
+  if (read64(lock + WAITERS)) {
+    wakeOne(lock + WAITERS);
+    wakeHeir(lock);
+  }
+  return DONE;
+}
+
+/** Releases every hold, for a wait on a condition. Gives the depth for `lock_restore`, or NOT_OWNER. */
+export function lock_suspend(lock: i32, byTask: bool): i32 {
+  if (read(lock + WORD) !== (byTask ? myId | BY_TASK : myId)) return NOT_OWNER;
+  const depth = get(lock + LOCK_DEPTH);
+  set(lock + LOCK_DEPTH, 0);
+  lock_release(lock, byTask);
+  return depth;
+}
+
+/** For the holder of a single hold. */
+export function lock_restore(lock: i32, byTask: bool, depth: i32): void {
+  set(lock + LOCK_DEPTH, depth);
+  write(lock + WORD, byTask ? myId | BY_TASK : myId);
+}
+
+/** Keeps the dead thread's object with the lock, so that errors can name it. */
+export function leaveCorpse(lock: i32): void {
+  const thread = get(me + R_THREAD);
+  if (thread) add(thread + REFS, 1);
+  const before = swap(lock + LOCK_CORPSE, thread);
+  if (before && add(before + REFS, -1) === 1) scrap(before);
+}
+
+/** For a lock, or the writer of a read-write lock. */
+export function reapHolder(lock: i32): void {
+  const word = read(lock + WORD);
+  if (!isMine(word)) return;
+  if (has(lock, IMPORTANT)) {
+    set(lock + LOCK_DEPTH, 0);
+    set(lock + LOCK_ABANDONED, 1);
+    cas(lock + WORD, word, 0);
+  } else {
+    leaveCorpse(lock);
+    cas(lock + WORD, word, BY_THE_DEAD);
+  }
+  wake_all(lock + WAITERS);
+}

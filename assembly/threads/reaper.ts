@@ -1,0 +1,176 @@
+// Cleaning up after a thread: by itself when it ends in good order, else by another, once it is certainly
+// dead. The reaper takes on the dead thread's identity and finishes what its record lists. Every step can
+// be repeated, so if the reaper is killed too, its own reaper carries on.
+
+import { settleSelect } from "../channels/select";
+import { reapJobs } from "../jobs/job";
+import {
+  CONDITION,
+  ENDED,
+  G_SERVICES,
+  G_SLOT_HIGH,
+  KIND,
+  LOCK,
+  NEXT,
+  NOTE_BYTES,
+  R_FREE_TICKETS,
+  R_ID,
+  R_IDLE_LIST,
+  R_IDLE_ON,
+  R_LIMBO,
+  R_NOTES,
+  R_OWNED,
+  R_POCKET,
+  R_RETIRING,
+  R_SLEEPING_ON,
+  R_SPONSOR,
+  R_THREAD,
+  R_TICKETS,
+  R_VISITING,
+  R_WATCHING,
+  RWLOCK,
+  SELECT,
+  SERVICE,
+} from "../layout";
+import {
+  add,
+  cas,
+  cas64,
+  get,
+  highHalf,
+  pair,
+  read,
+  read64,
+  set,
+  swap,
+  write,
+  write64,
+} from "../memory/access";
+import { dropHazards, retire } from "../memory/hazard";
+import { flushCaches, free } from "../memory/heap";
+import { endVisit, listed_next } from "../memory/listed";
+import { returnRun } from "../memory/pages";
+import { become, idAt, me, myId, recordOf } from "../memory/self";
+import { scrap, shedWord, sweep } from "../memory/trash";
+import { countOut } from "../sync/barrier";
+import { passOn } from "../sync/condition";
+import { reapHolder } from "../sync/lock";
+import { reapRwLock } from "../sync/rwlock";
+import { reapTurn } from "../waiting/fairness";
+import { disarm, returnTicket, TICKET_SUBJECT } from "../waiting/ticket";
+import { stopIdling, wakeThread } from "../waiting/wait-list";
+import { deadlock_end } from "./deadlock";
+import { thread_flag } from "./thread";
+
+/** The id of a reaper that has none. */
+const STRANGER = -1;
+/** In R_SPONSOR: the sponsor ended before the thread was launched. */
+const CALLED_OFF = -1;
+
+/** Finishes the step that the thread was in. Freeing uses these same words, so each waits its turn. */
+function finishStep(): void {
+  returnRun();
+  // Only a page is ever retired while a block is in limbo, and retiring a page leaves limbo alone.
+  if (get(me + R_RETIRING)) retire();
+  if (get(me + R_LIMBO)) free();
+  shedWord(me + R_POCKET);
+  sweep();
+  endVisit();
+}
+
+function reapTickets(): void {
+  set(me + R_FREE_TICKETS, 0);
+  for (let ticket = get(me + R_TICKETS); ticket; ticket = get(ticket + NEXT)) {
+    const subject = get(ticket + TICKET_SUBJECT);
+    if (!subject) disarm(ticket);
+    else if (get(subject + KIND) === SELECT) settleSelect(subject, ticket);
+    else if (get(subject + KIND) === CONDITION) passOn(subject, ticket);
+    else countOut(subject, ticket);
+    returnTicket(ticket);
+  }
+}
+
+function reapLocks(): void {
+  for (let object = listed_next(0); object; object = listed_next(object)) {
+    const kind = get(object + KIND);
+    if (kind >= LOCK) reapTurn(object);
+    if (kind === LOCK) reapHolder(object);
+    if (kind === RWLOCK) reapRwLock(object);
+  }
+}
+
+function dropOwned(): void {
+  for (let block = get(me + R_OWNED); block; block = get(me + R_OWNED)) {
+    set(me + R_OWNED, get(block + NEXT));
+    inline.always(scrap(block));
+  }
+  sweep();
+}
+
+function wakeEveryone(): void {
+  for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) wakeThread(recordOf(slot));
+}
+
+function cleanUp(killed: bool): void {
+  if (!killed) stopIdling();
+  set(me + R_IDLE_LIST, 0);
+  write(me + R_IDLE_ON, 0);
+  write(me + R_SLEEPING_ON, 0);
+  set(me + R_WATCHING, 0);
+  set(me + R_NOTES, 0);
+  set(me + R_NOTES + NOTE_BYTES, 0);
+  deadlock_end();
+  finishStep();
+  // Tickets and jobs name objects that only the thread's own references keep alive.
+  reapTickets();
+  reapLocks();
+  reapJobs();
+  dropOwned();
+  dropHazards();
+  const thread = read(me + R_THREAD);
+  if (thread && (thread_flag(thread, ENDED) & (ENDED | SERVICE)) === SERVICE) add(G_SERVICES, -1);
+  if (killed) wakeEveryone();
+  set(me + R_VISITING, swap(me + R_THREAD, 0));
+  endVisit();
+  flushCaches();
+}
+
+/** Only one may reap a thread. `instead` is a dead reaper whose work may be taken over. */
+function reap(id: i32, reaper: i32, instead: i32): void {
+  const record = recordOf(id);
+  const word = read64(record + R_ID);
+  const other = highHalf(word);
+  if (<i32>word !== id || (other && other !== id && other !== instead)) return;
+  if (!cas64(record + R_ID, word, pair(reaper, id))) return;
+  for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) {
+    const dependent = recordOf(slot);
+    if (dependent === record) continue;
+    // Read first: once it is called off, another may reap it and the slot may go to a live thread.
+    const its = read64(dependent + R_ID);
+    if (read(dependent + R_SPONSOR) === id) cas(dependent + R_SPONSOR, id, CALLED_OFF);
+    // Whoever called it off may have been killed since.
+    const calledOff = read(dependent + R_SPONSOR) === CALLED_OFF;
+    if (its && (calledOff || highHalf(its) === id)) reap(<i32>its, reaper, id);
+  }
+  become(id);
+  cleanUp(id !== reaper);
+  write(record + R_SPONSOR, 0);
+  write64(record + R_ID, 0);
+}
+
+/** Reaps the caller itself, or a thread that will never run again. Does nothing the second time. */
+export function thread_reap(id: i32): void {
+  const caller = myId;
+  if (id > 0) reap(id, caller ? caller : STRANGER, 0);
+  become(caller === id ? 0 : caller);
+}
+
+/** The reserved thread will be started, whatever becomes of its sponsor. False if it is too late. */
+export function thread_launched(id: i32, sponsor: i32): bool {
+  const record = recordOf(id);
+  if (idAt(record) !== id) return false;
+  if (!cas(record + R_SPONSOR, sponsor, 0) && read(record + R_SPONSOR)) return false;
+  // A reaper clears the sponsor too, just before it frees the slot.
+  const word = read64(record + R_ID);
+  return word === <u64>id || word === pair(id, id);
+}

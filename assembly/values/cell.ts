@@ -1,0 +1,42 @@
+// A cell holds a message that any thread may read or replace, without a lock. Its word is a version above
+// the message's address; a reader protects the message while it decodes it.
+
+import { R_OUT, R_RETIRING } from "../layout";
+import { cas64, highHalf, pair, read64, set } from "../memory/access";
+import { CELL_HAZARD, protect, retire } from "../memory/hazard";
+import { disown, own } from "../memory/ownership";
+import { me } from "../memory/self";
+
+/** The message, or 0, with its version in R_OUT. It stays valid until `cell_done`. */
+export function cell_read(cell: i32): i32 {
+  while (true) {
+    const seen = read64(cell);
+    protect(CELL_HAZARD, <i32>seen);
+    if (read64(cell) === seen) {
+      set(me + R_OUT, highHalf(seen));
+      return <i32>seen;
+    }
+  }
+}
+
+export function cell_done(): void {
+  protect(CELL_HAZARD, 0);
+}
+
+/** Stores an owned message, or 0, if the version is still that one, or `always`. Else the caller keeps it. */
+export function cell_write(cell: i32, message: i32, version: i32, always: bool): bool {
+  while (true) {
+    const seen = read64(cell);
+    if (!always && highHalf(seen) !== version) return false;
+    const next = pair(highHalf(seen) + 1, message);
+    if (message) inline.always(disown(message));
+    if (cas64(cell, seen, next)) {
+      if (<i32>seen) {
+        set(me + R_RETIRING, <i32>seen | CELL_HAZARD);
+        retire();
+      }
+      return true;
+    }
+    if (message) inline.always(own(message));
+  }
+}

@@ -1,0 +1,53 @@
+// Messages: a body that only the bindings read, then the references that it carries. The sender allocates
+// those, and the receiver adopts them, so that receiving needs no memory and a full heap can be drained.
+
+import { MESSAGE, MESSAGE_BODY, MESSAGE_END, MESSAGE_REFS } from "../layout";
+import { copy, get, set } from "../memory/access";
+import { shrink } from "../memory/heap";
+import { allocOwned, disown, own, ref_new } from "../memory/ownership";
+
+export function refAt(message: i32, index: i32): i32 {
+  return message + ((get(message + MESSAGE_END) + 3) & ~3) + (index << 2);
+}
+
+/** An owned message of `bytes` in all, or 0. Its body is that of `draft`, up to offset `end`. */
+export function message_new(bytes: i32, draft: i32, end: i32): i32 {
+  const message = inline.always(allocOwned(MESSAGE, bytes));
+  if (!message) return 0;
+  if (end > MESSAGE_BODY) {
+    // One word brings the copy to a multiple of 8 without touching MESSAGE_REFS, which a reaper would trust.
+    set(message + MESSAGE_BODY, get(draft + MESSAGE_BODY));
+    copy(message + MESSAGE_BODY + 4, draft + MESSAGE_BODY + 4, end - MESSAGE_BODY - 4);
+  }
+  set(message + MESSAGE_END, end);
+  return message;
+}
+
+/** Ends a body that was written in place, and frees the room beyond `bytes`. */
+export function message_trim(message: i32, bytes: i32, end: i32): void {
+  set(message + MESSAGE_END, end);
+  shrink(message, bytes);
+}
+
+/** Appends a reference, for which the message must have room. False if the heap is full. */
+export function message_attach(message: i32, object: i32): bool {
+  const ref = ref_new(object);
+  if (!ref) return false;
+  const count = get(message + MESSAGE_REFS);
+  const at = refAt(message, count);
+  inline.always(disown(ref));
+  set(at, ref);
+  set(message + MESSAGE_REFS, count + 1);
+  return true;
+}
+
+/** The message's reference number `index`: adopted from an owned message, else only to be looked at. */
+export function message_ref(message: i32, index: i32, adopt: bool): i32 {
+  const at = refAt(message, index);
+  const ref = get(at);
+  if (adopt) {
+    set(at, 0);
+    inline.always(own(ref));
+  }
+  return ref;
+}

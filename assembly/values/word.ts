@@ -1,0 +1,48 @@
+// A value in transit, as one 64-bit word. Zero means an empty slot. Every number but NaN has a complement
+// of 2^32 or more, which leaves the small words for tokens.
+//
+// Across the boundary a value is a number and a token, of which the token counts unless it is 0. A result
+// is a number, or NaN with the token or a code in R_OUT.
+
+import { CLOSED, HEAP, R_OUT, TOKEN_CLOSED, TOKEN_NAN, WAIT } from "../layout";
+import { get64, set, set64 } from "../memory/access";
+import { disown, own } from "../memory/ownership";
+import { me } from "../memory/self";
+
+export function isNumber(word: u64): bool {
+  return word >> 32 !== 0;
+}
+
+export function isBlock(word: u64): bool {
+  return word - <u64>HEAP < <u64>i32.MAX_VALUE;
+}
+
+export function numberWord(number: f64): u64 {
+  return F64.isNaN(number) ? <u64>TOKEN_NAN : ~reinterpret<u64>(number);
+}
+
+export function pack(number: f64, token: i32): u64 {
+  return token ? <u64>token : numberWord(number);
+}
+
+/** The caller must own the word's message already. */
+export function unpack(word: u64): f64 {
+  if (isNumber(word)) return reinterpret<f64>(~word);
+  set(me + R_OUT, !word ? WAIT : word === <u64>TOKEN_CLOSED ? CLOSED : <i32>word);
+  return f64.NaN;
+}
+
+/** Moves a value, and the ownership of its message, into the word at `at`. */
+export function putWord(at: i32, number: f64, token: i32): void {
+  const word = pack(number, token);
+  if (token >= HEAP) inline.always(disown(token));
+  set64(at, word);
+}
+
+/** Moves the value out of the word at `at`. */
+export function word_take(at: i32): f64 {
+  const word = get64(at);
+  set64(at, 0);
+  if (isBlock(word)) inline.always(own(<i32>word));
+  return unpack(word);
+}

@@ -1,0 +1,123 @@
+// Sending and receiving many values. Runs of numbers cross into the core together.
+
+import * as L from "../../assembly/layout.js";
+import { discard, numberOf, tokenOf } from "../codec/encode.js";
+import { refuse } from "../runtime/check.js";
+import { LockwordError } from "../runtime/errors.js";
+import type { Handle } from "../runtime/handle.js";
+import { f64, record, wasm } from "../runtime/instance.js";
+import { PENDING, type Wait } from "../runtime/wait.js";
+import { received, refusal } from "./queue.js";
+import { capacityOf, sendWait } from "./send-receive.js";
+
+/** Values on their way out. All are encoded first, so that if one cannot be sent, none is. */
+export class Batch {
+  /** How many the channel has accepted. */
+  sent = 0;
+  private readonly values: unknown[];
+  private readonly at: number;
+  /** Absent if all are numbers. */
+  private tokens: number[] | undefined = undefined;
+  /** The rendezvous of the next value. */
+  private meeting: Wait<void> | undefined = undefined;
+
+  constructor(
+    private readonly channel: Handle,
+    values: Iterable<unknown>,
+  ) {
+    if (typeof values !== "object" || !values?.[Symbol.iterator]) refuse("The values", "an array", values);
+    const copy = Array.isArray(values) ? values.slice() : [...values];
+    this.values = copy;
+    let numbers = 0;
+    while (numbers < copy.length && typeof copy[numbers] === "number") numbers++;
+    try {
+      if (numbers < copy.length) {
+        this.tokens = [];
+        for (const value of copy) this.tokens.push(tokenOf(value));
+      }
+      this.at = channel.$live();
+    } catch (error) {
+      this.tokens?.forEach(discard);
+      throw error;
+    }
+  }
+
+  private meet(since: number): boolean {
+    const { sent, tokens } = this;
+    if (!this.meeting) {
+      const token = tokens?.[sent] ?? 0;
+      if (tokens) tokens[sent] = 0;
+      this.meeting = sendWait(this.channel, this.at, this.values[sent], token);
+    }
+    if (this.meeting.attempt(since) === PENDING) return false;
+    this.meeting = undefined;
+    this.sent++;
+    return true;
+  }
+
+  /** Sends at least one value, or gives false. */
+  private step(): boolean {
+    const { values, tokens, sent, at } = this;
+    if (!tokens) {
+      const count = Math.min(values.length - sent, L.BATCH, capacityOf(at) >>> 0);
+      const first = (record + L.R_BATCH) >> 3;
+      const numbers = f64;
+      for (let i = 0; i < count; i++) numbers[first + i] = values[sent + i] as number;
+      this.sent += wasm.channel_send_numbers(at, record + L.R_BATCH, count);
+      if (this.sent > sent) return true;
+    }
+    const result = wasm.channel_send(at, numberOf(values[sent]), tokens?.[sent] ?? 0);
+    if (result === L.DONE) this.sent++;
+    else if (result !== L.WAIT) throw refusal(this.channel, result);
+    return result === L.DONE;
+  }
+
+  wait(): Wait<void> {
+    const key = this.at + L.SENDERS;
+    const rendezvous = capacityOf(this.at) === 0;
+    return {
+      subject: this.channel,
+      lists: [key],
+      key,
+      eager: true,
+      pace: Math.min(capacityOf(this.at), 1000) + 1,
+      attempt: (since) => {
+        while (this.sent < this.values.length)
+          if (!(rendezvous ? this.meet(since) : this.step())) return PENDING;
+      },
+      withdraw: (since) => {
+        if (this.meeting?.withdraw?.(since)) this.sent++;
+        this.tokens?.slice(this.sent).forEach(discard);
+        return this.sent === this.values.length ? { result: undefined } : undefined;
+      },
+    };
+  }
+
+  /** Notes on an error how many were sent before it. */
+  explain(error: unknown): unknown {
+    return error instanceof LockwordError ? Object.assign(error, { sent: this.sent }) : error;
+  }
+}
+
+/** `first`, and what else is there already, up to `max` values in all. */
+export function receiveMore<T>(channel: number, first: T, max: number): T[] {
+  // Growing an array would cost more than all the rest.
+  const values = new Array<T>(Math.min(max, 1 + wasm.queue_size(channel)));
+  const numbers = f64;
+  const from = (record + L.R_BATCH) >> 3;
+  let length = 1;
+  values[0] = first;
+  // A rendezvous channel has no size, but may have senders.
+  const most = capacityOf(channel) ? values.length : max;
+  while (length < most) {
+    const count = wasm.channel_recv_numbers(channel, record + L.R_BATCH, Math.min(most - length, L.BATCH));
+    for (let i = 0; i < count; i++) values[length + i] = numbers[from + i] as T;
+    length += count;
+    if (count) continue;
+    const value = received<T, typeof PENDING>(wasm.channel_recv(channel), PENDING);
+    if (value === PENDING) break;
+    values[length++] = value;
+  }
+  values.length = length;
+  return values;
+}

@@ -1,0 +1,214 @@
+import * as L from "../../assembly/layout.js";
+import { discard, numberOf, tokenOf } from "../codec/encode.js";
+import { beginAsync, hasLine, later } from "../runtime/async-wait.js";
+import { beginSync, block } from "../runtime/blocking.js";
+import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
+import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { wasm } from "../runtime/instance.js";
+import { ready } from "../runtime/time-slice.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { Batch, receiveMore } from "./batch.js";
+import { newQueue, received, refusal, stillLive } from "./queue.js";
+import { capacityOf, END, receiveWait, sendWait, standBack, tryReceive } from "./send-receive.js";
+
+export interface ChannelOptions extends NameOption {
+  /** How many messages it holds before senders wait. Default: Infinity; 0 is a rendezvous. */
+  capacity?: number;
+}
+
+/** Whether this thread has sent since it last waited to receive: then it probably waits for an answer. */
+let asked = false;
+
+function checkMax(max: number): number {
+  return checkLimit(max, "max") || refuse("max", "1 or more", max, RangeError);
+}
+
+export class Channel<T = unknown> extends Named {
+  /** Messages accepted and not yet received. */
+  get size(): number {
+    return wasm.queue_size(this.$live());
+  }
+
+  /** Whether `tryRecv` would get a message now. */
+  get hasMessage(): boolean {
+    return wasm.channel_has_message(this.$live()) !== 0;
+  }
+
+  get closed(): boolean {
+    return wasm.queue_closed(this.$live()) !== 0;
+  }
+
+  get capacity(): number {
+    const capacity = capacityOf(this.$live());
+    return capacity === L.UNBOUNDED ? Infinity : capacity;
+  }
+
+  /** Refuses later and waiting sends. Receivers still get what was accepted. May be repeated. */
+  close(): void {
+    wasm.channel_close(this.$live());
+  }
+
+  /** True if sent; false, with the message kept, if that takes a wait. */
+  private $offer(value: T, token: number): boolean {
+    asked = true;
+    const result = wasm.channel_send(this.$at || stillLive(this, token), numberOf(value), token);
+    if (result === L.DONE || result === L.WAIT) return result === L.DONE;
+    discard(token);
+    throw refusal(this, result);
+  }
+
+  send(value: T, options?: AsyncWaitOptions): Promise<void> {
+    try {
+      const limits = beginAsync(options);
+      const token = tokenOf(value);
+      if (!hasLine(this.$at + L.SENDERS) && this.$offer(value, token)) return ready(undefined);
+      return later(sendWait(this, this.$at, value, token), limits);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  sendSync(value: T, options?: WaitOptions): void {
+    const timeout = beginSync(options);
+    const token = tokenOf(value);
+    if (this.$offer(value, token)) return;
+    if (timeout >= 1) standBack(this.$at);
+    block(sendWait(this, this.$at, value, token), timeout);
+  }
+
+  /** False if it would have to wait. */
+  trySend(value: T): boolean {
+    const token = tokenOf(value);
+    if (this.$offer(value, token)) return true;
+    discard(token);
+    return false;
+  }
+
+  /** Sends in order. An error of the library's that stops it midway has the count so far in `sent`. */
+  async sendMany(values: Iterable<T>, options?: AsyncWaitOptions): Promise<void> {
+    const limits = beginAsync(options);
+    const batch = new Batch(this, values);
+    try {
+      await later(batch.wait(), limits);
+    } catch (error) {
+      throw batch.explain(error);
+    }
+    return ready(undefined);
+  }
+
+  sendManySync(values: Iterable<T>, options?: WaitOptions): void {
+    const timeout = beginSync(options);
+    const batch = new Batch(this, values);
+    try {
+      block(batch.wait(), timeout);
+    } catch (error) {
+      throw batch.explain(error);
+    }
+  }
+
+  private waitToReceive<R>(finish: (value: T | typeof END) => R): Wait<R> {
+    // A receiver that keeps up with a stream would fight the sender for each cache line, so it hangs back.
+    const capacity = capacityOf(this.$at) >>> 0;
+    const pace = asked ? 0 : Math.min(8 * capacity, 6000);
+    asked = false;
+    return receiveWait(this, pace, finish);
+  }
+
+  private receive<R>(
+    options: AsyncWaitOptions | undefined,
+    finish: (value: T | typeof END) => R,
+  ): Promise<R> {
+    try {
+      const limits = beginAsync(options);
+      const at = this.$live();
+      const value = hasLine(at + L.RECEIVERS) ? PENDING : tryReceive<T>(at);
+      return value === PENDING ? later(this.waitToReceive(finish), limits) : ready(finish(value));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  private receiveSync(options: WaitOptions | undefined): T | typeof END {
+    const timeout = beginSync(options);
+    const value = tryReceive<T>(this.$live());
+    return value === PENDING ? block(this.waitToReceive(same), timeout) : value;
+  }
+
+  private $open(value: T | typeof END): T {
+    if (value === END) throw refusal(this, L.CLOSED);
+    return value;
+  }
+
+  recv(options?: AsyncWaitOptions): Promise<T> {
+    return this.receive(options, (value) => this.$open(value));
+  }
+
+  recvSync(options?: WaitOptions): T {
+    return this.$open(this.receiveSync(options));
+  }
+
+  /** The next message, or `fallback` if there is none. */
+  tryRecv(): T | undefined;
+  tryRecv<F>(fallback: F): T | F;
+  tryRecv<F>(fallback?: F): T | F | undefined {
+    return received<T, F | undefined>(wasm.channel_recv(this.$live()), fallback);
+  }
+
+  /** Waits for one message, and takes up to `max` in all. */
+  async recvMany(max: number, options?: AsyncWaitOptions): Promise<T[]> {
+    checkMax(max);
+    const at = this.$live();
+    return this.receive(options, (first) => receiveMore(at, this.$open(first), max));
+  }
+
+  recvManySync(max: number, options?: WaitOptions): T[] {
+    checkMax(max);
+    return receiveMore(this.$live(), this.recvSync(options), max);
+  }
+
+  /** Blocks for each message, and ends when the channel is closed and drained. */
+  [Symbol.iterator](): IterableIterator<T> {
+    return {
+      next: () => resultOf(this.receiveSync(undefined)),
+      [Symbol.iterator]() {
+        return this;
+      },
+    };
+  }
+
+  [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+    return {
+      next: () => this.receive(undefined, resultOf),
+      [Symbol.asyncIterator]() {
+        return this;
+      },
+    };
+  }
+
+  /** @internal */
+  override $printState(): string {
+    const { capacity } = this;
+    return `${this.closed ? "Closed" : "Open"}, size ${this.size}${capacity < Infinity ? ` of ${capacity}` : ""}`;
+  }
+}
+
+function same<T>(value: T): T {
+  return value;
+}
+
+function resultOf<T>(value: T | typeof END): IteratorResult<T> {
+  const done = value === END;
+  return { done, value: done ? undefined : value } as IteratorResult<T>;
+}
+
+defineHandle(Type.Channel, "CHANNEL", Channel);
+
+export function makeChannel<T = unknown>(options?: ChannelOptions): Channel<T> {
+  const { name, capacity = Infinity } = checkOptions(options);
+  return new Channel(newQueue(L.CHANNEL, checkLimit(capacity, "capacity"), checkName(name)));
+}
+
+/** @internal */
+export function checkChannel<T>(channel: Channel<T>, what: string): Channel<T> {
+  return channel instanceof Channel ? channel : refuse(what, "a channel", channel);
+}

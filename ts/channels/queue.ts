@@ -1,0 +1,75 @@
+import * as L from "../../assembly/layout.js";
+import { consume } from "../codec/decode.js";
+import { discard, numberOf, tokenOf } from "../codec/encode.js";
+import { describe } from "../objects/create.js";
+import { checkName, checkOptions } from "../runtime/check.js";
+import { ClosedError } from "../runtime/errors.js";
+import { Claim, defineHandle, type Handle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
+
+/** @internal Where new queues begin to count. Tests set it near the points where positions wrap. */
+export const origin = { position: 0 };
+
+/** @internal */
+export function newQueue(kind: number, capacity: number, meta: unknown): Claim {
+  const message = describe(meta);
+  // No heap can hold 2^30 messages.
+  const limit = capacity > 2 ** 30 ? L.UNBOUNDED : capacity;
+  return new Claim(
+    allocated(wasm.channel_new(kind, limit, message, kind === L.CHANNEL ? origin.position : 0)),
+  );
+}
+
+/** @internal The address, once a value has been encoded: its getters may have disposed of the handle. */
+export function stillLive(handle: Handle, token: number): number {
+  if (!handle.$at) discard(token);
+  return handle.$live();
+}
+
+/** @internal The error for CLOSED or HEAP_FULL. */
+export function refusal(channel: Handle, code: number): Error {
+  return code === L.CLOSED ? new ClosedError(`${channel.$title()} is closed`) : heapFull();
+}
+
+/** @internal What the core received, or `fallback` with the reason left in `out`. */
+export function received<T, F>(number: number, fallback: F): T | F {
+  if (!Number.isNaN(number)) return number as T;
+  return i32[out] > 0 ? (consume(i32[out]) as T) : fallback;
+}
+
+/** Unbounded, lock-free and first in, first out, for any number of threads at each end. */
+export class Queue<T = unknown> extends Named {
+  enqueue(value: T): void {
+    this.$live();
+    const token = tokenOf(value);
+    if (wasm.channel_send(stillLive(this, token), numberOf(value), token) === L.DONE) return;
+    discard(token);
+    throw heapFull();
+  }
+
+  /** The oldest value, or `fallback` if there is none. */
+  dequeue(): T | undefined;
+  dequeue<F>(fallback: F): T | F;
+  dequeue<F>(fallback?: F): T | F | undefined {
+    return received<T, F | undefined>(wasm.channel_recv(this.$live()), fallback);
+  }
+
+  get size(): number {
+    return wasm.queue_size(this.$live());
+  }
+
+  get isEmpty(): boolean {
+    return this.size === 0;
+  }
+
+  /** @internal */
+  override $printState(): string {
+    return `size ${this.size}`;
+  }
+}
+
+defineHandle(Type.Queue, "QUEUE", Queue);
+
+export function makeQueue<T = unknown>(options?: NameOption): Queue<T> {
+  return new Queue(newQueue(L.CHANNEL, Infinity, checkName(checkOptions(options).name)));
+}

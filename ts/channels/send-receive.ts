@@ -1,0 +1,94 @@
+// The waits of one send and one receive.
+
+import * as L from "../../assembly/layout.js";
+import { discard, numberOf } from "../codec/encode.js";
+import type { Handle } from "../runtime/handle.js";
+import { i32, out, wasm } from "../runtime/instance.js";
+import { PENDING, type Wait } from "../runtime/wait.js";
+import { received, refusal } from "./queue.js";
+import { Selection } from "./selection.js";
+
+/** What a receive gives once the channel is closed and drained. */
+export const END: unique symbol = Symbol();
+
+export function capacityOf(channel: number): number {
+  return i32[(channel + L.CAPACITY) >> 2];
+}
+
+let napWord: Int32Array | undefined;
+
+/**
+ * For a sender about to block. If a deep channel drains slowly, spinning would win a slot at a time and take the
+ * core from the receiver, and sleeping would cost the receiver a wake-up for each. A nap does neither.
+ */
+export function standBack(channel: number): void {
+  const capacity = capacityOf(channel);
+  if (capacity < 256) return;
+  wasm.wait_relax(2000);
+  napWord ??= new Int32Array(new SharedArrayBuffer(4));
+  if (64 * (capacity - wasm.queue_size(channel)) < capacity) Atomics.wait(napWord, 0, 0, 0.05);
+}
+
+/** The wait takes the token's message. */
+export function sendWait(channel: Handle, at: number, value: unknown, token: number): Wait<void> {
+  const key = at + L.SENDERS;
+  if (capacityOf(at) === 0) {
+    let selection: Selection;
+    try {
+      selection = new Selection(1, false);
+    } catch (error) {
+      discard(token);
+      throw error;
+    }
+    selection.add(at, true, value, token);
+    return selection.wait(channel, key, (_index, _value, closed) => {
+      if (closed) throw refusal(channel, L.CLOSED);
+    });
+  }
+  return {
+    subject: channel,
+    lists: [key],
+    alone: true,
+    key,
+    // Coming back after several slots have been freed keeps the two ends off each other's cache lines.
+    pace: Math.min(4 * capacityOf(at), 500),
+    attempt() {
+      const result = wasm.channel_send(at, numberOf(value), token);
+      if (result === L.WAIT) return PENDING;
+      if (result !== L.DONE) throw refusal(channel, result);
+    },
+    withdraw: () => discard(token),
+  };
+}
+
+export function tryReceive<T>(at: number): T | typeof END | typeof PENDING {
+  const value = received<T, typeof PENDING>(wasm.channel_recv(at), PENDING);
+  return value === PENDING && i32[out] === L.CLOSED ? END : value;
+}
+
+/** `finish` makes the result of a value or END. */
+export function receiveWait<T, R>(
+  channel: Handle,
+  pace: number,
+  finish: (value: T | typeof END) => R,
+): Wait<R> {
+  const at = channel.$live();
+  const list = at + L.RECEIVERS;
+  if (capacityOf(at) === 0) {
+    const selection = new Selection(1, false);
+    selection.add(at, false, 0, 0);
+    // No key: every receiver's offer is out at once, so that each can be met without this thread's help.
+    return selection.wait(channel, 0, (_index, value, closed) => finish(closed ? END : (value as T)));
+  }
+  return {
+    subject: channel,
+    lists: [list],
+    alone: true,
+    key: list,
+    pace,
+    attempt() {
+      const value = tryReceive<T>(at);
+      return value === PENDING ? PENDING : finish(value);
+    },
+  };
+}

@@ -1,0 +1,120 @@
+import * as L from "../../assembly/layout.js";
+import { newObject } from "../objects/create.js";
+import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginSync, block, timeLeft } from "../runtime/blocking.js";
+import { checkName, checkOptions, refuse } from "../runtime/check.js";
+import { LockError, TimeoutError } from "../runtime/errors.js";
+import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { allocated, wasm } from "../runtime/instance.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { Guard } from "./guard.js";
+import { Lock } from "./lock.js";
+
+/** One wait, from releasing the lock to holding it again. */
+class Suspension {
+  readonly notified: Wait<boolean>;
+  private readonly at: number;
+  private readonly lock: Lock;
+  private readonly lockAt: number;
+  private readonly ticket: number;
+  private readonly depth: number;
+
+  constructor(
+    private readonly condition: Condition,
+    private readonly guard: Guard,
+  ) {
+    if (!(guard instanceof Guard && guard.lock instanceof Lock))
+      refuse("The guard", "that of a makeLock()", guard);
+    this.at = condition.$live();
+    this.lock = guard.lock;
+    this.lockAt = this.lock.$live();
+    if (!guard.held)
+      throw new LockError(`Waiting on ${condition.$title()} needs a guard that is not released`);
+    const ticket = allocated(wasm.condition_enter(this.at));
+    this.ticket = ticket;
+    this.depth = wasm.lock_suspend(this.lockAt, guard.how === L.AWAITING);
+    if (this.depth < 0) {
+      wasm.condition_leave(this.at, ticket, false);
+      throw this.lock.$notHeld();
+    }
+    guard.held = false;
+    condition.$pin();
+    this.notified = {
+      subject: condition,
+      lists: [this.at + L.WAITERS],
+      attempt: () => wasm.condition_notified(ticket, false) !== 0 || PENDING,
+      withdraw: () => (wasm.condition_notified(ticket, true) ? { result: true } : undefined),
+    };
+  }
+
+  retake(how: number): Wait<number> {
+    return { ...this.lock.$wait(how, Number), stubborn: true };
+  }
+
+  resume(result: number): void {
+    wasm.lock_restore(this.lockAt, this.guard.how === L.AWAITING, this.depth);
+    this.guard.held = true;
+    this.guard.abandoned ||= result === L.ABANDONED;
+  }
+
+  end(): void {
+    wasm.condition_leave(this.at, this.ticket, this.guard.held);
+    this.condition.$unpin();
+  }
+}
+
+/** A condition variable. It has no spurious wake-ups, and notifies the longest waiter first. */
+export class Condition extends Named {
+  /** Releases the guard's lock until notified. False on a time-out. However it ends, the lock is held again. */
+  async wait(guard: Guard, options?: AsyncWaitOptions): Promise<boolean> {
+    const limits = beginAsync(options);
+    const suspension = new Suspension(this, guard);
+    try {
+      return await later(suspension.notified, limits);
+    } catch (error) {
+      if (error instanceof TimeoutError && error !== limits.signal?.reason) return false;
+      throw error;
+    } finally {
+      try {
+        suspension.resume(await later(suspension.retake(L.AWAITING)));
+      } finally {
+        suspension.end();
+      }
+    }
+  }
+
+  waitSync(guard: Guard, options?: WaitOptions): boolean {
+    const timeout = beginSync(options);
+    const suspension = new Suspension(this, guard);
+    const scoped = timeLeft() < timeout;
+    try {
+      return block(suspension.notified, timeout);
+    } catch (error) {
+      // The deadline of withTimeoutSync is thrown, or a loop around this wait would never end.
+      if (error instanceof TimeoutError && !scoped) return false;
+      throw error;
+    } finally {
+      try {
+        suspension.resume(block({ ...suspension.retake(L.BLOCKING), pace: 100 }, Infinity));
+      } finally {
+        suspension.end();
+      }
+    }
+  }
+
+  /** Wakes one waiter, if there is any. */
+  notify(): void {
+    wasm.condition_notify(this.$live());
+  }
+
+  /** Wakes every waiter. */
+  broadcast(): void {
+    wasm.condition_broadcast(this.$live());
+  }
+}
+
+defineHandle(Type.Condition, "CONDITION", Condition);
+
+export function makeCondition(options?: NameOption): Condition {
+  return new Condition(newObject(L.CONDITION, checkName(checkOptions(options).name)));
+}

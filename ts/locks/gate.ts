@@ -1,0 +1,62 @@
+import * as L from "../../assembly/layout.js";
+import { newObject } from "../objects/create.js";
+import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginSync, block } from "../runtime/blocking.js";
+import { checkFlag, checkName, checkOptions } from "../runtime/check.js";
+import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { wasm } from "../runtime/instance.js";
+import { ready } from "../runtime/time-slice.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+
+/** Holds threads back while it is closed. Even a brief opening frees all who were waiting. */
+export class Gate extends Named {
+  get isOpen(): boolean {
+    return (wasm.gate_state(this.$live()) & 1) === 1;
+  }
+
+  /** True if it was closed. */
+  open(): boolean {
+    return wasm.gate_set(this.$live(), true) !== 0;
+  }
+
+  /** True if it was open. */
+  close(): boolean {
+    return wasm.gate_set(this.$live(), false) !== 0;
+  }
+
+  /** @internal */
+  $wait(): Wait<void> {
+    const at = this.$live();
+    const arrival = wasm.gate_state(at);
+    return {
+      subject: this,
+      lists: [at + L.WAITERS],
+      attempt: () => (wasm.gate_passed(at, arrival) ? undefined : PENDING),
+    };
+  }
+
+  async wait(options?: AsyncWaitOptions): Promise<void> {
+    const limits = beginAsync(options);
+    return this.isOpen ? ready(undefined) : later(this.$wait(), limits);
+  }
+
+  waitSync(options?: WaitOptions): void {
+    const timeout = beginSync(options);
+    if (!this.isOpen) block(this.$wait(), timeout);
+  }
+
+  /** @internal */
+  override $printState(): string {
+    return this.isOpen ? "Open" : "Closed";
+  }
+}
+
+defineHandle(Type.Gate, "GATE", Gate);
+
+export function makeGate(options?: NameOption & { open?: boolean }): Gate {
+  const { name, open } = checkOptions(options);
+  const opened = checkFlag(open, "open", false);
+  const gate = new Gate(newObject(L.PLAIN, checkName(name)));
+  if (opened) gate.open();
+  return gate;
+}

@@ -1,0 +1,131 @@
+import * as L from "../../assembly/layout.js";
+import { describe } from "../objects/create.js";
+import { quoted } from "../objects/lookup.js";
+import { beginAsync, hasLine, later } from "../runtime/async-wait.js";
+import { beginSync, block } from "../runtime/blocking.js";
+import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
+import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { allocated, myId, read, wasm } from "../runtime/instance.js";
+import { ready } from "../runtime/time-slice.js";
+import type { AsyncWaitOptions, Wait, WaitOptions } from "../runtime/wait.js";
+import { Guard, holding, holdingSync, lockWait } from "./guard.js";
+import { holderOf } from "./lock.js";
+
+const READ = 0;
+const WRITE = 1;
+
+/** The core knows only whether a thread reads. By lock, how many guards it has beyond the first. */
+const moreReads = new Map<number, number>();
+
+function acquire(at: number, side: number, how: number, since: number): number {
+  if (side === WRITE) return wasm.rwlock_write(at, how, since);
+  const again = wasm.rwlock_reads(at, myId & L.SLOT_MASK);
+  const result = wasm.rwlock_read(at, how, since);
+  if (result >= 0 && again) moreReads.set(at, (moreReads.get(at) ?? 0) + 1);
+  // A count may be left from a lock that was freed while held, and whose address this one has now.
+  else if (!again && moreReads.size) moreReads.delete(at);
+  return result;
+}
+
+/** Many readers or one writer. A waiting writer holds back new readers. */
+export class RwLock extends Named {
+  override get name(): string {
+    return super.name ?? "Anon";
+  }
+
+  private waitFor(side: number, how: number): Wait<Guard> {
+    const address = this.$live();
+    return lockWait(
+      this,
+      side === WRITE,
+      (at, since) => acquire(at, side, how, since),
+      (result) => new Guard(this, side, result, address),
+    );
+  }
+
+  private attempt(side: number, how: number): Guard | undefined {
+    const result = acquire(this.$live(), side, how, 0);
+    return result >= 0 ? new Guard(this, side, result, this.$at) : undefined;
+  }
+
+  private async $take(side: number, options?: AsyncWaitOptions): Promise<Guard> {
+    const limits = beginAsync(options);
+    const guard = hasLine(this.$live() + side) ? undefined : this.attempt(side, L.AWAITING);
+    return guard ? ready(guard) : later(this.waitFor(side, L.AWAITING), limits);
+  }
+
+  private takeSync(side: number, options?: WaitOptions): Guard {
+    const timeout = beginSync(options);
+    return this.attempt(side, L.BLOCKING) ?? block(this.waitFor(side, L.BLOCKING), timeout);
+  }
+
+  /** @internal */
+  $release(side: number, at: number): void {
+    const more = side === READ && moreReads.size ? moreReads.get(at) : 0;
+    if (side === WRITE) wasm.rwlock_end_write(at);
+    else if (!more) wasm.rwlock_end_read(at);
+    else if (more > 1) moreReads.set(at, more - 1);
+    else moreReads.delete(at);
+  }
+
+  read(options?: AsyncWaitOptions): Promise<Guard> {
+    return this.$take(READ, options);
+  }
+
+  write(options?: AsyncWaitOptions): Promise<Guard> {
+    return this.$take(WRITE, options);
+  }
+
+  readSync(options?: WaitOptions): Guard {
+    return this.takeSync(READ, options);
+  }
+
+  writeSync(options?: WaitOptions): Guard {
+    return this.takeSync(WRITE, options);
+  }
+
+  tryRead(): Guard | undefined {
+    return this.attempt(READ, L.TRYING);
+  }
+
+  tryWrite(): Guard | undefined {
+    return this.attempt(WRITE, L.TRYING);
+  }
+
+  async withRead<T>(body: (guard: Guard) => T, options?: AsyncWaitOptions): Promise<Awaited<T>> {
+    checkFunction(body, "The body");
+    return holding(this.read(options), body);
+  }
+
+  async withWrite<T>(body: (guard: Guard) => T, options?: AsyncWaitOptions): Promise<Awaited<T>> {
+    checkFunction(body, "The body");
+    return holding(this.write(options), body);
+  }
+
+  withReadSync<T>(body: (guard: Guard) => T, options?: WaitOptions): T {
+    checkFunction(body, "The body");
+    return holdingSync(this.readSync(options), body);
+  }
+
+  withWriteSync<T>(body: (guard: Guard) => T, options?: WaitOptions): T {
+    checkFunction(body, "The body");
+    return holdingSync(this.writeSync(options), body);
+  }
+
+  /** @internal */
+  override $printState(): string {
+    if (read(this.$at + L.WORD)) return `Written by ${quoted(holderOf(this.$at))}`;
+    let readers = 0;
+    for (let slot = read(L.G_SLOT_HIGH); slot-- > 1; ) readers += wasm.rwlock_reads(this.$at, slot);
+    return readers ? `Read by ${readers} thread${readers > 1 ? "s" : ""}` : "Unlocked";
+  }
+}
+
+defineHandle(Type.RwLock, "RW-LOCK", RwLock);
+
+export function makeRwLock(options?: NameOption & { important?: boolean }): RwLock {
+  const { name, important } = checkOptions(options);
+  const flags = L.SAFE | (checkFlag(important, "important", false) ? L.IMPORTANT : 0);
+  const meta = describe(checkName(name));
+  return new RwLock(new Claim(allocated(wasm.rwlock_new(flags, meta))));
+}

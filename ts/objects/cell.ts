@@ -1,0 +1,49 @@
+// Values in cells, which any thread reads and replaces without a lock; see assembly/values/cell.ts.
+
+import * as L from "../../assembly/layout.js";
+import { copyOf } from "../codec/decode.js";
+import { encode } from "../codec/encode.js";
+import { i32, out, wasm } from "../runtime/instance.js";
+
+/** The version that the last `readCell` saw. */
+export let cellVersion = 0;
+
+/** An empty cell holds `undefined`. */
+export function readCell<T>(cell: number, decode: (message: number) => unknown = copyOf): T {
+  const message = wasm.cell_read(cell);
+  cellVersion = i32[out];
+  try {
+    return (message ? decode(message) : undefined) as T;
+  } finally {
+    wasm.cell_done();
+  }
+}
+
+/** With a `version`, only if the cell still has it. The message is used up either way. */
+export function putInCell(cell: number, message: number, version?: number): boolean {
+  const written = wasm.cell_write(cell, message, version ?? 0, version === undefined);
+  if (!written && message) wasm.drop(message);
+  return written !== 0;
+}
+
+export function messageFor(value: unknown): number {
+  return value === undefined ? 0 : encode(value);
+}
+
+/** `cell` gives the address, and is asked again after user code has run. `change` may run several times. */
+export function updateCell<T>(cell: () => number, change: (value: T) => T): T {
+  for (;;) {
+    const before = readCell<T>(cell());
+    const version = cellVersion;
+    const after = change(before);
+    const message = messageFor(after);
+    if (putInCell(cell(), message, version)) return after;
+  }
+}
+
+/** The root cell in which a key's entry belongs. */
+export function rootCell(key: string): number {
+  let hash = 0;
+  for (let i = 0; i < key.length; i++) hash = (Math.imul(hash, 31) + key.charCodeAt(i)) | 0;
+  return L.ROOT_CELLS + 8 * (hash & (L.ROOT_CELL_COUNT - 1));
+}

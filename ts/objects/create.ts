@@ -1,0 +1,41 @@
+// The first use of the library, and the making of objects.
+
+import * as L from "../../assembly/layout.js";
+import { encode } from "../codec/encode.js";
+import { Claim } from "../runtime/handle.js";
+import {
+  allocated,
+  capacity,
+  create,
+  enrol,
+  isConnected,
+  myId,
+  refuseStranger,
+  wasm,
+} from "../runtime/instance.js";
+import { messageFor } from "./cell.js";
+
+export function start(): void {
+  if (myId) return;
+  if (isConnected()) refuseStranger();
+  create();
+  enrol(() => encode("main"));
+}
+
+/** A message for an object's `meta`, for the core to take. */
+export function describe(meta: unknown): number {
+  start();
+  return messageFor(meta);
+}
+
+/** @internal */
+export function newObject(kind: number, meta: unknown, flags = 0, bytes = L.DATA): Claim {
+  const message = describe(meta);
+  return new Claim(allocated(wasm.object_new(kind, bytes, flags, message)));
+}
+
+/** Bytes of the shared heap: its fixed size, and what is allocated. */
+export function heapStats(): { capacity: number; used: number } {
+  start();
+  return { capacity, used: wasm.heap_used() };
+}

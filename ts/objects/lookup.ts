@@ -1,0 +1,62 @@
+// Finding listed objects, for the layers that only need to name them; see assembly/memory/listed.ts.
+
+import * as L from "../../assembly/layout.js";
+import { Claim, type Handle, makeHandle, Type } from "../runtime/handle.js";
+import { allocated, read, recordOf, wasm } from "../runtime/instance.js";
+
+const typeOfKind: Record<number, Type> = {
+  [L.THREAD]: Type.Thread,
+  [L.LOCK]: Type.Lock,
+  [L.RWLOCK]: Type.RwLock,
+};
+
+/** A handle to the thread or lock at that address, if one still lives there. */
+export function handleAt<T extends Handle>(address: number): T | undefined {
+  const ref = wasm.listed_ref(address);
+  if (!ref) return undefined;
+  const type = typeOfKind[read(address + L.KIND)];
+  allocated(ref);
+  if (type !== undefined) return makeHandle(type, new Claim(ref)) as T;
+  wasm.drop(ref);
+  return undefined;
+}
+
+/** The thread that the word at `at` points to. */
+export function threadAt<T extends Handle>(at: number): T | undefined {
+  for (;;) {
+    const address = read(at);
+    const thread = handleAt<T>(address);
+    if (read(at) === address) return thread;
+    thread?.dispose();
+  }
+}
+
+export function threadInSlot<T extends Handle>(slot: number): T | undefined {
+  return threadAt(recordOf(slot) + L.R_THREAD);
+}
+
+export function threadWithId<T extends Handle>(id: number): T | undefined {
+  const thread = threadInSlot<T>(id);
+  if (!thread || read(thread.$at + L.THREAD_ID) === id) return thread;
+  thread.dispose();
+  return undefined;
+}
+
+/** The quoted name of a thread, whose handle is used up. */
+export function quoted(thread: Handle | undefined): string {
+  const name = thread?.$printName();
+  thread?.dispose();
+  return name === undefined ? "a thread" : JSON.stringify(name);
+}
+
+/** The locks and read-write locks that pass a test of their address. */
+export function locksWhere(wanted: (address: number) => boolean): Handle[] {
+  const locks: Handle[] = [];
+  for (let address = wasm.listed_next(0); address; address = wasm.listed_next(address)) {
+    const kind = read(address + L.KIND);
+    if ((kind === L.LOCK || kind === L.RWLOCK) && wanted(address)) {
+      locks.push(makeHandle(typeOfKind[kind], new Claim(allocated(wasm.ref_new(address)))) as Handle);
+    }
+  }
+  return locks;
+}

@@ -1,0 +1,72 @@
+import * as L from "../../assembly/layout.js";
+import { stillLive } from "../channels/queue.js";
+import { messageFor, putInCell, readCell, updateCell } from "../objects/cell.js";
+import { newObject } from "../objects/create.js";
+import { checkFunction, checkName, checkOptions } from "../runtime/check.js";
+import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+
+/** This thread's own bindings, by variable. Each keeps its variable alive, so that the address stays its own. */
+const bindings = new Map<number, { value: unknown; variable: Named }>();
+
+/** A special variable: one global value, which a thread can hide behind a binding of its own. */
+export class Special<T = unknown> extends Named {
+  /** This thread's binding if it has one, else a copy of the global value. */
+  get value(): T {
+    const binding = bindings.get(this.$live());
+    return binding ? (binding.value as T) : readCell(this.$at + L.CELL);
+  }
+
+  set value(value: T) {
+    const binding = bindings.get(this.$live());
+    if (binding) binding.value = value;
+    else {
+      const message = messageFor(value);
+      putInCell(stillLive(this, message) + L.CELL, message);
+    }
+  }
+
+  /** Gives this thread its own binding for the synchronous extent of `body`. */
+  bind<R>(value: T, body: () => R): R {
+    checkFunction(body, "The body");
+    const at = this.$live();
+    const outer = bindings.get(at);
+    this.$bind(value);
+    try {
+      return body();
+    } finally {
+      if (outer) bindings.set(at, outer);
+      else bindings.delete(at);
+      this.$unpin();
+    }
+  }
+
+  /** @internal */
+  $bind(value: T): void {
+    bindings.set(this.$live(), { value, variable: this });
+    this.$pin();
+  }
+
+  /** Replaces the global value atomically, and gives the new one. `change` may be called several times. */
+  update(change: (value: T) => T): T {
+    return updateCell(() => this.$live() + L.CELL, checkFunction(change, "An update"));
+  }
+}
+
+defineHandle(Type.Special, "SPECIAL", Special);
+
+export function defvar<T>(initial: T, options?: NameOption): Special<T> {
+  const variable = new Special<T>(newObject(L.PLAIN, checkName(checkOptions(options).name)));
+  try {
+    variable.value = initial;
+  } catch (error) {
+    variable.dispose();
+    throw error;
+  }
+  return variable;
+}
+
+// biome-ignore lint/suspicious/noExplicitAny: a variable is invariant in its value, so only `any` admits all
+export type Binding = readonly [variable: Special<any>, value: unknown];
+
+/** The `initialBindings` of a thread that this thread makes without any. */
+export const defaultSpecialBindings: Binding[] = [];
