@@ -11,7 +11,6 @@ export * from "./abi/index";
 export {
   channel_close,
   channel_has_message,
-  channel_new,
   channel_recv,
   channel_recv_numbers,
   channel_send,
@@ -19,10 +18,9 @@ export {
 } from "./channels/channel";
 export { queue_accepted, queue_closed, queue_size } from "./channels/queue";
 export { select_add, select_new, select_poll, select_withdraw } from "./channels/select";
-export { job_abort, job_collect, job_finish, job_forget, job_state, job_submit, job_take } from "./jobs/job";
-export { heap_used } from "./memory/heap";
-export { listed_next, listed_ref } from "./memory/listed";
-export { drop, object_new, ref_new } from "./memory/ownership";
+export { job_collect, job_state } from "./jobs/job";
+export { ref_new } from "./memory/ownership";
+export * from "./sweeping";
 export { barrier_arrive, barrier_leave, barrier_passed } from "./sync/barrier";
 export {
   condition_broadcast,
@@ -46,24 +44,21 @@ export { lock_acquire, lock_release, lock_restore, lock_suspend } from "./sync/l
 export {
   rwlock_end_read,
   rwlock_end_write,
-  rwlock_new,
   rwlock_read,
   rwlock_reads,
   rwlock_write,
 } from "./sync/rwlock";
 export { semaphore_signal, semaphore_take } from "./sync/semaphore";
-export { deadlock_begin, deadlock_end, deadlock_lock, deadlock_waiter } from "./threads/deadlock";
+export { deadlock_end, deadlock_lock, deadlock_waiter } from "./threads/deadlock";
 export { thread_launched, thread_reap } from "./threads/reaper";
+export { drop } from "./threads/sweep";
 export {
   memory_set_up,
-  thread_describe,
   thread_enter,
   thread_flag,
   thread_interrupt,
   thread_reserve,
-  work_remains,
 } from "./threads/thread";
-export { cell_done, cell_read, cell_write } from "./values/cell";
 export { message_attach, message_new, message_ref, message_trim } from "./values/message";
 export { shape_intern } from "./values/shapes";
 export { word_take } from "./values/word";

@@ -38,10 +38,12 @@ import {
   WAITERS,
 } from "../layout";
 import { get, read, set, swap } from "../memory/access";
-import { drop } from "../memory/ownership";
+import { discard } from "../memory/ownership";
 import { me } from "../memory/self";
+import { deadlock_begin } from "../sweeping";
 import { lock_acquire } from "../sync/lock";
-import { deadlock_begin, deadlock_end } from "../threads/deadlock";
+import { deadlock_end } from "../threads/deadlock";
+import { drop, sweep } from "../threads/sweep";
 import { word_take } from "../values/word";
 import { turn_leave } from "../waiting/fairness";
 import { wait_enlist, wait_leave, wait_sleep } from "../waiting/wait-list";
@@ -66,7 +68,8 @@ export function lock_acquire_blocking(lock: i32, timeout: f64): i32 {
   const since = now();
   const deadline = deadlineOf(timeout);
   const cycle = timeout < 0 && get(lock + FLAGS) & SAFE ? deadlock_begin(lock, false) : 0;
-  if (cycle) drop(cycle);
+  if (cycle) discard(cycle);
+  sweep();
   for (result = cycle ? DEADLOCK : WAIT; result === WAIT; ) {
     wait_enlist(lock + WAITERS, AS_SLEEPER);
     result = lock_acquire(lock, BLOCKING, since);

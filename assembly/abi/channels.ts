@@ -1,7 +1,7 @@
 // Channels and queues for guests. Nobody can look at a message without taking it, or put it back. So
 // `lw_recv` takes it into the instance's hand, where it stays until the guest says what becomes of it.
 
-import { channel_close, channel_new, channel_recv, channel_send } from "../channels/channel";
+import { channel_close, channel_recv, channel_send } from "../channels/channel";
 import {
   LW_BAD_ARGUMENT,
   LW_BYTES,
@@ -19,8 +19,9 @@ import {
 import { CHANNEL, DONE, HEAP, PAGE_BITS, R_OUT, TOKEN_NAN, UNBOUNDED, WAIT } from "../layout";
 import { get } from "../memory/access";
 import { pageEnd } from "../memory/bitset";
-import { drop } from "../memory/ownership";
 import { me } from "../memory/self";
+import { channel_new } from "../sweeping";
+import { drop } from "../threads/sweep";
 import { channel_recv_blocking, channel_send_blocking } from "./blocking";
 import { bytesMessage, findBytes, foundAt } from "./bytes";
 import { checkObject, checkWait, codeOf, isBuffer, isJoined, report } from "./checks";

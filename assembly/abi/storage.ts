@@ -5,9 +5,10 @@ import { LW_BAD_ARGUMENT, LW_HEAP_FULL, LW_NOT_JOINED, LW_NOT_OWNER, LW_OK } fro
 import { BYTES, KIND, PAGE_BITS, PAGE_BYTES, PLAIN, REF_TARGET, REFS } from "../layout";
 import { add, get, read, set, zero } from "../memory/access";
 import { classOfPage } from "../memory/heap";
-import { allocOwned, disown, drop } from "../memory/ownership";
+import { allocOwned, disown } from "../memory/ownership";
 import { myId } from "../memory/self";
-import { scrap, sweep } from "../memory/trash";
+import { scrap } from "../memory/trash";
+import { drop, sweep } from "../threads/sweep";
 import { inHeap, isBlockStart, isJoined, report } from "./checks";
 
 // An allocation is a BYTES block.
@@ -53,6 +54,7 @@ export function lw_free(pointer: i32): i32 {
 
 /** Turns the owned reference to a new object into a guest's. Gives the object, or LW_HEAP_FULL. */
 export function forGuest(ref: i32): i32 {
+  sweep();
   if (!ref) return LW_HEAP_FULL;
   const object = get(ref + REF_TARGET);
   set(ref + REF_TARGET, 0);

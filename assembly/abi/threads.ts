@@ -16,10 +16,11 @@ import {
 } from "../guest/constants";
 import { FLAGS, G_VERSION, HEAP, R_THREAD, SERVICE, SLOT_MASK, SLOTS, SPAWNED } from "../layout";
 import { cas, get, read } from "../memory/access";
-import { drop } from "../memory/ownership";
 import { become, idAt, myId, recordOf } from "../memory/self";
+import { thread_describe } from "../sweeping";
 import { thread_reap } from "../threads/reaper";
-import { memory_set_up, thisBuild, thread_describe, thread_reserve } from "../threads/thread";
+import { drop } from "../threads/sweep";
+import { memory_set_up, thisBuild, thread_reserve } from "../threads/thread";
 import { forgetHeld, lw_discard } from "./channels";
 import { isJoined } from "./checks";
 

@@ -20,8 +20,10 @@ import {
   WAIT,
 } from "../layout";
 import { get, get64, set64 } from "../memory/access";
-import { allocOwned, disown, drop, object_new, own } from "../memory/ownership";
+import { enterLimbo, free } from "../memory/heap";
+import { allocOwned, discard, disown, own } from "../memory/ownership";
 import { me } from "../memory/self";
+import { object_new } from "../sweeping";
 import { isBlock, isNumber, pack, unpack } from "../values/word";
 import { match, offeredWord, oldestOffer, wakeMatched } from "../waiting/ticket";
 import { wake_all, wakeOne } from "../waiting/wait-list";
@@ -45,7 +47,7 @@ export const BOXED_WORD = 24;
 export function channel_new(kind: i32, capacity: i32, meta: i32, start: f64): i32 {
   const ref = object_new(kind, CHANNEL_BYTES, capacity, meta);
   if (!ref || setUpQueue(get(ref + REF_TARGET), <u64>start)) return ref;
-  drop(ref);
+  discard(ref);
   return 0;
 }
 
@@ -67,8 +69,8 @@ function handOver(channel: i32, word: u64, pocket: i32): i32 {
     }
     if (pocket) set64(pocket, word);
     if (box) {
-      inline.always(own(box));
-      drop(box);
+      enterLimbo(box);
+      free();
     }
   }
   return CLOSED;

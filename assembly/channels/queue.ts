@@ -11,7 +11,6 @@
 //
 // A word's message belongs to a "pocket", a word that the producer's reaper would free, until its CAS.
 
-import { unlinkJob } from "../jobs/job";
 import {
   BATCH,
   CAPACITY,
@@ -36,7 +35,6 @@ import { cas, cas64, get, get64, highHalf, pair, read, read64, set, set64, write
 import { protect, protects, retire, TAIL_HAZARDS } from "../memory/hazard";
 import { alloc, allocZeroed, enterLimbo, free, leaveLimbo } from "../memory/heap";
 import { me } from "../memory/self";
-import { scrap } from "../memory/trash";
 import { isBlock, isNumber, numberWord } from "../values/word";
 
 // A segment: NEXT, then these. Only NEXT and the slots change once it is linked.
@@ -298,8 +296,11 @@ export function popNumbers(queue: i32, to: i32, limit: i32): i32 {
   return 0;
 }
 
-/** For a queue that nobody refers to, so hazards do not matter: lets go of one message, or of everything. */
-export function shedQueue(queue: i32, holdsMessages: bool): bool {
+/**
+ * Takes apart a queue that nobody refers to, so hazards do not matter. Gives its next message or job, which the
+ * caller must put on the trash at once, or 0 when the last segment has been freed.
+ */
+export function dismantleQueue(queue: i32): i32 {
   for (let head = get64(queue + HEAD); <i32>head > TOKEN_CLOSED; head = get64(queue + HEAD)) {
     const segment = <i32>head;
     const index = indexOf(head);
@@ -311,10 +312,7 @@ export function shedQueue(queue: i32, holdsMessages: bool): bool {
       continue;
     }
     set64(queue + HEAD, head + ONE_POSITION);
-    if (!isBlock(word)) continue;
-    if (holdsMessages) inline.always(scrap(<i32>word));
-    else inline.always(unlinkJob(<i32>word));
-    return true;
+    if (isBlock(word)) return <i32>word;
   }
-  return false;
+  return 0;
 }

@@ -60,10 +60,10 @@ import { add, add64, cas64, get, get64, pair, read, read64, set, set64, write64 
 import { JOB_PAGE_HAZARD, protect, protects } from "../memory/hazard";
 import { allocIn, enterLimbo, free, JOB_CLASS, leaveLimbo } from "../memory/heap";
 import { nextBlock } from "../memory/listed";
-import { drop } from "../memory/ownership";
+import { discard } from "../memory/ownership";
 import { idAt, me, mySlot, recordOf } from "../memory/self";
-import { scrap, shedWord, sweep } from "../memory/trash";
-import { isNumber, putWord } from "../values/word";
+import { scrap } from "../memory/trash";
+import { isNumber, putWord, shedWord } from "../values/word";
 import { wake_all, wakeOne } from "../waiting/wait-list";
 
 const CALLER_SHIFT = 10;
@@ -87,7 +87,7 @@ export function job_state(job: i32): i32 {
 }
 
 /**
- * Adds to the state, and gives the state before; the caller sweeps. Each field has one thread that may change
+ * Adds to the state, and gives the state before. Each field has one thread that may change
  * it, so this needs no loop, and a kill cannot part it from the step before.
  */
 function change(job: i32, diff: i32): u64 {
@@ -105,7 +105,7 @@ export function unlinkJob(job: i32): void {
 export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool): i32 {
   const job = allocIn(JOB_CLASS);
   if (!job) {
-    if (token >= HEAP) drop(token);
+    if (token >= HEAP) discard(token);
     return HEAP_FULL;
   }
   set(job + KIND, JOB);
@@ -126,7 +126,6 @@ export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool):
     return job;
   }
   shedWord(me + R_POCKET);
-  sweep();
   return result;
 }
 
@@ -153,7 +152,6 @@ function passClaimed(mailbox: i32, taking: bool): i32 {
     if (!mine && phaseOf(state) === JOB_QUEUED) continue;
     if (inline.always(advance(mailbox, 1))) inline.always(unlinkJob(job));
     if (mine) return job;
-    sweep();
   }
 }
 
@@ -170,7 +168,6 @@ function settle(job: i32, phase: i32): i32 {
   add64(mailbox + JOBS_FINISHED, 1);
   const before = inline.always(change(job, phase - JOB_RUNNING));
   if (<i32>before & JOB_WANTED) wake_all(recordOf(callerOf(before)) + R_REPLIES);
-  sweep();
   return <i32>before;
 }
 
@@ -183,7 +180,6 @@ export function job_finish(job: i32, phase: i32, number: f64, token: i32): i32 {
 /** For the caller, once: the job may be freed. */
 export function job_forget(job: i32): void {
   inline.always(change(job, -JOB_WANTED));
-  sweep();
 }
 
 /**

@@ -10,7 +10,7 @@ import { cas, get, read, set, swap } from "./access";
 import { enterLimbo, free } from "./heap";
 import { holdRun, returnRun } from "./pages";
 import { me, recordOf } from "./self";
-import { scrap, sweep } from "./trash";
+import { scrap } from "./trash";
 
 /** Hazards 0 to 7 protect a queue's first segment and 8 to 15 its last; the queue's address picks one. */
 export const TAIL_HAZARDS = 8;
@@ -68,7 +68,6 @@ export function retire(): void {
     free();
   } else if (hazard === CELL_HAZARD) {
     scrap(block);
-    sweep();
   } else {
     holdRun(block >> PAGE_BITS, 1);
     returnRun();

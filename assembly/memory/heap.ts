@@ -49,7 +49,7 @@ import {
   zero,
 } from "./access";
 import { announce, nextWord, wordAt } from "./bitset";
-import { dropHazards, JOB_PAGE_HAZARD, LISTED_PAGE_HAZARD, retire } from "./hazard";
+import { JOB_PAGE_HAZARD, LISTED_PAGE_HAZARD, retire } from "./hazard";
 import { holdRun, returnRun, takeRun } from "./pages";
 import { me, recordOf } from "./self";
 
@@ -269,7 +269,6 @@ function bytesOf(sizeClass: i32, blocks: u64): i32 {
 
 /** Bytes in allocated blocks; exact while no other thread allocates or frees. */
 export function heap_used(): i32 {
-  dropHazards();
   let used = 0;
   for (let page = HEAP >> PAGE_BITS, end = read(G_PAGE_HIGH); page < end; page++) {
     const state = read64(stateAt(page));

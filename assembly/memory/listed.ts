@@ -8,7 +8,7 @@ import { LISTED_PAGE_HAZARD, protect, protects } from "./hazard";
 import { classOfPage, LISTED_CLASS } from "./heap";
 import { ref_new } from "./ownership";
 import { me } from "./self";
-import { shedObject, sweep } from "./trash";
+import { shedObject } from "./trash";
 
 /** True if the block's page is of that class, which it then stays while the hazard is set. */
 function pin(block: i32, sizeClass: i32, hazard: i32): bool {
@@ -29,7 +29,7 @@ export function nextBlock(block: i32, sizeClass: i32, hazard: i32): i32 {
 }
 
 export function endVisit(): void {
-  if (shedObject(me + R_VISITING)) sweep();
+  shedObject(me + R_VISITING);
 }
 
 /** Keeps whichever listed object lives at that address alive until the next visit. False if none does. */

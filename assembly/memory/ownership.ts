@@ -5,7 +5,7 @@ import { BACK, FLAGS, KIND, META, NEXT, R_OWNED, REF, REF_TARGET, REFS, THREAD }
 import { add, get, set, write, zero } from "./access";
 import { alloc, allocIn, allocZeroed, LISTED_CLASS, leaveLimbo } from "./heap";
 import { me } from "./self";
-import { scrap, sweep } from "./trash";
+import { scrap } from "./trash";
 
 export function own(block: i32): void {
   const first = get(me + R_OWNED);
@@ -34,11 +34,10 @@ export function allocOwned(kind: i32, bytes: i32): i32 {
   return block;
 }
 
-/** Frees an owned block, and whatever only it kept alive. */
-export function drop(block: i32): void {
+/** Moves an owned block to the trash. */
+export function discard(block: i32): void {
   inline.always(disown(block));
   inline.always(scrap(block));
-  sweep();
 }
 
 /** A new reference to an object that the caller keeps alive, or 0. */
@@ -56,8 +55,8 @@ export function object_new(kind: i32, bytes: i32, flags: i32, meta: i32): i32 {
   const ref = allocOwned(REF, 16);
   const object = !ref ? 0 : kind >= THREAD ? allocIn(LISTED_CLASS) : allocZeroed(bytes);
   if (!object) {
-    if (ref) drop(ref);
-    if (meta) drop(meta);
+    if (ref) discard(ref);
+    if (meta) discard(meta);
     return 0;
   }
   if (kind >= THREAD) zero(object + KIND, 64 - KIND);

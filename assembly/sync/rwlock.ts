@@ -27,8 +27,9 @@ import {
 } from "../layout";
 import { bit, cas, clear64, get, or, or64, read, read64, set, write } from "../memory/access";
 import { allocZeroed, leaveLimbo } from "../memory/heap";
-import { drop, object_new } from "../memory/ownership";
+import { discard } from "../memory/ownership";
 import { myId, mySlot } from "../memory/self";
+import { object_new } from "../sweeping";
 import { claimTurn, endTurn, mayPass, STARVING, turn_leave } from "../waiting/fairness";
 import { wake_all } from "../waiting/wait-list";
 import { isMine, leaveCorpse, reapHolder, taken } from "./lock";
@@ -46,7 +47,7 @@ export function rwlock_new(flags: i32, meta: i32): i32 {
   if (!ref) return 0;
   const readers = allocZeroed(8 + SLOTS / 8);
   if (!readers) {
-    drop(ref);
+    discard(ref);
     return 0;
   }
   leaveLimbo();

@@ -20,7 +20,7 @@ import {
 } from "../layout";
 import { add, get, read, set, write, zero } from "../memory/access";
 import { endVisit, visit } from "../memory/listed";
-import { allocOwned, drop } from "../memory/ownership";
+import { allocOwned, discard } from "../memory/ownership";
 import { me, mySlot, recordOf } from "../memory/self";
 import { rwlock_reads } from "../sync/rwlock";
 
@@ -99,7 +99,7 @@ export function deadlock_begin(lock: i32, writing: bool): i32 {
   const found = findCycle(search);
   endVisit();
   if (found) return search;
-  drop(search);
+  discard(search);
   return 0;
 }
 

@@ -48,18 +48,21 @@ import {
 } from "../memory/access";
 import { dropHazards, retire } from "../memory/hazard";
 import { flushCaches, free } from "../memory/heap";
-import { endVisit, listed_next } from "../memory/listed";
+import { endVisit } from "../memory/listed";
 import { returnRun } from "../memory/pages";
 import { become, idAt, me, myId, recordOf } from "../memory/self";
-import { scrap, shedWord, sweep } from "../memory/trash";
+import { scrap } from "../memory/trash";
+import { listed_next } from "../sweeping";
 import { countOut } from "../sync/barrier";
 import { passOn } from "../sync/condition";
 import { reapHolder } from "../sync/lock";
 import { reapRwLock } from "../sync/rwlock";
+import { shedWord } from "../values/word";
 import { reapTurn } from "../waiting/fairness";
 import { disarm, returnTicket, TICKET_SUBJECT } from "../waiting/ticket";
 import { stopIdling, wakeThread } from "../waiting/wait-list";
 import { deadlock_end } from "./deadlock";
+import { sweep } from "./sweep";
 import { thread_flag } from "./thread";
 
 /** The id of a reaper that has none. */
@@ -74,8 +77,8 @@ function finishStep(): void {
   if (get(me + R_RETIRING)) retire();
   if (get(me + R_LIMBO)) free();
   shedWord(me + R_POCKET);
-  sweep();
   endVisit();
+  sweep();
 }
 
 function reapTickets(): void {
@@ -104,7 +107,6 @@ function dropOwned(): void {
     set(me + R_OWNED, get(block + NEXT));
     inline.always(scrap(block));
   }
-  sweep();
 }
 
 function wakeEveryone(): void {
@@ -127,11 +129,13 @@ function cleanUp(killed: bool): void {
   reapJobs();
   dropOwned();
   dropHazards();
+  sweep();
   const thread = read(me + R_THREAD);
   if (thread && (thread_flag(thread, ENDED) & (ENDED | SERVICE)) === SERVICE) add(G_SERVICES, -1);
   if (killed) wakeEveryone();
   set(me + R_VISITING, swap(me + R_THREAD, 0));
   endVisit();
+  sweep();
   flushCaches();
 }
 

@@ -8,6 +8,7 @@ import { CLOSED, HEAP, R_OUT, TOKEN_CLOSED, TOKEN_NAN, WAIT } from "../layout";
 import { get64, set, set64 } from "../memory/access";
 import { disown, own } from "../memory/ownership";
 import { me } from "../memory/self";
+import { scrap } from "../memory/trash";
 
 export function isNumber(word: u64): bool {
   return word >> 32 !== 0;
@@ -45,4 +46,13 @@ export function word_take(at: i32): f64 {
   set64(at, 0);
   if (isBlock(word)) inline.always(own(<i32>word));
   return unpack(word);
+}
+
+/** Gives up the message of the word at `at`. False if it has none. */
+export function shedWord(at: i32): bool {
+  const word = get64(at);
+  if (!isBlock(word)) return false;
+  set64(at, 0);
+  inline.always(scrap(<i32>word));
+  return true;
 }

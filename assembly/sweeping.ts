@@ -1,0 +1,99 @@
+// The exports that can leave blocks on the trash. The layers that implement them cannot empty it, so each is
+// followed here by a sweep. Their contracts are beside the functions that they call.
+
+import * as channels from "./channels/channel";
+import * as jobs from "./jobs/job";
+import { R_TRASH } from "./layout";
+import { get } from "./memory/access";
+import { dropHazards } from "./memory/hazard";
+import * as heap from "./memory/heap";
+import * as listed from "./memory/listed";
+import * as ownership from "./memory/ownership";
+import { me } from "./memory/self";
+import * as rwlocks from "./sync/rwlock";
+import * as deadlocks from "./threads/deadlock";
+import { sweep } from "./threads/sweep";
+import * as threads from "./threads/thread";
+import * as cells from "./values/cell";
+
+function sweepIfNeeded(): void {
+  if (get(me + R_TRASH)) sweep();
+}
+
+function swept<T>(result: T): T {
+  sweepIfNeeded();
+  return result;
+}
+
+/** Blocks that only this thread's idle hazard pointers still hold back are freed first, and so not counted. */
+export function heap_used(): i32 {
+  dropHazards();
+  sweep();
+  return heap.heap_used();
+}
+
+export function cell_read(cell: i32): i32 {
+  return swept(cells.cell_read(cell));
+}
+
+export function cell_done(): void {
+  cells.cell_done();
+  sweepIfNeeded();
+}
+
+export function cell_write(cell: i32, message: i32, version: i32, always: bool): bool {
+  return swept(cells.cell_write(cell, message, version, always));
+}
+
+export function channel_new(kind: i32, capacity: i32, meta: i32, start: f64): i32 {
+  return swept(channels.channel_new(kind, capacity, meta, start));
+}
+
+export function deadlock_begin(lock: i32, writing: bool): i32 {
+  return swept(deadlocks.deadlock_begin(lock, writing));
+}
+
+export function job_abort(job: i32, kill: bool): i32 {
+  return swept(jobs.job_abort(job, kill));
+}
+
+export function job_finish(job: i32, phase: i32, number: f64, token: i32): i32 {
+  return swept(jobs.job_finish(job, phase, number, token));
+}
+
+export function job_forget(job: i32): void {
+  jobs.job_forget(job);
+  sweepIfNeeded();
+}
+
+export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool): i32 {
+  return swept(jobs.job_submit(mailbox, number, token, wanted));
+}
+
+export function job_take(mailbox: i32): i32 {
+  return swept(jobs.job_take(mailbox));
+}
+
+export function listed_next(object: i32): i32 {
+  return swept(listed.listed_next(object));
+}
+
+export function listed_ref(object: i32): i32 {
+  return swept(listed.listed_ref(object));
+}
+
+export function object_new(kind: i32, bytes: i32, flags: i32, meta: i32): i32 {
+  return swept(ownership.object_new(kind, bytes, flags, meta));
+}
+
+export function rwlock_new(flags: i32, meta: i32): i32 {
+  return swept(rwlocks.rwlock_new(flags, meta));
+}
+
+export function thread_describe(id: i32, flags: i32, meta: i32): i32 {
+  return swept(threads.thread_describe(id, flags, meta));
+}
+
+export function work_remains(): bool {
+  return swept(threads.work_remains());
+}

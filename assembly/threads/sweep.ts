@@ -1,0 +1,107 @@
+// The second half of freeing: emptying the thread's trash (see memory/trash.ts). This is the one file that
+// knows what each kind of block holds.
+//
+// The block on top of the trash lets go of one thing at a time, which may push another block, and is freed
+// once it holds nothing. So a chain of any length needs no recursion, and a reaper can take over at any step.
+
+import { dismantleQueue } from "../channels/queue";
+import { caseWordAt } from "../channels/select";
+import { unlinkJob } from "../jobs/job";
+import {
+  CELL,
+  CHANNEL,
+  CONDITION,
+  JOB,
+  JOB_CORPSE,
+  JOB_INPUT,
+  JOB_RESULT,
+  JOB_STATE,
+  KIND,
+  LOCK,
+  LOCK_CORPSE,
+  LOCK_READERS,
+  MESSAGE,
+  MESSAGE_REFS,
+  META,
+  NEXT,
+  PLAIN,
+  R_TRASH,
+  RECV_OFFERS,
+  REF,
+  REF_TARGET,
+  SELECT,
+  SELECT_COUNT,
+  SELECT_RESULT,
+  SEND_OFFERS,
+  THREAD,
+} from "../layout";
+import { get, set, write64 } from "../memory/access";
+import { enterLimbo, free } from "../memory/heap";
+import { discard } from "../memory/ownership";
+import { me } from "../memory/self";
+import { scrap, shedBlock, shedObject } from "../memory/trash";
+import { refAt } from "../values/message";
+import { shedWord } from "../values/word";
+
+/** Frees a list of blocks that hold nothing. */
+function freeChain(at: i32): void {
+  for (let block = get(at); block; block = get(at)) {
+    set(at, get(block + NEXT));
+    enterLimbo(block);
+    free();
+  }
+}
+
+/** Lets go of one thing that the block holds. False once it holds nothing. */
+function shed(block: i32): bool {
+  const kind = get(block + KIND);
+  if (kind === MESSAGE) {
+    for (let count = get(block + MESSAGE_REFS); count > 0; count--) {
+      if (shedBlock(refAt(block, count - 1))) return true;
+      set(block + MESSAGE_REFS, count - 1);
+    }
+    return false;
+  }
+  if (kind === REF) return shedObject(block + REF_TARGET);
+  if (kind === JOB) {
+    write64(block + JOB_STATE, 0);
+    return shedWord(block + JOB_INPUT) || shedWord(block + JOB_RESULT) || shedObject(block + JOB_CORPSE);
+  }
+  if (kind === SELECT) {
+    for (let count = get(block + SELECT_COUNT); count > 0; count--) {
+      if (shedWord(caseWordAt(block, count - 1))) return true;
+      set(block + SELECT_COUNT, count - 1);
+    }
+    return shedWord(block + SELECT_RESULT);
+  }
+  if (kind < PLAIN) return false;
+  if (shedBlock(block + META)) return true;
+  if (kind === PLAIN || kind === THREAD) return shedBlock(block + CELL);
+  if (kind >= LOCK) {
+    freeChain(block + LOCK_READERS);
+    return shedObject(block + LOCK_CORPSE);
+  }
+  freeChain(block + SEND_OFFERS);
+  freeChain(block + RECV_OFFERS);
+  const item = kind === CONDITION ? 0 : dismantleQueue(block);
+  if (!item) return false;
+  if (kind === CHANNEL) inline.always(scrap(item));
+  else inline.always(unlinkJob(item));
+  return true;
+}
+
+/** Frees everything on the trash, and whatever only that kept alive. */
+export function sweep(): void {
+  for (let block = get(me + R_TRASH); block; block = get(me + R_TRASH)) {
+    if (shed(block)) continue;
+    set(me + R_TRASH, get(block + NEXT));
+    enterLimbo(block);
+    free();
+  }
+}
+
+/** Frees an owned block, and whatever only it kept alive. */
+export function drop(block: i32): void {
+  inline.always(discard(block));
+  sweep();
+}
