@@ -3,54 +3,52 @@
 
 import { readFileSync } from "node:fs";
 import { build } from "esbuild";
-import { minify } from "terser";
 import { embeddedProcessQueue } from "./embed.mjs";
+import { hashOf } from "./files.mjs";
 
-/** Low enough that users' bundlers have nothing to rewrite with helpers from outside that function. */
+/**
+ * A user's bundler may lower the library further, down to ES2018, without helpers. Those would land outside the
+ * function whose text starts a worker, so ts/ has no syntax that needs them: no #private or static fields.
+ */
 const TARGET = "es2020";
 
-/**
- * The loader's helpers for managed objects are of no use with a core that has none. Cutting the calls to them
- * saves 2 KiB, and with them goes a TextDecoder, which worklets lack.
- */
-const leanLoader = {
-  name: "lean loader",
-  setup: (plugin) =>
-    plugin.onLoad({ filter: /@assemblyscript.loader.index\.js$/ }, ({ path }) => ({
-      contents: readFileSync(path, "utf8")
-        .replace(/^Object.hasOwn = .*?^};/ms, "")
-        .replace(/= (preInstantiate|postInstantiate|new TextDecoder)\(.*\);/g, "= {};"),
-    })),
-};
-
-/**
- * @param {boolean} forNode
- * @param {string} buildId
- * @param {object} renaming
- * @returns {Promise<string>} the declaration of the function `library`
- */
-async function libraryFunction(forNode, buildId, renaming) {
+/** @param {import("esbuild").BuildOptions} options */
+async function bundled(options) {
   const { outputFiles } = await build({
-    stdin: { contents: 'import { runtime } from "./ts/index.ts"; HOST.runtime = runtime;', resolveDir: "." },
     bundle: true,
     write: false,
-    minifySyntax: true,
-    ...renaming,
     format: "esm",
     target: TARGET,
-    plugins: [leanLoader],
+    ...options,
+  });
+  return outputFiles[0].text;
+}
+
+/** The declaration of the function `library`. @param {boolean} forNode @param {string} buildId */
+async function libraryFunction(forNode, buildId) {
+  const code = await bundled({
+    stdin: { contents: 'import { runtime } from "./ts/index.ts"; HOST.runtime = runtime;', resolveDir: "." },
     define: { FOR_NODE: `${forNode}`, BUILD_ID: JSON.stringify(buildId) },
     ignoreAnnotations: true,
   });
-  // Lines are kept short, since Node prints the one that an uncaught error came from.
-  const options = { ecma: 2020, compress: { passes: 3, inline: 1 }, format: { max_line_len: 1000 } };
-  // V8 compiles a function in parentheses at once, rather than scanning it first and parsing it later.
-  const text = `(function(){${outputFiles[0].text}})();`;
-  const code = process.env.LOCKWORD_READABLE ? text : (await minify(text, options)).code;
-  // A second copy of this build in one thread uses the first, and so shares its heap, identity and classes.
-  return `function library(HOST){"use strict";function PROBE(){function inner(){}return inner}const KEY=Symbol.for(${JSON.stringify(`lockword ${buildId}`)});
-if(!globalThis[KEY]){${code}Object.defineProperty(globalThis,KEY,{value:HOST.runtime})}
-return globalThis[KEY]}`;
+  return `function library(HOST) {
+"use strict";
+// Shows how a bundler that keeps names has rewritten functions; see ts/threads/compiler-helpers.ts.
+function PROBE() {
+  function inner() {}
+  return inner;
+}
+// The loader makes a TextDecoder, which worklets lack. It needs one only for strings, and the core has none.
+const TextDecoder = globalThis.TextDecoder ?? class {};
+// A second copy of this build in one thread uses the first, and so shares its heap, identity and classes.
+const KEY = Symbol.for(${JSON.stringify(`lockword ${buildId}`)});
+if (globalThis[KEY]) return globalThis[KEY];
+
+${code}
+Object.defineProperty(globalThis, KEY, { value: HOST.runtime });
+return HOST.runtime;
+}
+`;
 }
 
 async function exportedNames() {
@@ -59,70 +57,49 @@ async function exportedNames() {
   return [...Object.values(metafile.outputs)[0].exports, "runtime"];
 }
 
-/**
- * @param {"lisp" | "node"} name
- * @param {"esm" | "cjs"} format
- * @param {object} renaming
- */
-async function secondaryEntry(name, format, renaming) {
-  const { outputFiles } = await build({
+/** These import the main entry point by name, as a user does. @param {string} name @param {"esm" | "cjs"} format */
+async function secondaryEntry(name, format) {
+  const setup = (plugin) =>
+    plugin.onResolve({ filter: /^\.+\/index\.js$/ }, () => ({ path: "lockword", external: true }));
+  return bundled({
     entryPoints: [`ts/${name}.ts`],
-    bundle: true,
-    write: false,
     format,
-    ...renaming,
-    target: "es2022",
     platform: format === "cjs" ? "node" : "neutral",
     define: name === "node" ? { PROCESS_QUEUE: await embeddedProcessQueue() } : {},
-    plugins: [
-      {
-        name: "main entry",
-        setup: (plugin) =>
-          plugin.onResolve({ filter: /^\.+\/index\.js$/ }, () => ({ path: "lockword", external: true })),
-      },
-    ],
+    plugins: [{ name: "main entry", setup }],
   });
-  return outputFiles[0].text;
 }
 
 /**
- * Text for `unpack` in ts/runtime/instance.ts: a character for each of the 86 lowest bytes, and two for the rest.
- * Unlike base64 it keeps bytes apart, so that it compresses as well as they do.
- * @param {Uint8Array} bytes
+ * @param {Uint8Array} core
+ * @returns {Promise<Record<string, string>>} the text of each script of dist/, by name
  */
-function pack(bytes) {
-  const textOf = (byte) => ["", "{", "|"][Math.floor(byte / 86)] + String.fromCharCode(35 + (byte % 86));
-  return Array.from(bytes, textOf).join("");
-}
-
-/**
- * @param {Uint8Array} wasm
- * @param {string} buildId
- * @param {object} renaming from names.mjs
- * @returns {Promise<Record<string, string>>} the text of each file of dist/
- */
-export async function bundle(wasm, buildId, renaming) {
+export async function bundle(core) {
+  const { version } = JSON.parse(readFileSync("package.json", "utf8"));
+  const buildId = `${version}+${hashOf(["assembly", "asconfig.json", "ts", "build"])}`;
   const [names, forNode, forBrowser] = await Promise.all([
     exportedNames(),
-    libraryFunction(true, buildId, renaming),
-    libraryFunction(false, buildId, renaming),
+    libraryFunction(true, buildId),
+    libraryFunction(false, buildId),
   ]);
-  const call = (more) =>
-    `const api = library({ library, wasm: wasm(), ${more}
-  importModule: (url) => import(/* webpackIgnore: true */ /* @vite-ignore */ url) });`;
-  const esm = `export const { ${names.join(", ")} } = api;\n`;
-  const core = `function wasm() { return ${JSON.stringify(pack(wasm))}; }\n`;
+  const call = (more) => `
+const api = library({
+  library,
+  wasm: "${Buffer.from(core).toString("base64")}",
+  importModule: (url) => import(/* webpackIgnore: true */ /* @vite-ignore */ url),${more}
+});
+`;
+  const node = forNode + call("\n  require: nodeModule.createRequire(process.execPath),");
+  const esm = `export const {\n  ${names.join(",\n  ")},\n} = api;\n`;
   const cjs = names.map((name) => `exports.${name} = api.${name};\n`).join("");
-  const node = call("require: nodeModule.createRequire(process.execPath),");
-  // The library comes after the exports: it begins with the same list of names, which gzip then finds close by.
   const files = {
-    "index.js": `import nodeModule from "node:module";\n${node}\n${esm}${forNode}\n${core}`,
-    "index.cjs": `const nodeModule = require("node:module");\n${node}\n${cjs}${forNode}\n${core}`,
-    "browser.js": `${call("")}\n${esm}${forBrowser}\n${core}`,
+    "index.js": `import nodeModule from "node:module";\n\n${node}${esm}`,
+    "index.cjs": `const nodeModule = require("node:module");\n\n${node}${cjs}`,
+    "browser.js": forBrowser + call("") + esm,
   };
   for (const name of ["lisp", "node"]) {
-    files[`${name}.js`] = await secondaryEntry(name, "esm", renaming);
-    files[`${name}.cjs`] = await secondaryEntry(name, "cjs", renaming);
+    files[`${name}.js`] = await secondaryEntry(name, "esm");
+    files[`${name}.cjs`] = await secondaryEntry(name, "cjs");
   }
   return files;
 }

@@ -1,83 +1,56 @@
-// Compiles assembly/ with asc, and checks that the result is safe to instantiate over a shared memory.
+// Compiles assembly/ with asc.
 
-import { createHash } from "node:crypto";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { shortName } from "./names.mjs";
+import asc from "assemblyscript/asc";
+import binaryen from "assemblyscript/binaryen";
+import { hashOf } from "./files.mjs";
 
-/** Guests are promised the exports with this prefix, and the bindings use those of ts/runtime/exports.ts. */
-const ABI_PREFIX = "lw_";
-
-/** Cores share a heap only if they agree on this, a positive 32-bit number. */
-function sourceHash() {
-  const hash = createHash("sha256");
-  for (const name of readdirSync("assembly", { recursive: true }).sort()) {
-    if (name.endsWith(".ts")) hash.update(readFileSync(`assembly/${name}`));
-  }
-  return (hash.digest().readUInt32LE() >>> 1) | (1 << 30);
+/** @param {Uint8Array} bytes */
+function parse(bytes) {
+  const module = binaryen.readBinary(bytes);
+  const used = ["Atomics", "BulkMemory", "BulkMemoryOpt", "NontrappingFPToInt", "SignExt"];
+  module.setFeatures(used.reduce((all, feature) => all | binaryen.Features[feature], 0));
+  binaryen.setDebugInfo(true);
+  return module;
 }
 
 /**
- * @param {string} completePath where to leave the module with every export and its function names
- * @returns {Promise<{ embedded: Uint8Array, shipped: Uint8Array, names: Record<string, string> }>}
- *   `names` has the short name under which `embedded` exports each function
+ * The core with all its exports, and the names of its functions.
+ * @param {string[]} flags more of asc's
+ * @returns {Promise<Uint8Array>}
  */
-export async function buildWasm(completePath) {
-  const { default: asc } = await import("assemblyscript/asc");
-  const { default: binaryen } = await import("assemblyscript/binaryen");
-  const flags = ["--debug", "--use", `SOURCE_HASH=${sourceHash()}`];
-  const { error, stderr } = await asc.main(["--outFile", completePath, ...flags]);
+export async function compileCore(flags = []) {
+  // Two cores share a heap only if they agree on this positive 32-bit number.
+  const stamp = Number.parseInt(hashOf(["assembly"]).slice(0, 7), 16) | (1 << 30);
+  const written = new Map();
+  const { error, stderr } = await asc.main(
+    ["--outFile", "core.wasm", "--debug", "--use", `SOURCE_HASH=${stamp}`, ...flags],
+    { writeFile: (name, bytes) => void written.set(name, bytes) },
+  );
   if (error) throw new Error(`${stderr}`);
 
-  /** @param {Uint8Array} bytes */
-  const parse = (bytes) => {
-    const module = binaryen.readBinary(bytes);
-    const used = ["Atomics", "BulkMemory", "BulkMemoryOpt", "NontrappingFPToInt", "SignExt"];
-    module.setFeatures(used.reduce((all, feature) => all | binaryen.Features[feature], 0));
-    return module;
-  };
-
-  // asc inlines either too much for the size limit or, when told to shrink, not even one-line helpers, which
-  // are then calls on the fast paths and between steps that a kill must not part.
-  const shrunk = parse(readFileSync(completePath));
+  // The one-line accessors must be inlined everywhere. An engine can stop a thread at any call, and the core has
+  // pairs of steps that a kill must not part; see assembly/memory/self.ts.
+  const module = parse(written.get("core.wasm"));
   binaryen.setOptimizeLevel(3);
   binaryen.setShrinkLevel(1);
   binaryen.setLowMemoryUnused(true);
   binaryen.setAlwaysInlineMaxSize(16);
-  binaryen.setDebugInfo(true);
-  shrunk.runPasses(["inlining-optimizing"]);
-  shrunk.optimize();
-  const complete = shrunk.emitBinary();
-  shrunk.dispose();
-  writeFileSync(completePath, complete);
+  module.runPasses(["inlining-optimizing"]);
+  module.optimize();
 
-  const exported = WebAssembly.Module.exports(new WebAssembly.Module(complete)).map(({ name }) => name);
+  // Each thread's instantiation would rewrite data and rerun a start function, and all would share one stack.
+  const forbidden = /^ \((data|start|table|global \$~lib|func \$~lib\/rt)/m.exec(module.emitText());
+  if (forbidden)
+    throw new Error(`The core may have no data, start function or runtime, but has "${forbidden[1]}"`);
+  return module.emitBinary();
+}
 
-  /** @param {Record<string, string>} names the exports to keep, and what to call them */
-  const withExports = (names) => {
-    const module = parse(complete);
-    // Each instantiation would rewrite data, rerun a start function and share one shadow stack.
-    const forbidden = /^ \((data|start|table|global \$~lib|func \$~lib\/rt)/m.exec(module.emitText());
-    if (forbidden)
-      throw new Error(`The core may have no data, start function or runtime, but has "${forbidden[1]}"`);
-    for (const name of exported) {
-      const { value } = binaryen.getExportInfo(module.getExport(name));
-      module.removeExport(name);
-      if (names[name]) module.addFunctionExport(value, names[name]);
-    }
-    binaryen.setDebugInfo(Boolean(process.env.LOCKWORD_READABLE));
-    module.runPasses(["remove-unused-module-elements", "strip-target-features"]);
-    const binary = module.emitBinary();
-    module.dispose();
-    return binary;
-  };
-
-  const bindings = readFileSync("ts/runtime/exports.ts", "utf8");
-  const used = exported.filter((name) => bindings.includes(` ${name}(`));
-  const names = Object.fromEntries(used.map((name, index) => [name, shortName("_", index)]));
-  const abi = exported.filter((name) => name.startsWith(ABI_PREFIX));
-  return {
-    embedded: withExports(names),
-    shipped: withExports(Object.fromEntries(abi.map((name) => [name, name]))),
-    names,
-  };
+/** The module for guests, who are promised the exports named `lw_*` and must see no others. @param {Uint8Array} core */
+export function withOnlyAbi(core) {
+  const module = parse(core);
+  for (const { name } of WebAssembly.Module.exports(new WebAssembly.Module(core))) {
+    if (!name.startsWith("lw_")) module.removeExport(name);
+  }
+  module.runPasses(["remove-unused-module-elements", "strip-target-features"]);
+  return module.emitBinary();
 }

@@ -16,6 +16,12 @@ export const internal = { boot, origin, processQueue: FOR_NODE && processQueueHo
 /** The library's exports as one sendable value: pass it to a function source, which cannot import. */
 export const runtime: Runtime = { ...api } as Runtime;
 
+// A bundler renames classes that refer to themselves, and a minifier all of them.
+for (const [name, value] of Object.entries(api)) {
+  if (typeof value === "function" && value.name !== name)
+    Object.defineProperty(value, "name", { value: name });
+}
+
 Object.assign(runtime, { runtime });
 Object.defineProperty(runtime, Symbol.for("lockword.internal"), { value: internal });
 known.runtime = Object.freeze(runtime);

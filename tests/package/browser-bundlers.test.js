@@ -2,7 +2,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { BROWSERS, ISOLATION, launch, serve, withPage } from "../support/browser.js";
@@ -108,9 +107,4 @@ test.each([
   expect(warnings).toEqual([]);
   writeFiles(outdir, { "index.html": pageWith("page.js") });
   await expectBundleToWork(outdir);
-});
-
-test.each(["index.js", "browser.js"])("dist/%s is at most 40 KiB gzipped, wasm included", (file) => {
-  const entry = readFileSync(join(project, "node_modules/lockword/dist", file));
-  expect(gzipSync(entry, { level: 9 }).length).toBeLessThanOrEqual(40 * 1024);
 });

@@ -7,6 +7,9 @@ import { wasm } from "../runtime/instance.js";
 export const MOST_POSITIVE_FIXNUM: number = 2 ** 53 - 1;
 export const MOST_NEGATIVE_FIXNUM: number = -(2 ** 53);
 
+/** A literal would not survive a bundler whose target is below ES2020. */
+const ONE = BigInt(1);
+
 /** @internal */
 export function checkFixnum(value: number, what: string): number {
   if (typeof value === "number" && (value | 0) === value) return value;
@@ -49,9 +52,9 @@ export const fixnums: Operations<number, number> = {
 /** @internal */
 export const words: Operations<bigint, bigint | number> = {
   get: (at) => BigInt.asUintN(64, wasm.word_get(at)),
-  incf: (at, diff) => BigInt.asUintN(64, wasm.word_add(at, diff === undefined ? 1n : checkWord(diff, true))),
+  incf: (at, diff) => BigInt.asUintN(64, wasm.word_add(at, diff === undefined ? ONE : checkWord(diff, true))),
   decf: (at, diff) =>
-    BigInt.asUintN(64, wasm.word_add(at, diff === undefined ? -1n : -checkWord(diff, true))),
+    BigInt.asUintN(64, wasm.word_add(at, diff === undefined ? -ONE : -checkWord(diff, true))),
   exchange: (at, value) => BigInt.asUintN(64, wasm.word_exchange(at, words.check(value))),
   compareAndSwap: (at, expected, value) =>
     BigInt.asUintN(64, wasm.word_cas(at, words.check(expected), words.check(value))),
@@ -131,7 +134,7 @@ export function makeFixnum(value = 0): Fixnum {
   return place;
 }
 
-export function makeWord(value: bigint | number = 0n): Word {
+export function makeWord(value: bigint | number = 0): Word {
   words.check(value);
   const place = new Word(newPlaces(1));
   place.value = value;

@@ -46,7 +46,7 @@ export function read(at: number): number {
 
 /** A number that no other thread of this heap gets. */
 export function unique(): number {
-  return Number(wasm.word_add(L.G_UNIQUE, 1n)) + 1;
+  return Number(wasm.word_add(L.G_UNIQUE, BigInt(1))) + 1;
 }
 
 export function heapFull(): HeapFullError {
@@ -61,16 +61,15 @@ export function allocated(address: number): number {
   return address;
 }
 
-/** Undoes `pack` of build/bundle.mjs. */
-function unpack(packed: string): Uint8Array<ArrayBuffer> {
-  const bytes = new Uint8Array(packed.length);
-  let length = 0;
-  for (let i = 0; i < packed.length; i++) {
-    const code = packed.charCodeAt(i);
-    if (code > 122) bytes[length] = 86 * (code - 122);
-    else bytes[length++] += code - 35;
-  }
-  return bytes.subarray(0, length);
+/** Worklets have no `atob`. */
+function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
+  if (FOR_NODE) return Buffer.from(base64, "base64");
+  const digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  const sixBits = (index: number): number => digits.indexOf(base64[index]);
+  return new Uint8Array((3 * base64.replace(/=+$/, "").length) >> 2).map((_, index) => {
+    const first = Math.floor((4 * index) / 3);
+    return ((sixBits(first) << 6) | sixBits(first + 1)) >> (4 - 2 * (index % 3));
+  });
 }
 
 /** @internal Instantiates the core over a memory. The thread has no identity yet. */
@@ -79,7 +78,7 @@ export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Modul
   const origin = performance?.timeOrigin;
   const elapsed = performance?.now.bind(performance);
   now = performance ? () => origin + elapsed() : Date.now;
-  module = compiled ?? new WebAssembly.Module(unpack(host.wasm as string));
+  module = compiled ?? new WebAssembly.Module(fromBase64(host.wasm as string));
   memory = shared;
   // The loader's own `exports` wrap each function in a closure.
   wasm = instantiateSync(module, { env: { memory, now } as never }).instance.exports as unknown as Core;
