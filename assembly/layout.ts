@@ -57,7 +57,7 @@ export const LOCK = 11;
 export const RWLOCK = 12;
 export const SEMAPHORE = 13;
 /** Stands for values that only postMessage can carry; WORD tells it from earlier ones at its address. */
-export const PARCEL = 14;
+export const ATTACHMENT = 14;
 
 export const REF_TARGET = 12;
 
@@ -157,7 +157,7 @@ export const THREAD_INTERRUPT = 40;
 /** How many jobs died with the thread that had no caller to tell. */
 export const THREAD_LOST_JOBS = 44;
 /** 1 if a caller learns of the thread's death through its job. */
-export const THREAD_MOURNED = 48;
+export const THREAD_DEATH_REPORTED = 48;
 /** Started by the library, which can therefore destroy it. */
 export const SPAWNED = 1;
 export const KEEPS_ALIVE = 2;
@@ -171,7 +171,7 @@ export const ENDED = 64;
 /** Its failure is not printed. */
 export const TRAPS = 128;
 /** A pool's or an actor's: its minder reports the jobs that it loses, and counts them off G_UNREPORTED. */
-export const MINDED = 256;
+export const SUPERVISED = 256;
 
 // A thread id is a generation above a slot number. Each slot has a record.
 export const SLOT_BITS = 11;

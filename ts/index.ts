@@ -1,12 +1,19 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+import { runActorThread } from "./actors/host.js";
 import * as api from "./api.js";
 import { origin } from "./channels/queue.js";
 import { known } from "./codec/format.js";
+import { supervise } from "./pools/minding.js";
+import { runPoolWorker } from "./pools/worker.js";
 import { processQueueHooks } from "./process-queue/handle.js";
+import { serve } from "./supervisor/supervisor.js";
 import { boot } from "./threads/run.js";
+import { setUpperLayers } from "./threads/upper-layers.js";
 
 export * from "./api.js";
+
+setUpperLayers({ serve, supervise, roles: { pool: runPoolWorker, actor: runActorThread } });
 
 export type Runtime = typeof api & { readonly runtime: Runtime };
 

@@ -41,7 +41,6 @@ import {
   JOBS_FINISHED,
   JOBS_STARTED,
   KIND,
-  MINDED,
   PAGE_BYTES,
   R_OUT,
   R_POCKET,
@@ -51,8 +50,9 @@ import {
   RECEIVERS,
   REFS,
   SLOT_MASK,
+  SUPERVISED,
+  THREAD_DEATH_REPORTED,
   THREAD_LOST_JOBS,
-  THREAD_MOURNED,
   TOKEN_CLOSED,
   WAIT,
 } from "../layout";
@@ -242,10 +242,10 @@ export function reapJobs(): void {
       if (thread && !get(job + JOB_CORPSE)) {
         add(thread + REFS, 1);
         set(job + JOB_CORPSE, thread);
-        if (<i32>state & (JOB_WANTED | JOB_ABORTED)) set(thread + THREAD_MOURNED, 1);
+        if (<i32>state & (JOB_WANTED | JOB_ABORTED)) set(thread + THREAD_DEATH_REPORTED, 1);
         else {
           add(thread + THREAD_LOST_JOBS, 1);
-          if (read(thread + FLAGS) & MINDED) add(G_UNREPORTED, 1);
+          if (read(thread + FLAGS) & SUPERVISED) add(G_UNREPORTED, 1);
         }
       }
       settle(job, JOB_LOST);

@@ -19,7 +19,7 @@ import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
 import { patiently } from "../supervisor/supervisor.js";
 import { abnormalExit, isSettled, outcomeOf, resultLater, resultOf } from "../threads/outcome.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "../threads/source.js";
-import { seeThrough } from "../threads/supervisor-port.js";
+import { finishBeforeExit } from "../threads/supervisor-port.js";
 import { endActor, keyOf, mindActor } from "./host.js";
 
 export interface ActorOptions<State = unknown> extends NameOption {
@@ -60,7 +60,7 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
   /** Never waits. If the body throws, the error is printed. */
   send(...message: Message): void {
     this.desk.submit(inputOf(message), false);
-    seeThrough();
+    finishBeforeExit();
   }
 
   /** What the body gives for this message, or throws. */
@@ -131,7 +131,8 @@ const MAILBOX_SLOTS = 30;
 const sources = new WeakMap<object, Box<Spec>>();
 
 function boxedSource(source: object): Box<Spec> {
-  const box = (typeof source === "function" && sources.get(source)) || new Box<Spec>(newBox(specOf(source)));
+  const box =
+    (typeof source === "function" && sources.get(source)) || new Box<Spec>(newBox(specOf(source, "actor")));
   if (typeof source === "function") sources.set(source, box);
   return box;
 }
@@ -154,7 +155,7 @@ export function makeActor<State = unknown, Message extends unknown[] = unknown[]
   checkLimit(maxRestarts, "maxRestarts");
   if (pool !== undefined && !(pool instanceof Pool)) refuse("pool", "a pool", pool);
   const home = pool && homeIn(pool);
-  const spec = home ? undefined : specOf(source);
+  const spec = home ? undefined : specOf(source, "actor");
   const setup: Setup = { source: home && boxedSource(source), state };
   const jobs = makeMailbox(Infinity);
   i32[(jobs.$at + L.MOST_SLOTS) >> 2] = MAILBOX_SLOTS;

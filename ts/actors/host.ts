@@ -12,7 +12,7 @@ import { myId, wasm } from "../runtime/instance.js";
 import { overdue } from "../runtime/time-slice.js";
 import { patiently } from "../supervisor/supervisor.js";
 import { abnormalExit, isSettled, type Outcome, settle } from "../threads/outcome.js";
-import { roles } from "../threads/run.js";
+import { markStarted } from "../threads/run.js";
 import { type Body, explained, load, type Spec } from "../threads/source.js";
 import type { Actor, ActorSelf } from "./actor.js";
 
@@ -106,10 +106,12 @@ export function hostActor(actor: Actor, ended: (actor: Actor) => void, loaded?: 
   serve(0);
 }
 
-roles.actor = (body, actor: Actor) => {
+export async function runActorThread(spec: Spec, actor: Actor): Promise<void> {
+  const body = await load(spec);
+  markStarted();
   stayAlive();
   return new Promise((resolve) => hostActor(actor, () => resolve(), body));
-};
+}
 
 /** Keeps a thread running for an actor that has its own. */
 export function mindActor(actor: Actor, staffing: Staffing): Promise<void> {

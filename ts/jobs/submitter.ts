@@ -93,7 +93,7 @@ function abandon(job: number, kill: boolean): void {
   patiently(() => {
     const thread = threadWithId<Thread>(runner);
     // Any thread runs a job for a moment, when it refuses the queued ones.
-    if (thread?.$is(L.MINDED)) wasm.thread_flag(thread.$at, L.DOOMED);
+    if (thread?.$is(L.SUPERVISED)) wasm.thread_flag(thread.$at, L.DOOMED);
     thread?.dispose();
   });
 }

@@ -3,14 +3,14 @@
 // called off instead, through a word that it checks before it touches the heap.
 
 import { setTimeout } from "./host.js";
-import type { Greeting, Platform, WorkerLink } from "./types.js";
+import type { Platform, StartMessage, WorkerLink } from "./types.js";
 
 const STARTING = 0;
 const STARTED = 1;
 const CALLED_OFF = 2;
-const READY = "lockword is ready for its greeting";
+const READY = "lockword is ready for its startMessage";
 
-interface BrowserGreeting extends Greeting {
+interface BrowserStartMessage extends StartMessage {
   start: Int32Array;
   /** The first thread's address. A thread's own is a blob: URL, against which nothing resolves. */
   base: string;
@@ -20,7 +20,7 @@ interface BrowserGreeting extends Greeting {
 let starting: Int32Array[] = [];
 /** The Web Lock that this worker holds for life. */
 let ownLock: string | undefined;
-let greeted: BrowserGreeting | undefined;
+let greeted: BrowserStartMessage | undefined;
 
 const newWord = (): Int32Array => new Int32Array(new SharedArrayBuffer(4));
 
@@ -46,9 +46,10 @@ function holdForLife(granted: () => void): void {
     .catch(reportError);
 }
 
-function linkTo(worker: Worker, greeting: Greeting, adopted: boolean): WorkerLink {
+function linkTo(worker: Worker, startMessage: StartMessage, adopted: boolean): WorkerLink {
   const start = newWord();
-  const greet = (): void => worker.postMessage({ ...greeting, start, base: baseUrl() }, [greeting.port]);
+  const greet = (): void =>
+    worker.postMessage({ ...startMessage, start, base: baseUrl() }, [startMessage.port]);
   let died: (cause?: unknown) => void;
   isStarting();
   starting.push(start);
@@ -117,16 +118,16 @@ export function browserPlatform(): Platform {
     linger() {},
     resolveModule: (module) => new URL(module, baseUrl()).href,
 
-    startWorker(script, greeting) {
+    startWorker(script, startMessage) {
       const code = `onmessage = (event) => { onmessage = null; (${script})({}, event.data) }`;
       scriptUrl ??= URL.createObjectURL(new Blob([code], { type: "text/javascript" }));
-      return linkTo(new Worker(scriptUrl), greeting, false);
+      return linkTo(new Worker(scriptUrl), startMessage, false);
     },
 
-    adoptWorker: (worker, greeting) => linkTo(worker as Worker, greeting, true),
+    adoptWorker: (worker, startMessage) => linkTo(worker as Worker, startMessage, true),
     isStarting,
 
-    onGreeting(greet) {
+    onStartMessage(greet) {
       if (globalThis.document) return;
       const listener = (event: MessageEvent): void => {
         if (!event.data?.lockword) return;
@@ -150,10 +151,10 @@ export function browserPlatform(): Platform {
         });
       }),
 
-    enterThread: (greeting) =>
+    enterThread: (startMessage) =>
       new Promise((resolve) =>
         holdForLife(() => {
-          greeted = greeting as BrowserGreeting;
+          greeted = startMessage as BrowserStartMessage;
           greeted.port.postMessage({ webLock: ownLock });
           const { start } = greeted;
           // Not in this turn: if Chromium ends a worker here, it frees the lock and then runs error handlers.

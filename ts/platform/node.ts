@@ -1,6 +1,6 @@
 import type * as Threads from "node:worker_threads";
 import { host, setTimeout } from "./host.js";
-import type { Greeting, Platform, WorkerLink } from "./types.js";
+import type { Platform, StartMessage, WorkerLink } from "./types.js";
 
 interface Builtins {
   fs: typeof import("node:fs");
@@ -58,7 +58,7 @@ export function nodePlatform(): Platform {
   let holder: NodeJS.Timeout | undefined;
   let lingering = false;
   let hooked = false;
-  const transferOf = (greeting: Greeting) => [greeting.port as unknown as Threads.MessagePort];
+  const transferOf = (startMessage: StartMessage) => [startMessage.port as unknown as Threads.MessagePort];
 
   return {
     heapBytes: 2 ** 30,
@@ -101,7 +101,7 @@ export function nodePlatform(): Platform {
       return isPath ? builtin("url").pathToFileURL(module).href : module;
     },
 
-    startWorker(script, greeting, resourceLimits) {
+    startWorker(script, startMessage, { resourceLimits, env, execArgv } = {}) {
       const threads = builtin("worker_threads");
       // The worker inherits --input-type, so the text must work both as a script and as a module.
       const code = `{const start = (function (require) { globalThis.require ??= require;
@@ -111,23 +111,24 @@ export function nodePlatform(): Platform {
       return linkTo(
         new threads.Worker(code, {
           eval: true,
-          workerData: greeting,
-          transferList: transferOf(greeting),
-          env: threads.SHARE_ENV,
+          workerData: startMessage,
+          transferList: transferOf(startMessage),
+          env: env ?? threads.SHARE_ENV,
+          execArgv,
           argv: process.argv.slice(2),
           resourceLimits,
         }),
       );
     },
 
-    adoptWorker(worker, greeting) {
-      (worker as Threads.Worker).postMessage(greeting, transferOf(greeting));
+    adoptWorker(worker, startMessage) {
+      (worker as Threads.Worker).postMessage(startMessage, transferOf(startMessage));
       return linkTo(worker as Threads.Worker);
     },
 
-    onGreeting(greet) {
+    onStartMessage(greet) {
       const { parentPort } = builtin("worker_threads");
-      const listener = (message: Greeting | undefined): void => {
+      const listener = (message: StartMessage | undefined): void => {
         if (!message?.lockword) return;
         parentPort?.off("message", listener);
         greet(message);

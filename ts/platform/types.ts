@@ -1,13 +1,20 @@
 /** The limits of a Node worker, as in `worker_threads`. Browsers ignore them. */
 export interface ResourceLimits {
-  maxOldGenerationSizeMb?: number;
-  maxYoungGenerationSizeMb?: number;
-  codeRangeSizeMb?: number;
-  stackSizeMb?: number;
+  maxOldGenerationSizeMb?: number | undefined;
+  maxYoungGenerationSizeMb?: number | undefined;
+  codeRangeSizeMb?: number | undefined;
+  stackSizeMb?: number | undefined;
+}
+
+/** @internal What a new worker is made with. Without `env` it shares the process's. */
+export interface WorkerSettings {
+  resourceLimits?: ResourceLimits;
+  env?: Record<string, string>;
+  execArgv?: string[];
 }
 
 /** @internal The first thing that a new worker gets. */
-export interface Greeting {
+export interface StartMessage {
   lockword: string;
   memory: WebAssembly.Memory;
   module: WebAssembly.Module;
@@ -49,18 +56,18 @@ export interface Platform {
   /** Keeps the first thread's event loop going for as long as `busy` says so. */
   linger(busy: () => boolean): void;
   resolveModule(module: string): string;
-  /** Starts a worker that runs `script`, an expression that gives a function of the host and a greeting. */
-  startWorker(script: string, greeting: Greeting, limits?: ResourceLimits): WorkerLink;
+  /** Starts a worker that runs `script`, an expression that gives a function of the host and a startMessage. */
+  startWorker(script: string, startMessage: StartMessage, settings?: WorkerSettings): WorkerLink;
   /** Greets a worker that the user's code made, and whose file calls `expose`. */
-  adoptWorker(worker: unknown, greeting: Greeting): WorkerLink;
-  /** In such a worker: waits for the greeting. */
-  onGreeting(greet: (greeting: Greeting) => Promise<void>): void;
+  adoptWorker(worker: unknown, startMessage: StartMessage): WorkerLink;
+  /** In such a worker: waits for the startMessage. */
+  onStartMessage(greet: (startMessage: StartMessage) => Promise<void>): void;
   /** Whether a worker of this thread's has yet to start, where that may need this thread's event loop. */
   isStarting?(): boolean;
   /** Resolves once the thread at the far end of the port is certainly dead. */
   whenGone(port: MessagePort, tether?: unknown): Promise<void>;
   /** Prepares a new thread, and resolves false if it must not touch the memory. */
-  enterThread(greeting: Greeting): boolean | Promise<boolean>;
+  enterThread(startMessage: StartMessage): boolean | Promise<boolean>;
   /** Calls `failed` for an uncaught error, and `exiting` last thing if the thread is ended from within. */
   onEnd(failed: (error: unknown) => void, exiting: (code: number) => void): void;
   /** In a worker of somebody else's: calls `last` when it ends, or has others hear of its `id` then. */

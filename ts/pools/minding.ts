@@ -8,7 +8,7 @@ import type { Handle } from "../runtime/handle.js";
 import { unique, wasm } from "../runtime/instance.js";
 import { PENDING, type Wait } from "../runtime/wait.js";
 import { patiently } from "../supervisor/supervisor.js";
-import { ask, link, seeThrough, supervisorPort } from "../threads/supervisor-port.js";
+import { finishBeforeExit, sendToSupervisor, supervisorPort } from "../threads/supervisor-port.js";
 import { currentThread } from "../threads/thread.js";
 import { type Staffing, supply } from "./staffing.js";
 
@@ -24,20 +24,20 @@ export function mind(staffing: Staffing, makeWorker: (() => object) | undefined)
   const box = new Box(newBox(0, { ...staffing, agency }));
   if (agency) for (const channel of [agency.requests, ...agency.hires]) channel.dispose();
   register(key, box, () => true);
-  ask({ mind: key });
+  sendToSupervisor({ supervise: key });
   if (makeWorker) supply(box.$meta(), makeWorker).then(() => box.dispose());
   else box.dispose();
-  seeThrough();
+  finishBeforeExit();
 }
 
-link.mind = async (key) => {
+export async function supervise(key: string): Promise<void> {
   const box = (await patiently(() => lookUp(key))) as Box;
   await patiently(() => register(key, undefined, () => true));
   const staffing = box.$meta<Staffing>();
   await staffing.minded.$mind(staffing);
   staffing.agency?.requests.close();
   box.dispose();
-};
+}
 
 /** A pool's or an actor's object serves as a gate, which opens when it has ended. */
 export function hasEnded(object: number): boolean {

@@ -23,10 +23,10 @@ import { asyncDisposeKey, defineHandle, Named, type NameOption, Type } from "../
 import { myId, wasm } from "../runtime/instance.js";
 import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
 import { consumeRich, richWith } from "../threads/attachments.js";
-import { checkResourceLimits } from "../threads/launch.js";
 import { abnormalExit, isSettled, outcomeOf } from "../threads/outcome.js";
 import { type Source, specOf, workerMakerOf } from "../threads/source.js";
-import { seeThrough } from "../threads/supervisor-port.js";
+import { finishBeforeExit } from "../threads/supervisor-port.js";
+import { checkWorkerOptions } from "../threads/worker-options.js";
 import { mapInOrder } from "./map.js";
 import { mindPool } from "./minder.js";
 import { endWait, mind } from "./minding.js";
@@ -103,7 +103,7 @@ export class Pool<Job = unknown, Result = unknown> extends Named {
   /** Submits a job without waiting for it. If it fails, the error goes to `onError`, or is printed. */
   push(job: Job, options?: Pick<JobOptions, "transfer">): void {
     this.desk.submit(job, false, checkOptions(options).transfer);
-    seeThrough();
+    finishBeforeExit();
   }
 
   /** The results in order. It reads at most two jobs a worker ahead; leaving early cancels those. */
@@ -191,7 +191,7 @@ export function makePool<Job = unknown, Result = unknown>(
   source: Source<[job: Job, context: JobContext], Result>,
   options?: PoolOptions,
 ): Pool<Job, Awaited<Result>> {
-  const spec = specOf(source);
+  const spec = specOf(source, "pool");
   const {
     name,
     workerCount = platform.cores(),
@@ -202,7 +202,7 @@ export function makePool<Job = unknown, Result = unknown>(
   checkName(name);
   checkInteger(workerCount, "workerCount", 1, L.MAX_THREADS - 1);
   checkLimit(maxQueue, "maxQueue");
-  const limits = checkResourceLimits(resourceLimits);
+  const workerOptions = checkWorkerOptions({ resourceLimits }, source);
   const failures = onError === undefined ? undefined : checkFunction(onError, "onError") && makeChannel();
   const jobs = makeMailbox(workerCount + maxQueue);
   const arrivals: PoolParts["arrivals"] = Array.from({ length: workerCount }, () => makeChannel());
@@ -210,7 +210,7 @@ export function makePool<Job = unknown, Result = unknown>(
   const pool = new Pool<Job, Awaited<Result>>(newBox(0, parts, L.DATA + 8));
   for (const part of [jobs, ...arrivals]) part.dispose();
   const names = arrivals.map((_, index) => `${name ?? "pool"}-${index + 1}`);
-  mind({ minded: pool, role: "pool", spec, names, limits }, workerMakerOf(source));
+  mind({ minded: pool, role: "pool", spec, names, workerOptions }, workerMakerOf(source));
   if (failures && onError) hear(failures, onError);
   return pool;
 }

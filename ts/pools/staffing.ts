@@ -6,7 +6,7 @@ import { type Channel, makeChannel } from "../channels/channel.js";
 import { END } from "../channels/send-receive.js";
 import { discard, encode } from "../codec/encode.js";
 import { setTimeout } from "../platform/host.js";
-import type { ResourceLimits } from "../platform/types.js";
+import type { WorkerSettings } from "../platform/types.js";
 import { later } from "../runtime/async-wait.js";
 import { HeapFullError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
@@ -40,7 +40,7 @@ export interface Staffing {
   spec: Spec;
   /** One for each post. */
   names: string[];
-  limits?: ResourceLimits;
+  workerOptions?: WorkerSettings;
   agency?: Agency;
 }
 
@@ -55,13 +55,13 @@ export interface Shift {
 }
 
 function hire(
-  { minded, role, spec, names, limits }: Staffing,
+  { minded, role, spec, names, workerOptions }: Staffing,
   index: number,
   makeWorker?: () => object,
 ): Hire {
   const residents = makeChannel<Actor>();
   try {
-    const how = { name: names[index], limits, makeWorker, flags: L.TRAPS | L.MINDED };
+    const how = { name: names[index], workerOptions, makeWorker, flags: L.TRAPS | L.SUPERVISED };
     return { thread: launch({ spec, role, args: [minded, index, residents] }, how), residents };
   } catch (error) {
     residents.dispose();
@@ -133,7 +133,7 @@ export async function keepStaffed(
         outcome: await patiently(() => outcomeOf(thread)),
         loaded: thread.$is(L.LOADED | L.DOOMED),
         lostJobs: read(thread.$at + L.THREAD_LOST_JOBS),
-        mourned: read(thread.$at + L.THREAD_MOURNED),
+        mourned: read(thread.$at + L.THREAD_DEATH_REPORTED),
       };
       thread.dispose();
     }

@@ -12,8 +12,8 @@ import { setTimeout } from "../platform/host.js";
 import { later } from "../runtime/async-wait.js";
 import { wasm } from "../runtime/instance.js";
 import { overdue } from "../runtime/time-slice.js";
-import { roles } from "../threads/run.js";
-import type { Body } from "../threads/source.js";
+import { markStarted } from "../threads/run.js";
+import { type Body, load, type Spec } from "../threads/source.js";
 import { stayAlive } from "./minding.js";
 import { NEXT_HOME, nextFrom, type PoolParts, report } from "./parts.js";
 import type { Pool } from "./pool.js";
@@ -164,10 +164,17 @@ export class PoolWorker {
   }
 }
 
-roles.pool = async (body, pool: Pool, index: number, residents: Channel<Actor>) => {
+export async function runPoolWorker(
+  spec: Spec,
+  pool: Pool,
+  index: number,
+  residents: Channel<Actor>,
+): Promise<void> {
+  const body = await load(spec);
+  markStarted();
   stayAlive();
   const arrivals = pool.$meta<PoolParts>().arrivals[index];
   const worker = new PoolWorker(body, pool, arrivals);
   PoolWorker.current = worker;
   await Promise.all([worker.serve().then(() => arrivals.close()), worker.host(residents)]);
-};
+}

@@ -5,18 +5,18 @@ import { setTimeout } from "../platform/host.js";
 import { f64, read, wasm } from "../runtime/instance.js";
 import type { Request } from "../threads/supervisor-port.js";
 
-type Stored = Extract<Request, { parcel: number }>;
+type Stored = Extract<Request, { attachment: number }>;
 type Fetch = Extract<Request, { fetch: number }>;
 
 const stored = new Map<number, Stored>();
-/** A fetch comes by another port than its parcel, and may overtake it. */
+/** A fetch comes by another port than its attachment, and may overtake it. */
 let early: [MessagePort, Fetch][] = [];
 let sweeping = false;
 
-function isAlive({ parcel, at }: Stored): boolean {
+function isAlive({ attachment, at }: Stored): boolean {
   const ref = wasm.listed_ref(at);
   if (ref <= 0) return ref < 0;
-  const alive = read(at + L.KIND) === L.PARCEL && f64[(at + L.WORD) >> 3] === parcel;
+  const alive = read(at + L.KIND) === L.ATTACHMENT && f64[(at + L.WORD) >> 3] === attachment;
   wasm.drop(ref);
   return alive;
 }
@@ -24,7 +24,7 @@ function isAlive({ parcel, at }: Stored): boolean {
 function sweep(): void {
   for (const entry of stored.values()) {
     if (isAlive(entry)) continue;
-    stored.delete(entry.parcel);
+    stored.delete(entry.attachment);
     for (const item of entry.transfer) (item as Partial<MessagePort>).close?.();
   }
   sweeping = stored.size > 0;
@@ -47,7 +47,7 @@ export function deliver(port: MessagePort, request: Fetch): void {
 }
 
 export function store(entry: Stored): void {
-  stored.set(entry.parcel, entry);
+  stored.set(entry.attachment, entry);
   const waiting = early;
   early = [];
   for (const [port, request] of waiting) deliver(port, request);

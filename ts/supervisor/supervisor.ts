@@ -3,12 +3,13 @@
 import { threadWithId } from "../objects/lookup.js";
 import { setTimeout } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import type { ResourceLimits, WorkerLink } from "../platform/types.js";
+import type { WorkerLink, WorkerSettings } from "../platform/types.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { wasm } from "../runtime/instance.js";
-import { keep, reapAttached } from "../threads/monitor.js";
-import { greetingFor, link, type Request, startWorker } from "../threads/supervisor-port.js";
+import { monitor, reapAttached } from "../threads/monitor.js";
+import { type Request, startMessageFor, startWorker } from "../threads/supervisor-port.js";
 import type { Thread } from "../threads/thread.js";
+import { upperLayers } from "../threads/upper-layers.js";
 import { deliver, store } from "./attachment-store.js";
 
 /** Taking a handle needs memory. The supervisor has nobody to throw to, so it waits for room. */
@@ -23,12 +24,12 @@ export async function patiently<T>(step: () => T): Promise<T> {
   }
 }
 
-function spawn(id: number, limits: ResourceLimits | undefined): WorkerLink {
+function spawn(id: number, settings: WorkerSettings | undefined): WorkerLink {
   const { port1, port2 } = new MessageChannel();
   const gone = platform.whenGone(port1);
   serve(port1);
   try {
-    const worker = startWorker(greetingFor(id, port2), limits);
+    const worker = startWorker(startMessageFor(id, port2), settings);
     if (FOR_NODE && worker.certain) return worker;
     return { terminate: worker.terminate, dead: Promise.race([worker.dead, gone]) };
   } catch (cause) {
@@ -38,15 +39,15 @@ function spawn(id: number, limits: ResourceLimits | undefined): WorkerLink {
 }
 
 async function handle(from: MessagePort, request: Request): Promise<void> {
-  if ("parcel" in request) store(request);
+  if ("attachment" in request) store(request);
   else if ("fetch" in request) deliver(from, request);
-  else if ("mind" in request) link.mind(request.mind);
+  else if ("supervise" in request) upperLayers.supervise(request.supervise);
   else if ("thread" in request) {
-    const { thread: id, sponsor, limits, port, tether } = request;
+    const { thread: id, sponsor, workerOptions, port, tether } = request;
     const adopted = port && { terminate() {}, dead: platform.whenGone(port, tether) };
     if (port) serve(port);
     const thread = wasm.thread_launched(id, sponsor) && (await patiently(() => threadWithId<Thread>(id)));
-    if (thread) await keep(thread, adopted ?? spawn(id, limits));
+    if (thread) await monitor(thread, adopted ?? spawn(id, workerOptions));
   }
 }
 
@@ -54,5 +55,3 @@ export function serve(port: MessagePort): void {
   reapAttached();
   port.onmessage = (event) => handle(port, event.data);
 }
-
-link.serve = serve;

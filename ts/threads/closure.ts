@@ -34,7 +34,7 @@ export function makeClosure<Result = unknown>(
   ...args: unknown[]
 ): (...more: unknown[]) => Promise<Result>;
 export function makeClosure(source: unknown, ...args: unknown[]): Body {
-  const spec = specOf(source);
+  const spec = specOf(source, "closure");
   if (workerMakerOf(source))
     throw new TypeError("A closure's source must be a function or { module }, not { worker }");
   return callable(newBox({ spec, args }));

@@ -4,26 +4,27 @@ import { putInCell } from "../objects/cell.js";
 import { describe, start } from "../objects/create.js";
 import { type Binding, defaultSpecialBindings, Special } from "../places/special.js";
 import { platform } from "../platform/index.js";
-import type { ResourceLimits } from "../platform/types.js";
+import type { WorkerSettings } from "../platform/types.js";
 import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { Claim, type NameOption } from "../runtime/handle.js";
 import { allocated, myId, reserveThread, wasm } from "../runtime/instance.js";
 import { richWith } from "./attachments.js";
-import { keep } from "./monitor.js";
+import { monitor } from "./monitor.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "./source.js";
-import { ask, greetingFor, seeThrough, supervisorPort } from "./supervisor-port.js";
+import { finishBeforeExit, sendToSupervisor, startMessageFor, supervisorPort } from "./supervisor-port.js";
 import { Thread } from "./thread.js";
+import type { RoleName } from "./upper-layers.js";
+import { checkWorkerOptions, type WorkerOptions } from "./worker-options.js";
 
-export interface ThreadOptions extends NameOption {
+export interface ThreadOptions extends NameOption, WorkerOptions {
   /** Ports and buffers inside `args` to move rather than copy. */
-  transfer?: readonly object[];
+  transfer?: readonly object[] | undefined;
   /** The thread's own bindings of special variables. Default: `defaultSpecialBindings`. */
-  initialBindings?: readonly Binding[];
+  initialBindings?: readonly Binding[] | undefined;
   /** Keeps a failure from being printed; `join` throws it either way. Default: false. */
-  trapConditions?: boolean;
+  trapConditions?: boolean | undefined;
   /** Lets a Node process exit while the thread runs. Default: false. */
-  daemon?: boolean;
-  resourceLimits?: ResourceLimits;
+  daemon?: boolean | undefined;
 }
 
 /** @internal What a new thread finds in its cell. */
@@ -31,28 +32,17 @@ export interface Orders {
   spec: Spec;
   args: readonly unknown[];
   bindings?: readonly Binding[];
-  /** The library's routine that runs in place of the function, and gets it as its first argument. */
-  role?: "pool" | "actor";
+  /** The library's routine that runs in place of the function. */
+  role?: RoleName;
 }
 
 /** @internal */
 export interface Launch {
   name: string | undefined;
   flags: number;
-  limits?: ResourceLimits;
+  workerOptions?: WorkerSettings;
   transfer?: readonly object[];
   makeWorker?: () => object;
-}
-
-/** @internal */
-export function checkResourceLimits(limits: ResourceLimits | undefined): ResourceLimits | undefined {
-  const entries = Object.entries(checkOptions(limits, "resourceLimits")).filter(
-    ([, size]) => size !== undefined,
-  );
-  for (const [key, size] of entries) {
-    if (!(typeof size === "number" && size > 0)) refuse(key, "a positive number of megabytes", size);
-  }
-  return limits && Object.fromEntries(entries);
 }
 
 /** Only the thread that holds the function can call it, so this one starts the worker, and ends it if asked. */
@@ -62,14 +52,14 @@ function startOwnWorker(thread: Thread, makeWorker: () => object): void {
     refuse("What { worker } gives", "a Worker", worker);
   const { port1, port2 } = new MessageChannel();
   const twin = thread.$twin();
-  const adopted = platform.adoptWorker(worker, greetingFor(thread.$id, port2));
-  ask({ thread: thread.$id, sponsor: myId, port: port1, tether: adopted.tether }, [port1]);
+  const adopted = platform.adoptWorker(worker, startMessageFor(thread.$id, port2));
+  sendToSupervisor({ thread: thread.$id, sponsor: myId, port: port1, tether: adopted.tether }, [port1]);
   wasm.thread_launched(thread.$id, myId);
-  keep(twin, adopted);
+  monitor(twin, adopted);
 }
 
 /** @internal */
-export function launch(orders: Orders, { name, flags, limits, transfer, makeWorker }: Launch): Thread {
+export function launch(orders: Orders, { name, flags, workerOptions, transfer, makeWorker }: Launch): Thread {
   start();
   const mode = richWith(transfer);
   supervisorPort();
@@ -79,14 +69,14 @@ export function launch(orders: Orders, { name, flags, limits, transfer, makeWork
     thread = new Thread(new Claim(allocated(wasm.thread_describe(id, flags | L.SPAWNED, describe(name)))));
     putInCell(thread.$at + L.CELL, encode(orders, mode));
     if (makeWorker) startOwnWorker(thread, makeWorker);
-    else ask({ thread: id, sponsor: myId, limits });
+    else sendToSupervisor({ thread: id, sponsor: myId, workerOptions });
   } catch (error) {
     thread?.dispose();
     wasm.thread_reap(id);
     throw error;
   }
   wasm.thread_launched(id, myId);
-  seeThrough();
+  finishBeforeExit();
   return thread;
 }
 
@@ -104,7 +94,7 @@ export function makeThread<Result = unknown>(
   options?: ThreadOptions & { args?: readonly unknown[] },
 ): Thread<Result>;
 export function makeThread(source: unknown, options?: ThreadOptions & { args?: readonly unknown[] }): Thread {
-  const spec = specOf(source);
+  const spec = specOf(source, "thread");
   const { name, args = [], initialBindings = defaultSpecialBindings, ...rest } = checkOptions(options);
   for (const binding of checkArray(initialBindings, "initialBindings")) {
     if (!(Array.isArray(binding) && binding[0] instanceof Special))
@@ -117,7 +107,7 @@ export function makeThread(source: unknown, options?: ThreadOptions & { args?: r
       flags:
         (checkFlag(rest.daemon, "daemon", false) ? 0 : L.KEEPS_ALIVE) |
         (checkFlag(rest.trapConditions, "trapConditions", false) ? L.TRAPS : 0),
-      limits: checkResourceLimits(rest.resourceLimits),
+      workerOptions: checkWorkerOptions(rest, source),
       transfer: rest.transfer,
       makeWorker: workerMakerOf(source),
     },

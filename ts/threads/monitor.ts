@@ -18,7 +18,7 @@ function outcomeOfDeath(thread: Thread, cause: unknown): Outcome {
  * Ends a worker when its thread is destroyed, and reaps the thread once it is certain never to run again.
  * Uses up the handle.
  */
-export async function keep(thread: Thread, worker: WorkerLink): Promise<void> {
+export async function monitor(thread: Thread, worker: WorkerLink): Promise<void> {
   const id = thread.$id;
   const list = thread.$at + L.WAITERS;
   let death: { cause: unknown } | undefined;

@@ -7,7 +7,7 @@ import { encode, type Mode } from "../codec/encode.js";
 import { cellVersion, putInCell, readCell } from "../objects/cell.js";
 import { AbnormalExitError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
-import { copyRich, fetchLater, parcelIn, RICH } from "./attachments.js";
+import { attachmentIn, copyRich, fetchLater, RICH } from "./attachments.js";
 import { explained } from "./source.js";
 
 /** `why` completes a sentence about the thread, and is absent if it returned. */
@@ -84,7 +84,7 @@ export function resultOf(handle: Handle): unknown {
 
 /** Reads a cell that no longer changes, and whose values may have to be awaited. */
 export async function readLater<T>(cell: number, last: boolean): Promise<T> {
-  const extras = await fetchLater(readCell<number | undefined>(cell, parcelIn) ?? 0, last);
+  const extras = await fetchLater(readCell<number | undefined>(cell, attachmentIn) ?? 0, last);
   return readCell(cell, (message) => copyOf(message, extras));
 }
 

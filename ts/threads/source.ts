@@ -25,21 +25,28 @@ export type Source<Args extends readonly unknown[], Result> =
 /** @internal */
 export type Body = (...args: unknown[]) => unknown;
 
+/** @internal What a source is run as, which decides the advice that its errors give. */
+export type SourceKind = "thread" | "pool" | "actor" | "closure" | "loop";
+
 /** @internal A source in sendable form. With only `export`, it is a function given to `expose`. */
 export interface Spec {
   closure?: Body;
   code?: string;
   prelude?: string;
+  kind?: SourceKind;
   module?: string;
   export?: string;
 }
 
 /** @internal */
-export const exposed: Record<string, unknown> = Object.create(null);
+export type Exports = Record<string, unknown>;
+
+/** @internal */
+export const exposed: Exports = Object.create(null);
 const compiled = new Map<string, Body>();
 
 /** @internal */
-export function specOf(source: unknown): Spec {
+export function specOf(source: unknown, kind: SourceKind = "thread"): Spec {
   if (typeof source === "function") {
     if (known.closures.has(source)) return { closure: source as Body };
     const code = Function.prototype.toString.call(source);
@@ -48,7 +55,7 @@ export function specOf(source: unknown): Spec {
         "A bound or native function, or a class, cannot run in a thread: wrap it in a function, or use { module }",
       );
     }
-    return { code, prelude: preludeFor(code) };
+    return { code, prelude: preludeFor(code), kind };
   }
   const { module, worker, export: name = "default" } = Object(source) as ModuleSource & WorkerSource;
   if (typeof name !== "string") refuse("export", "a string", name);
@@ -64,11 +71,26 @@ export function workerMakerOf(source: unknown): (() => object) | undefined {
   return typeof source === "function" ? undefined : (source as WorkerSource).worker;
 }
 
+/**
+ * Node shows a CommonJS module's `exports` as its default export, beside those names that it can spot in the
+ * text. If a compiler made that module from an ES module, `exports` is the true list, default included.
+ */
+function withCommonJsExports(namespace: Exports): Exports {
+  const inner = namespace.default as Exports | undefined;
+  if (inner?.__esModule) return { ...namespace, default: undefined, ...inner };
+  return namespace;
+}
+
+/** @internal All that a `{ module }` source exports, or a `{ worker }` source's file gave to `expose`. */
+export async function loadExports({ module }: Spec): Promise<Exports> {
+  return module ? withCommonJsExports(await host.importModule(module)) : exposed;
+}
+
 /** @internal A promise only for a module. */
 export function load({ closure, code, prelude, module, export: name = "" }: Spec): Body | Promise<Body> {
-  const pick = (from: Record<string, unknown>, where: string): Body =>
+  const pick = (from: Exports, where: string): Body =>
     checkFunction(from[name], `The export "${name}" of ${where}`) as Body;
-  if (module) return host.importModule(module).then((exports) => pick(exports, module));
+  if (module) return loadExports({ module }).then((exports) => pick(exports, module));
   if (!code) return closure ?? pick(exposed, "the worker's expose()");
   if (compiled.size > 256) compiled.clear();
   if (!compiled.has(code)) compiled.set(code, evaluate(code, prelude ?? "") as Body);
