@@ -22,6 +22,7 @@ export {
 } from "./channels/select.js";
 export { toReadable, toWritable } from "./channels/streams.js";
 export type { JobContext } from "./jobs/context.js";
+export { move } from "./jobs/move.js";
 export type { JobOptions } from "./jobs/submitter.js";
 export { Barrier, makeBarrier } from "./locks/barrier.js";
 export { Condition, makeCondition } from "./locks/condition.js";
@@ -59,6 +60,7 @@ export {
 export { makeSharedArray, SharedArray } from "./places/shared-array.js";
 export { type Binding, defaultSpecialBindings, defvar, Special } from "./places/special.js";
 export type { ResourceLimits } from "./platform/types.js";
+export type { MapOptions } from "./pools/map.js";
 export { makePool, Pool, type PoolOptions, type PoolStats, type StopOptions } from "./pools/pool.js";
 export {
   AbnormalExitError,

@@ -6,8 +6,9 @@ import { numberOf, tokenOf } from "../codec/encode.js";
 import { defineHandle, Handle, Type } from "../runtime/handle.js";
 import { i32, out, read, record, wasm } from "../runtime/instance.js";
 import { isInterrupted, PENDING, type Wait } from "../runtime/wait.js";
-import { consumeLater, consumeRich, isDelayed, RICH } from "../threads/attachments.js";
+import { consumeLater, consumeRich, isDelayed } from "../threads/attachments.js";
 import { errorMessage } from "../threads/outcome.js";
+import { modeOfResult } from "./move.js";
 
 export class Mailbox extends Handle {}
 
@@ -72,7 +73,8 @@ export function fail(job: number, error: unknown): void {
 export function succeed(job: number, result: unknown): void {
   let token = 0;
   try {
-    if (typeof result !== "number" && wasm.job_state(job) & L.JOB_WANTED) token = tokenOf(result, RICH);
+    if (typeof result !== "number" && wasm.job_state(job) & L.JOB_WANTED)
+      token = tokenOf(result, modeOfResult(result));
   } catch (error) {
     fail(job, error);
     return;

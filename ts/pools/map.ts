@@ -1,80 +1,159 @@
-import { refuse } from "../runtime/check.js";
+// `pool.map`: keeps a bounded number of jobs from an iterable in the pool, and gives their results.
+
+import { checkFlag, checkTime, refuse } from "../runtime/check.js";
 import { type AsyncWaitOptions, signalOf, timeoutOf } from "../runtime/wait.js";
 
-type Run<Job, Result> = (job: Job, options: AsyncWaitOptions) => Promise<Result>;
-
-async function* results<Job, Result>(
-  jobs: Iterable<Job> | AsyncIterable<Job>,
-  ahead: number,
-  options: AsyncWaitOptions | undefined,
-  run: Run<Job, Result>,
-): AsyncGenerator<Result, void> {
-  const timeout = timeoutOf(options);
-  const signal = signalOf(options);
-  const source = (async function* () {
-    yield* jobs;
-  })();
-  /** A controller each, since one signal warns of a leak when it has many listeners. */
-  const calls: [Promise<Result>, AbortController][] = [];
-  let wake: ((next?: IteratorResult<Job>) => void) | undefined;
-  const cancel = (): void => {
-    wake?.();
-    for (const [, controller] of calls) controller.abort(signal?.reason);
-  };
-  let reading: Promise<IteratorResult<Job>> | undefined;
-  let exhausted = false;
-  let failure: { error: unknown } | undefined;
-  signal?.addEventListener("abort", cancel);
-  try {
-    while (!exhausted || calls.length) {
-      signalOf(options);
-      if (!exhausted && calls.length < ahead) {
-        reading ??= source.next().catch((error) => {
-          failure = { error };
-          return { done: true, value: undefined };
-        });
-        // A slow source must not hold back a result that is ready, or an abort.
-        const next = await new Promise<IteratorResult<Job> | undefined>((resolve) => {
-          wake = resolve;
-          reading?.then(resolve);
-          calls[0]?.[0].then(nothing, nothing).then(resolve);
-        });
-        signalOf(options);
-        if (next) {
-          reading = undefined;
-          exhausted = next.done === true;
-          if (exhausted) continue;
-          const controller = new AbortController();
-          const call = run(next.value, { timeout, signal: controller.signal });
-          call.catch(nothing);
-          calls.push([call, controller]);
-          continue;
-        }
-      }
-      const result = await calls[0][0];
-      calls.shift();
-      yield result;
-    }
-    if (failure) throw failure.error;
-  } finally {
-    signal?.removeEventListener("abort", cancel);
-    cancel();
-    const closed = source.return();
-    if (reading) closed.catch(nothing);
-    else await closed;
-  }
+/** `timeout` is for each job; `signal` is for the whole map. */
+export interface MapOptions extends AsyncWaitOptions {
+  /** False gives the results as they come. Default: true, the order of the jobs. */
+  ordered?: boolean | undefined;
+  /** For each job: as `timeout`, but counted from when it starts to run. */
+  runTimeout?: number | undefined;
+  /** Whether a running job that times out or is cancelled has its worker killed. Default: false. */
+  kill?: boolean | undefined;
 }
 
-function nothing(): undefined {}
+type Jobs<Job> = Iterable<Job> | AsyncIterable<Job>;
+type Run<Job, Result> = (job: Job, options: Omit<MapOptions, "ordered">) => Promise<Result>;
 
-/** Runs at most `ahead` jobs at once. `timeout` is for each job. */
-export function mapInOrder<Job, Result>(
-  jobs: Iterable<Job> | AsyncIterable<Job>,
+interface Call<Result> {
+  promise: Promise<Result>;
+  /** Each call has its own, since one signal warns of a leak when it has many listeners. */
+  controller: AbortController;
+  settled: boolean;
+}
+
+function ignore(): void {}
+
+/**
+ * A source must be asked to return directly: an async generator around it would hold that request back until
+ * the pending read had taken a value. A web stream's own iterator does the same, so its reader is used.
+ */
+function iteratorOf<Job>(jobs: Jobs<Job>): AsyncIterator<Job> {
+  if (typeof ReadableStream === "function" && jobs instanceof ReadableStream) {
+    const reader = jobs.getReader();
+    const end = (): IteratorResult<Job> => {
+      reader.releaseLock();
+      return { done: true, value: undefined };
+    };
+    return {
+      next: () => reader.read().then((next) => (next.done ? end() : next)),
+      return: () => reader.cancel().then(end),
+    };
+  }
+  if (Symbol.asyncIterator in Object(jobs)) return (jobs as AsyncIterable<Job>)[Symbol.asyncIterator]();
+  return (async function* () {
+    yield* jobs;
+  })();
+}
+
+/** @internal Has at most `ahead` jobs whose results have not been taken. */
+export function mapJobs<Job, Result>(
+  jobs: Jobs<Job>,
   ahead: number,
-  options: AsyncWaitOptions | undefined,
+  options: MapOptions | undefined,
   run: Run<Job, Result>,
 ): AsyncGenerator<Result, void> {
   if (!(Symbol.iterator in Object(jobs) || Symbol.asyncIterator in Object(jobs)))
     refuse("The jobs", "an iterable", jobs);
-  return results(jobs, ahead, options, run);
+
+  /** In the order of the jobs. */
+  const calls = new Set<Call<Result>>();
+  let source: AsyncIterator<Job> | undefined;
+  let reading = false;
+  let exhausted = false;
+  let failure: { error: unknown } | undefined;
+  let stopped = false;
+  let sourceClosed: Promise<unknown> | undefined;
+  let wake = ignore;
+
+  /** Cancels the calls and closes the source, without waiting for the consumer to ask for another result. */
+  function stop(reason?: unknown): void {
+    if (stopped) return;
+    stopped = true;
+    // The newest go first, so that no worker freed by one cancellation starts a job that is next to be cancelled.
+    for (const call of [...calls].reverse()) call.controller.abort(reason);
+    if (!exhausted) {
+      const closed = (async () => source?.return?.())();
+      closed.catch(ignore);
+      // A source that cannot cancel its pending read might not answer for ever.
+      if (!reading) sourceClosed = closed;
+    }
+    wake();
+  }
+
+  async function* results(): AsyncGenerator<Result, void> {
+    const timeout = timeoutOf(options);
+    const signal = signalOf(options);
+    const ordered = checkFlag(options?.ordered, "ordered", true);
+    const kill = checkFlag(options?.kill, "kill", false);
+    const runTimeout = options?.runTimeout;
+    if (runTimeout !== undefined) checkTime(runTimeout, "runTimeout");
+    /** When not `ordered`: the settled calls, in the order in which they settled. */
+    const settled: Call<Result>[] = [];
+
+    function submit(job: Job): void {
+      const controller = new AbortController();
+      const promise = run(job, { timeout, runTimeout, kill, signal: controller.signal });
+      const call = { promise, controller, settled: false };
+      const settle = (): void => {
+        call.settled = true;
+        if (!ordered) settled.push(call);
+        wake();
+      };
+      calls.add(call);
+      promise.then(settle, settle);
+    }
+
+    async function read(from: AsyncIterator<Job>): Promise<void> {
+      reading = true;
+      try {
+        const next = await from.next();
+        if (next.done) exhausted = true;
+        else if (!stopped) submit(next.value);
+      } catch (error) {
+        failure = { error };
+        exhausted = true;
+      }
+      reading = false;
+      wake();
+    }
+
+    const abort = (): void => stop(signal?.reason);
+    source = iteratorOf(jobs);
+    signal?.addEventListener("abort", abort);
+    try {
+      while (!stopped && (!exhausted || calls.size)) {
+        if (!exhausted && !reading && calls.size < ahead) read(source);
+        const call = ordered ? calls.values().next().value : settled.shift();
+        if (call?.settled) {
+          yield call.promise;
+          calls.delete(call);
+        } else if (!stopped && (reading || calls.size)) {
+          await new Promise<void>((resolve) => {
+            wake = resolve;
+          });
+        }
+      }
+      signalOf(options);
+      if (failure && !stopped) throw failure.error;
+    } finally {
+      signal?.removeEventListener("abort", abort);
+      stop();
+      await sourceClosed;
+    }
+  }
+
+  // A generator queues `return` and `throw` behind a pending `next`, which may be waiting for the source.
+  const generator = results();
+  for (const method of ["return", "throw"] as const) {
+    const original = generator[method].bind(generator);
+    Object.defineProperty(generator, method, {
+      value(argument: undefined) {
+        stop();
+        return original(argument);
+      },
+    });
+  }
+  return generator;
 }

@@ -27,7 +27,7 @@ import { abnormalExit, isSettled, outcomeOf } from "../threads/outcome.js";
 import { type Source, specOf, workerMakerOf } from "../threads/source.js";
 import { finishBeforeExit } from "../threads/supervisor-port.js";
 import { checkWorkerOptions } from "../threads/worker-options.js";
-import { mapInOrder } from "./map.js";
+import { type MapOptions, mapJobs } from "./map.js";
 import { mindPool } from "./minder.js";
 import { endWait, mind } from "./minding.js";
 import { nextFrom, type PoolParts, report } from "./parts.js";
@@ -107,10 +107,10 @@ export class Pool<Job = unknown, Result = unknown> extends Named {
   }
 
   /** The results in order. It reads at most two jobs a worker ahead; leaving early cancels those. */
-  map(jobs: Iterable<Job> | AsyncIterable<Job>, options?: AsyncWaitOptions): AsyncGenerator<Result, void> {
+  map(jobs: Iterable<Job> | AsyncIterable<Job>, options?: MapOptions): AsyncGenerator<Result, void> {
     const { arrivals, maxQueue } = this.$meta<PoolParts>();
     const ahead = arrivals.length + Math.min(arrivals.length, maxQueue);
-    return mapInOrder(jobs, ahead, options, (job, each) => this.run(job, each));
+    return mapJobs(jobs, ahead, options, (job, each) => this.run(job, each));
   }
 
   get stats(): PoolStats {
