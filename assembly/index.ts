@@ -19,7 +19,9 @@ export {
 export { queue_accepted, queue_closed, queue_size } from "./channels/queue";
 export { select_add, select_new, select_poll, select_withdraw } from "./channels/select";
 export { job_collect, job_state } from "./jobs/job";
+export { heap_allocated, heap_allow_reserve, heap_refused } from "./memory/heap";
 export { ref_new } from "./memory/ownership";
+export { heap_largest_free } from "./memory/pages";
 export * from "./sweeping";
 export { barrier_arrive, barrier_leave, barrier_passed } from "./sync/barrier";
 export {

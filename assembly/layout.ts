@@ -81,6 +81,9 @@ export const FLAGS = 32;
 export const WORD = 40;
 /** PLAIN: counters and array elements start here, on a cache line of their own. */
 export const DATA = 64;
+/** Arrays: the size of their elements in all, and a number that tells them from earlier ones at their address. */
+export const ARRAY_BYTES = 56;
+export const ARRAY_SERIAL = 60;
 
 // Locks, read-write locks and semaphores.
 /** The thread that ended while it held the lock; a counted reference. */
@@ -195,6 +198,10 @@ export const R_BLOCK_COUNT = 44;
 /** The bindings' number for the attached worker that the thread dies with. Valid while R_ROOT_OF is its id. */
 export const R_ROOT = 48;
 export const R_ROOT_OF = 52;
+/** How many pages of the reserve the thread may allocate from at present. Only it, or its reaper, uses this. */
+export const R_RESERVE_PAGES = 56;
+/** The size of the thread's last allocation that failed. Only it uses this. */
+export const R_REFUSED_BYTES = 60;
 export const R_DIRTY = 64;
 export const R_HAZARDS = 192;
 // then what is the thread's own, and its reaper's.
@@ -245,6 +252,8 @@ export const BUCKETS = 1024;
 export const PAGE_BITS = 12;
 export const PAGE_BYTES = 1 << PAGE_BITS;
 export const MAX_PAGES = 1 << (31 - PAGE_BITS);
+/** The pages at the bottom of the bindings' heap that only the library's own needs may take; see memory/heap.ts. */
+export const RESERVE_BYTES = 1 << 22;
 export const SIZE_CLASSES = 13;
 export const BITSET_BYTES = MAX_PAGES / 8 + MAX_PAGES / 512;
 /** The most numbers that move in one step of a batch. */
@@ -265,6 +274,8 @@ export const G_HEAP_ID = GUEST_BYTES + 24;
 export const G_UNIQUE = GUEST_BYTES + 64;
 /** Lost jobs that a minder has yet to report, before which the process must not exit. */
 export const G_UNREPORTED = GUEST_BYTES + 72;
+/** The first page above the reserve. It never changes. */
+export const G_FIRST_PAGE = GUEST_BYTES + 248;
 export const CLASS_OF_UNITS = GUEST_BYTES + 256;
 export const CLASS_MASKS = GUEST_BYTES + 512;
 export const ROOT_CELLS = GUEST_BYTES + 1024;

@@ -29,7 +29,7 @@ function swept<T>(result: T): T {
 export function heap_used(): i32 {
   dropHazards();
   sweep();
-  return heap.heap_used();
+  return heap.heap_allocated();
 }
 
 export function cell_read(cell: i32): i32 {

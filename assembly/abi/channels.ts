@@ -16,9 +16,9 @@ import {
   LW_UNBOUNDED,
   LW_WRONG_TYPE,
 } from "../guest/constants";
-import { CHANNEL, DONE, HEAP, PAGE_BITS, R_OUT, TOKEN_NAN, UNBOUNDED, WAIT } from "../layout";
+import { CHANNEL, DONE, HEAP, R_OUT, TOKEN_NAN, UNBOUNDED, WAIT } from "../layout";
 import { get } from "../memory/access";
-import { pageEnd } from "../memory/bitset";
+import { heapCapacity } from "../memory/heap";
 import { me } from "../memory/self";
 import { channel_new } from "../sweeping";
 import { drop } from "../threads/sweep";
@@ -65,7 +65,7 @@ export function lw_send_number(channel: i32, number: f64, timeout: f64): i32 {
 export function lw_send_bytes(channel: i32, from: i32, length: i32, timeout: f64): i32 {
   const code = checkWait(channel, CHANNEL, timeout);
   if (code < 0) return code;
-  if (length > ((pageEnd() << PAGE_BITS) - HEAP) >> 2) return LW_OVER_LIMIT;
+  if (length > heapCapacity() >> 2) return LW_OVER_LIMIT;
   if (!isBuffer(from, length)) return LW_BAD_ARGUMENT;
   const message = bytesMessage(length ? from : 0, length);
   return message ? send(channel, 0, message, timeout) : LW_HEAP_FULL;

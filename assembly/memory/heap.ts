@@ -9,6 +9,9 @@
 // to another page. Whoever returns a page's last block frees the page, for any size.
 // Bitset c hints at the pages of class c that have free blocks.
 //
+// The pages below G_FIRST_PAGE are the reserve. A thread allocates there only when the rest is full and it has
+// been allowed to, which the bindings do while they start or end a thread, or record a failure.
+//
 // R_LIMBO is a block that is allocated but not yet linked anywhere, or unlinked but not yet freed.
 
 import {
@@ -17,6 +20,7 @@ import {
   CLASS_OF_UNITS,
   FREED,
   FREED_PAGE,
+  G_FIRST_PAGE,
   G_PAGE_END,
   G_PAGE_HIGH,
   G_SLOT_HIGH,
@@ -26,6 +30,8 @@ import {
   PAGE_TABLE,
   R_CACHES,
   R_LIMBO,
+  R_REFUSED_BYTES,
+  R_RESERVE_PAGES,
   R_RETIRING,
   R_RUN_PAGES,
   SIZE_CLASSES,
@@ -48,7 +54,7 @@ import {
   write64,
   zero,
 } from "./access";
-import { announce, nextWord, wordAt } from "./bitset";
+import { announce, nextWord, pageEnd, wordAt } from "./bitset";
 import { JOB_PAGE_HAZARD, LISTED_PAGE_HAZARD, retire } from "./hazard";
 import { holdRun, returnRun, takeRun } from "./pages";
 import { me, recordOf } from "./self";
@@ -95,8 +101,8 @@ function unitsOf(sizeClass: i32): i32 {
   return <i32>(<u64>0x2015100c0806 >> <u64>((sizeClass - 5) << 3)) & 255;
 }
 
-/** Runs once, before any other thread knows of the memory. */
-export function setUpHeap(bytes: i32): void {
+/** Runs once, before any other thread knows of the memory. The reserve is a multiple of 64 pages. */
+export function setUpHeap(bytes: i32, reserveBytes: i32): void {
   for (let sizeClass = SIZE_CLASSES - 1; sizeClass > 0; sizeClass--) {
     const units = unitsOf(sizeClass);
     let blocks: u64 = 0;
@@ -105,17 +111,20 @@ export function setUpHeap(bytes: i32): void {
     for (let fits = 0; fits <= units; fits++) set(CLASS_OF_UNITS + (fits << 2), sizeClass);
   }
   const first = HEAP >> PAGE_BITS;
-  write(G_PAGE_END, first + (bytes >> PAGE_BITS));
+  const pages = (reserveBytes + bytes) >> PAGE_BITS;
+  set(G_FIRST_PAGE, first + (reserveBytes >> PAGE_BITS));
+  write(G_PAGE_END, first + pages);
   write(G_PAGE_HIGH, first);
-  holdRun(first, bytes >> PAGE_BITS);
+  holdRun(first, pages);
   returnRun();
 }
 
-function refill(sizeClass: i32, thorough: bool): bool {
+/** Fills the empty cache of a class with the free blocks of one page, from page `lowest` up. */
+function refill(sizeClass: i32, lowest: i32, thorough: bool): bool {
   const cache = cacheOf(me, sizeClass);
   const exhausted = stateOf(sizeClass, 0);
   while (true) {
-    const index = nextWord(sizeClass, 0, read(G_PAGE_HIGH), thorough);
+    const index = nextWord(sizeClass, lowest >> 6, read(G_PAGE_HIGH), thorough);
     if (index < 0) break;
     const hints = read64(wordAt(sizeClass, index));
     if (!hints) continue;
@@ -131,7 +140,7 @@ function refill(sizeClass: i32, thorough: bool): bool {
       }
     }
   }
-  const page = takeRun(1, thorough);
+  const page = takeRun(1, lowest, thorough);
   if (!page) return false;
   if (sizeClass >= LISTED_CLASS) memory.fill(<usize>(page << PAGE_BITS), 0, PAGE_BYTES);
   set(cache + TAKEN_PAGE, page);
@@ -180,13 +189,40 @@ export function flushCaches(): void {
   }
 }
 
+/** The lowest page that the caller may use when nothing is left above the reserve. */
+function lowestAllowedPage(): i32 {
+  return get(G_FIRST_PAGE) - get(me + R_RESERVE_PAGES);
+}
+
+/** Lets the caller use the top `bytes` of the reserve, a multiple of 64 pages, until it next calls this. */
+export function heap_allow_reserve(bytes: i32): void {
+  set(me + R_RESERVE_PAGES, bytes >> PAGE_BITS);
+  // Blocks of the reserve that stayed in a cache would go to ordinary allocations.
+  for (let sizeClass = 1; sizeClass < SIZE_CLASSES; sizeClass++) {
+    const cache = cacheOf(me, sizeClass);
+    const page = get(cache + TAKEN_PAGE);
+    if (page < lowestAllowedPage()) giveBack(sizeClass, page, cache + TAKEN);
+  }
+}
+
+/** The size of the caller's last allocation that failed. */
+export function heap_refused(): i32 {
+  return get(me + R_REFUSED_BYTES);
+}
+
+/** The quick search trusts hints, and misses what is in the caller's own caches. The second misses nothing. */
+function refillSomehow(sizeClass: i32): bool {
+  if (refill(sizeClass, get(G_FIRST_PAGE), false)) return true;
+  flushCaches();
+  if (refill(sizeClass, lowestAllowedPage(), true)) return true;
+  set(me + R_REFUSED_BYTES, unitsOf(sizeClass) << 6);
+  return false;
+}
+
 /** A block of a size class, in limbo, or 0. */
 export function allocIn(sizeClass: i32): i32 {
   const cache = cacheOf(me, sizeClass);
-  if (!get64(cache + TAKEN) && !refill(sizeClass, false)) {
-    flushCaches();
-    if (!refill(sizeClass, true)) return 0;
-  }
+  if (!get64(cache + TAKEN) && !refillSomehow(sizeClass)) return 0;
   const blocks = get64(cache + TAKEN);
   const block = (get(cache + TAKEN_PAGE) << PAGE_BITS) + (lowestBit(blocks) << 6);
   set64(cache + TAKEN, blocks & (blocks - 1));
@@ -203,11 +239,14 @@ export function alloc(bytes: i32): i32 {
   if (<u32>bytes <= <u32>LARGEST_BLOCK) return allocIn(get(CLASS_OF_UNITS + (((bytes + 63) >> 6) << 2)));
   if (bytes < 0) return 0;
   const count = pagesFor(bytes);
-  let page = takeRun(count, false);
+  let page = takeRun(count, get(G_FIRST_PAGE), false);
   if (!page) {
     flushCaches();
-    page = takeRun(count, true);
-    if (!page) return 0;
+    page = takeRun(count, lowestAllowedPage(), true);
+  }
+  if (!page) {
+    set(me + R_REFUSED_BYTES, bytes);
+    return 0;
   }
   set(me + R_RUN_PAGES, 0);
   write64(stateAt(page), stateOf(RUN, <u64>count));
@@ -268,7 +307,7 @@ function bytesOf(sizeClass: i32, blocks: u64): i32 {
 }
 
 /** Bytes in allocated blocks; exact while no other thread allocates or frees. */
-export function heap_used(): i32 {
+export function heap_allocated(): i32 {
   let used = 0;
   for (let page = HEAP >> PAGE_BITS, end = read(G_PAGE_HIGH); page < end; page++) {
     const state = read64(stateAt(page));
@@ -283,4 +322,9 @@ export function heap_used(): i32 {
     }
   }
   return max(used, 0);
+}
+
+/** The size of the heap, without the reserve. */
+export function heapCapacity(): i32 {
+  return (pageEnd() - get(G_FIRST_PAGE)) << PAGE_BITS;
 }

@@ -2,7 +2,7 @@
 // A page is free when its bit is set in bitset 0; neighbours need no merging.
 // R_RUN and R_RUN_PAGES name the pages that a thread has while it claims or returns a run word by word.
 
-import { G_PAGE_HIGH, R_RUN, R_RUN_PAGES } from "../layout";
+import { G_FIRST_PAGE, G_PAGE_HIGH, PAGE_BITS, R_RUN, R_RUN_PAGES } from "../layout";
 import { bit, cas64, get, lowestBit, or64, raise, read64, set } from "./access";
 import { announce, nextWord, pageEnd, wordAt } from "./bitset";
 import { me } from "./self";
@@ -57,10 +57,9 @@ function claim(first: i32, count: i32): bool {
   return true;
 }
 
-/** Puts `count` pages in the caller's hands and gives the first, or 0. */
-export function takeRun(count: i32, thorough: bool): i32 {
+/** Claims `count` adjacent pages, none below `page`, as the caller's run. Gives the first, or 0. */
+export function takeRun(count: i32, page: i32, thorough: bool): i32 {
   const end = pageEnd();
-  let page = 0;
   while (true) {
     const index = nextWord(FREE, page >> 6, end, thorough);
     if (index < 0) return 0;
@@ -85,4 +84,18 @@ export function takeRun(count: i32, thorough: bool): i32 {
     }
     page = first;
   }
+}
+
+/** The bytes in the longest run of free pages above the reserve; exact while no other thread allocates or frees. */
+export function heap_largest_free(): i32 {
+  let longest = 0;
+  let length = 0;
+  for (let page = get(G_FIRST_PAGE), end = pageEnd(); page < end; ) {
+    const free = read64(wordAt(FREE, page >> 6)) >> <u64>page;
+    const step = inWord(page, lowestBit(free & 1 ? ~free : free));
+    length = free & 1 ? length + step : 0;
+    longest = max(longest, length);
+    page += step;
+  }
+  return longest << PAGE_BITS;
 }

@@ -21,6 +21,7 @@ import {
   R_NOTES,
   R_OWNED,
   R_POCKET,
+  R_RESERVE_PAGES,
   R_RETIRING,
   R_SLEEPING_ON,
   R_SPONSOR,
@@ -115,6 +116,7 @@ function wakeEveryone(): void {
 
 function cleanUp(killed: bool): void {
   if (!killed) stopIdling();
+  set(me + R_RESERVE_PAGES, 0);
   set(me + R_IDLE_LIST, 0);
   write(me + R_IDLE_ON, 0);
   write(me + R_SLEEPING_ON, 0);

@@ -43,10 +43,10 @@ export function thisBuild(): i32 {
   return isDefined(SOURCE_HASH) ? SOURCE_HASH : 1;
 }
 
-/** Prepares a zeroed memory of at least HEAP + `heapBytes`. Once, before any other call. */
-export function memory_set_up(heapBytes: i32): void {
+/** Prepares a zeroed memory of at least HEAP + `heapBytes` + `reserveBytes`. Once, before any other call. */
+export function memory_set_up(heapBytes: i32, reserveBytes: i32): void {
   become(0);
-  setUpHeap(heapBytes);
+  setUpHeap(heapBytes, reserveBytes);
   write(G_VERSION, thisBuild());
 }
 

@@ -1,8 +1,8 @@
-// Decoding runs no code of the user's and re-enters only through `metaReader`, so its state is the module's.
+// Decoding runs no code of the user's and re-enters only through a handle's meta, so its state is the module's.
 
 import * as L from "../../assembly/layout.js";
 import { errorTypes } from "../runtime/errors.js";
-import { Claim, Handle, makeHandle, metaReader } from "../runtime/handle.js";
+import { Claim, type Handle, makeHandle, setMetaDecoder } from "../runtime/handle.js";
 import { allocated, data, i32, text, u8, wasm } from "../runtime/instance.js";
 import { DOM_EXCEPTION, HAS_SEEN, known, LARGE, NodeBuffer, Tag, viewClass } from "./format.js";
 
@@ -148,9 +148,7 @@ function handle(): unknown {
     const mine = heir ? ref : allocated(wasm.ref_new(i32[(ref + L.REF_TARGET) >> 2]));
     return makeHandle(type, new Claim(mine, undefined, detail));
   }
-  const part = makeHandle(type, new Claim(ref, heir, detail));
-  if (part instanceof Handle) heir.$addPart(part);
-  return part;
+  return makeHandle(type, new Claim(ref, heir, detail));
 }
 
 /** An object that is numbered before its parts, but can only be made after them. */
@@ -263,7 +261,7 @@ function decode(from: number, owner: Handle | boolean, carried?: unknown[]): unk
 }
 
 // A struct reads its layout while it is being made, which may be in the middle of another message.
-metaReader.read = (from, parent) => {
+setMetaDecoder((from, parent) => {
   const outer = [message, at, heir, extras, refsRead, extrasRead, seen, seenCount] as const;
   seen = [];
   seenCount = 0;
@@ -272,7 +270,7 @@ metaReader.read = (from, parent) => {
   } finally {
     [message, at, heir, extras, refsRead, extrasRead, seen, seenCount] = outer;
   }
-};
+});
 
 /** The value of a message that stays where it is. */
 export function copyOf(message: number, carried?: unknown[]): unknown {

@@ -20,7 +20,7 @@ function reads(lock: number, id: number): boolean {
 /** A line for each thread, saying what it holds and waits for. It needs no help from them. */
 export function dumpThreads(): string {
   const threads = allThreads();
-  const ids = threads.map((thread) => thread.$id);
+  const ids = threads.map((thread) => thread.$threadId);
   // This thread's newest promises are not noted until it next looks at them.
   pump();
   const locks = locksWhere((at) => read(at + L.WORD) !== 0 || read(at + L.LOCK_READERS) !== 0);

@@ -3,16 +3,8 @@
 import * as L from "../../assembly/layout.js";
 import { encode } from "../codec/encode.js";
 import { Claim } from "../runtime/handle.js";
-import {
-  allocated,
-  capacity,
-  create,
-  enrol,
-  isConnected,
-  myId,
-  refuseStranger,
-  wasm,
-} from "../runtime/instance.js";
+import { type HeapStats, measureHeap } from "../runtime/heap.js";
+import { allocated, create, enrol, isConnected, myId, refuseStranger, wasm } from "../runtime/instance.js";
 import { messageFor } from "./cell.js";
 
 export function start(): void {
@@ -34,8 +26,8 @@ export function newObject(kind: number, meta: unknown, flags = 0, bytes = L.DATA
   return new Claim(allocated(wasm.object_new(kind, bytes, flags, message)));
 }
 
-/** Bytes of the shared heap: its fixed size, and what is allocated. */
-export function heapStats(): { capacity: number; used: number } {
+/** How large the shared heap is, how much of it is allocated, and how fragmented the rest is. */
+export function heapStats(): HeapStats {
   start();
-  return { capacity, used: wasm.heap_used() };
+  return measureHeap();
 }

@@ -3,8 +3,9 @@
 import * as L from "../../assembly/layout.js";
 import { checkInteger, checkOptions, refuse, show } from "../runtime/check.js";
 import { Claim, defineHandle, Handle, Type } from "../runtime/handle.js";
-import { i32 } from "../runtime/instance.js";
-import { Fixnum, fixnums, newPlaces, type Operations, type Place, Word, words } from "./places.js";
+import { weigh } from "../runtime/weight.js";
+import { Fixnum, fixnums, type Operations, type Place, Word, words } from "./places.js";
+import { lengthOf, newArray, newPlaces } from "./storage.js";
 
 const MOST_PLACES = 2 ** 28 - 64;
 
@@ -17,8 +18,14 @@ function placeIn(owner: Handle, index: number, isWord: boolean): Fixnum | Word {
 export abstract class PlaceArray<T, In = T> extends Handle {
   /** @internal */ declare readonly elements: Operations<T, In>;
 
+  /** @internal */
+  constructor(claim: Claim) {
+    super(claim);
+    weigh(this.$reference);
+  }
+
   get length(): number {
-    return i32[(this.$live() + L.FLAGS) >> 2];
+    return lengthOf(this);
   }
 
   private $place(index: number): number {
@@ -77,17 +84,17 @@ export class WordArray extends PlaceArray<bigint, bigint | number> {
   }
 }
 
-Object.assign(FixnumArray.prototype, { elements: fixnums });
-Object.assign(WordArray.prototype, { elements: words });
+Object.defineProperty(FixnumArray.prototype, "elements", { value: fixnums });
+Object.defineProperty(WordArray.prototype, "elements", { value: words });
 defineHandle(Type.FixnumArray, "FIXNUM-ARRAY", FixnumArray);
 defineHandle(Type.WordArray, "WORD-ARRAY", WordArray);
 
 export function makeFixnumArray(length: number): FixnumArray {
-  return new FixnumArray(newPlaces(checkInteger(length, "The length", 0, MOST_PLACES)));
+  return new FixnumArray(newArray(checkInteger(length, "The length", 0, MOST_PLACES), 8));
 }
 
 export function makeWordArray(length: number): WordArray {
-  return new WordArray(newPlaces(checkInteger(length, "The length", 0, MOST_PLACES)));
+  return new WordArray(newArray(checkInteger(length, "The length", 0, MOST_PLACES), 8));
 }
 
 export type Slots = Record<string, "fixnum" | "word">;
@@ -110,6 +117,11 @@ class StructHandle extends Handle {
     const slots = this.$meta<Layout>();
     return slots.map(([name, isWord], index) => `${name}: ${placeIn(this, index, isWord).value}`).join(", ");
   }
+
+  override $json(): unknown {
+    const slots = this.$meta<Layout>();
+    return Object.fromEntries(slots.map(([name, isWord], index) => [name, placeIn(this, index, isWord)]));
+  }
 }
 
 defineHandle(Type.Struct, "STRUCT", StructHandle);
@@ -117,7 +129,7 @@ defineHandle(Type.Struct, "STRUCT", StructHandle);
 export function makeStruct<const S extends Slots>(slots: S): Struct<S> {
   const layout: Layout = Object.entries(checkOptions(slots ?? null, "The slots")).map(([name, type]) => {
     if (type !== "fixnum" && type !== "word") refuse(`The slot ${show(name)}`, '"fixnum" or "word"', type);
-    if (name in Handle.prototype || name.startsWith("$")) {
+    if ((name in Handle.prototype && name !== "toJSON") || name.startsWith("$")) {
       throw new TypeError(`A slot cannot be named ${show(name)}: handles use that name`);
     }
     return [name, type === "word"];

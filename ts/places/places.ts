@@ -1,8 +1,9 @@
 import * as L from "../../assembly/layout.js";
-import { newObject } from "../objects/create.js";
 import { checkFunction, checkInteger, refuse, show } from "../runtime/check.js";
 import { type Claim, defineHandle, Handle, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
+import { weigh } from "../runtime/weight.js";
+import { newPlaces } from "./storage.js";
 
 export const MOST_POSITIVE_FIXNUM: number = 2 ** 53 - 1;
 export const MOST_NEGATIVE_FIXNUM: number = -(2 ** 53);
@@ -65,9 +66,14 @@ export const words: Operations<bigint, bigint | number> = {
 export abstract class Place<T, In = T> extends Handle {
   /** @internal */ declare readonly operations: Operations<T, In>;
 
-  /** @internal `detail` is its index in the object. An array does not know of the places taken from it. */
+  /** @internal An element that arrives in a message keeps its whole array allocated. */
+  constructor(claim: Claim) {
+    super(claim);
+    weigh(this.$reference);
+  }
+
+  /** @internal Its address. `$detail` is its index in the object. */
   $place(): number {
-    this.$parent?.$live();
     return this.$live() + L.DATA + 8 * this.$detail;
   }
 
@@ -110,6 +116,12 @@ export abstract class Place<T, In = T> extends Handle {
   override $printState(): string {
     return String(this.value);
   }
+
+  /** @internal JSON has no bigints. */
+  override $json(): unknown {
+    const { value } = this;
+    return typeof value === "bigint" ? String(value) : value;
+  }
 }
 
 /** A 54-bit signed integer, which wraps around. */
@@ -117,15 +129,10 @@ export class Fixnum extends Place<number> {}
 /** An unsigned 64-bit integer, which wraps around. */
 export class Word extends Place<bigint, bigint | number> {}
 
-Object.assign(Fixnum.prototype, { operations: fixnums });
-Object.assign(Word.prototype, { operations: words });
+Object.defineProperty(Fixnum.prototype, "operations", { value: fixnums });
+Object.defineProperty(Word.prototype, "operations", { value: words });
 defineHandle(Type.Fixnum, "FIXNUM", Fixnum);
 defineHandle(Type.Word, "WORD", Word);
-
-/** @internal */
-export function newPlaces(count: number, meta?: unknown): Claim {
-  return newObject(L.PLAIN, meta, count, L.DATA + 8 * count);
-}
 
 export function makeFixnum(value = 0): Fixnum {
   fixnums.check(value);

@@ -3,7 +3,11 @@ type At = number;
 
 /** The core's exports. assembly/ says what each does; a truth value comes back as 0 or 1. */
 export interface Core {
-  memory_set_up(heapBytes: number): void;
+  memory_set_up(heapBytes: number, reserveBytes: number): void;
+  heap_allocated(): number;
+  heap_largest_free(): number;
+  heap_refused(): number;
+  heap_allow_reserve(bytes: number): void;
   heap_used(): number;
   work_remains(): number;
   drop(block: At): void;

@@ -1,5 +1,6 @@
 import * as L from "../../assembly/layout.js";
-import { allocated, i32, myId, wasm } from "./instance.js";
+import { allocated, i32, wasm } from "./instance.js";
+import { Reference } from "./reference.js";
 
 /** @internal Each class of handle, as a message names it. */
 export enum Type {
@@ -70,12 +71,21 @@ export const disposeKey: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for("S
 export const asyncDisposeKey: typeof Symbol.asyncDispose =
   Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose");
 
-let finalizers: FinalizationRegistry<number> | undefined;
+/** @internal */
+export const inspectKey = Symbol.for("nodejs.util.inspect.custom");
 
-/** @internal Set by the codec, which this file is below. */
-export const metaReader = { read: (_message: number, _parent: Handle): unknown => undefined };
+type MetaDecoder = (message: number, parent: Handle) => unknown;
 
-// A handle's internal members start with $, which leaves every ordinary name to the slots of a struct.
+let decodeMeta: MetaDecoder;
+let nextId = 1;
+
+/** @internal The codec is a higher layer, and reads what objects were made with on behalf of their handles. */
+export function setMetaDecoder(decoder: MetaDecoder): void {
+  decodeMeta = decoder;
+}
+
+// Internal members start with $, which leaves every ordinary name to the slots of a struct. All that changes is
+// in `$reference`, which is not enumerable. So a subclass has no fields of its own, and uses `$local` instead.
 
 /**
  * One counted reference to an object in the shared heap. It is dropped by `dispose()`, by the garbage
@@ -84,29 +94,35 @@ export const metaReader = { read: (_message: number, _parent: Handle): unknown =
 export abstract class Handle {
   /** @internal */ declare readonly $handleType: Type;
   /** @internal */ declare readonly $handleLabel: string;
-  /** @internal The object, or 0 once disposed. */ $at: number;
-  /** @internal */ readonly $detail: number;
-  /** @internal */ readonly $parent: Handle | undefined;
-  /** @internal */ private $ref: number;
-  /** @internal Pending waits, which put off the drop. */ private $pins = 0;
-  /** @internal Handles that this one keeps alive, and takes with it. */ private $parts:
-    | Handle[]
-    | undefined = undefined;
-  /** @internal */ private $described: unknown = undefined;
+  /** @internal */ declare readonly $reference: Reference;
+  /** @internal The one enumerable field, which keeps a deep comparison from finding all handles equal. */
+  readonly $id: number;
 
   /** @internal */
   constructor(claim: Claim) {
     if (!(claim instanceof Claim))
       throw new TypeError("Handles come from the make... functions, not from new");
-    this.$at = claim.address;
-    this.$detail = claim.detail;
-    this.$parent = claim.parent;
-    this.$ref = claim.parent ? 0 : claim.ref;
-    if (this.$ref) {
-      finalizers ??= new FinalizationRegistry((ref) => myId && wasm.drop(ref));
-      finalizers.register(this, this.$ref, this);
-    }
+    const { address, detail, parent, ref } = claim;
+    // Two handles to one element of an array are alike in every way, and so have one id.
+    this.$id = parent ? -(address + 8 * detail) : nextId++;
+    Object.defineProperty(this, "$reference", {
+      value: new Reference(address, detail, parent ? 0 : ref, parent?.$reference),
+    });
   }
+
+  /** @internal The object's address, or 0 once this handle, or the one that it borrows from, is disposed of. */
+  get $at(): number {
+    const { address, owner } = this.$reference;
+    return owner.address && address;
+  }
+
+  /** @internal */
+  get $detail(): number {
+    return this.$reference.detail;
+  }
+
+  /** @internal What a subclass keeps for each handle. */
+  declare $local: unknown;
 
   /** @internal */
   $live(): number {
@@ -121,29 +137,21 @@ export abstract class Handle {
   /** @internal What the object was made with. Handles in it last as long as this one. */
   $meta<T>(): T {
     const at = this.$live();
-    if (this.$described === undefined && i32[(at + L.META) >> 2]) {
-      this.$described = metaReader.read(i32[(at + L.META) >> 2], this);
+    const reference = this.$reference;
+    if (reference.meta === undefined && i32[(at + L.META) >> 2]) {
+      reference.meta = decodeMeta(i32[(at + L.META) >> 2], this);
     }
-    return this.$described as T;
+    return reference.meta as T;
   }
 
-  /** @internal */
-  $addPart(part: Handle): void {
-    // A push onto an empty array would reserve room for 17.
-    if (this.$parts) this.$parts.push(part);
-    else this.$parts = [part];
-  }
-
-  /** @internal */
+  /** @internal Keeps the object allocated until `$unpin`, even if the handle is disposed of meanwhile. */
   $pin(): void {
-    if (this.$parent) this.$parent.$pin();
-    else this.$pins++;
+    this.$reference.pin();
   }
 
   /** @internal */
   $unpin(): void {
-    if (this.$parent) this.$parent.$unpin();
-    else if (--this.$pins === 0 && !this.$at) this.dispose();
+    this.$reference.unpin();
   }
 
   /** @internal A new handle to the same object, which lasts however long this one does. */
@@ -167,13 +175,7 @@ export abstract class Handle {
 
   /** Drops the reference, once any wait that is pending on it has ended. May be repeated. */
   dispose(): void {
-    this.$at = 0;
-    if (this.$parts) for (const part of this.$parts) part.dispose();
-    if (this.$ref && !this.$pins) {
-      finalizers?.unregister(this);
-      if (myId) wasm.drop(this.$ref);
-      this.$ref = 0;
-    }
+    this.$reference.dispose();
   }
 
   declare [Symbol.dispose]: () => void;
@@ -195,21 +197,39 @@ export abstract class Handle {
   }
 
   toString(): string {
-    return this.$title(this.$at && (this.$parent?.$at ?? 1) ? this.$printState() : "disposed");
+    return this.$title(this.$at ? this.$printState() : "disposed");
+  }
+
+  /** @internal What JSON.stringify shows. */
+  $json(): unknown {
+    return this.toString();
   }
 }
 
-/** @internal */
-export const inspectKey = Symbol.for("nodejs.util.inspect.custom");
-
-Object.assign(Handle.prototype, {
-  [disposeKey](this: Handle): void {
+// These are not declared in the class. A struct may have a slot named `toJSON`, whose type must not clash.
+const methods: ThisType<Handle> = {
+  get $local(): unknown {
+    return this.$reference.local;
+  },
+  set $local(value: unknown) {
+    this.$reference.local = value;
+  },
+  toJSON(): unknown {
+    return this.$at ? this.$json() : this.toString();
+  },
+  [disposeKey](): void {
     this.dispose();
   },
-  [inspectKey](this: Handle): string {
+  [inspectKey](): string {
     return this.toString();
   },
-});
+};
+for (const key of Reflect.ownKeys(methods)) {
+  Object.defineProperty(Handle.prototype, key, {
+    ...Object.getOwnPropertyDescriptor(methods, key),
+    enumerable: false,
+  });
+}
 
 /** A handle whose object can have a name. */
 export abstract class Named extends Handle {

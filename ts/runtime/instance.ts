@@ -49,9 +49,24 @@ export function unique(): number {
   return Number(wasm.word_add(L.G_UNIQUE, BigInt(1))) + 1;
 }
 
+let measured = { free: 0, largest: 0, staleAt: 0 };
+
+/** The error for the allocation that has just failed. */
 export function heapFull(): HeapFullError {
+  // Measuring walks the whole page table, which a loop of failing sends must not do each time.
+  const began = now();
+  if (began >= measured.staleAt) {
+    const free = Math.max(capacity - wasm.heap_allocated(), 0);
+    measured = { free, largest: wasm.heap_largest_free(), staleAt: 10 * now() - 9 * began };
+  }
+  const { free, largest } = measured;
+  const wanted = wasm.heap_refused();
+  const problem =
+    free > wanted && free > capacity / 16
+      ? `is too fragmented for ${wanted} more: ${free} are free, but at most ${largest} in one stretch`
+      : `is full, with ${free} free where ${wanted} are needed`;
   return new HeapFullError(
-    `The shared heap of ${capacity} bytes is full: receive queued messages, dispose() of handles, or call configure({ heapBytes }) first`,
+    `The shared heap of ${capacity} bytes ${problem}. Receive queued messages, dispose() of handles, or call configure({ heapBytes }) first`,
   );
 }
 
@@ -88,7 +103,7 @@ export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Modul
   f64 = new Float64Array(buffer);
   data = new DataView(buffer);
   text = platform.text(buffer);
-  capacity = buffer.byteLength - L.HEAP;
+  capacity = buffer.byteLength - L.HEAP - L.RESERVE_BYTES;
   try {
     // Firefox would let a worklet block, and the sound stop.
     canBlock = FOR_NODE || (Atomics.wait(i32, 0, ~i32[0], 0) && !("WorkletGlobalScope" in globalThis));
@@ -152,7 +167,7 @@ function newMemory(): WebAssembly.Memory {
   }
   // Untouched pages cost nothing, whereas growing would leave other threads with stale views.
   for (let bytes = wantedBytes ?? platform.heapBytes; ; bytes /= 2) {
-    const pages = Math.ceil((L.HEAP + bytes) / 65536);
+    const pages = Math.ceil((L.HEAP + L.RESERVE_BYTES + bytes) / 65536);
     try {
       return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
     } catch (cause) {
@@ -172,7 +187,7 @@ export function isConnected(): boolean {
 /** Makes a new heap. */
 export function create(): void {
   connect(newMemory());
-  wasm.memory_set_up(capacity);
+  wasm.memory_set_up(capacity, L.RESERVE_BYTES);
   f64[L.G_HEAP_ID >> 3] = Math.random();
 }
 

@@ -52,9 +52,9 @@ function startOwnWorker(thread: Thread, makeWorker: () => object): void {
     refuse("What { worker } gives", "a Worker", worker);
   const { port1, port2 } = new MessageChannel();
   const twin = thread.$twin();
-  const adopted = platform.adoptWorker(worker, startMessageFor(thread.$id, port2));
-  sendToSupervisor({ thread: thread.$id, sponsor: myId, port: port1, tether: adopted.tether }, [port1]);
-  wasm.thread_launched(thread.$id, myId);
+  const adopted = platform.adoptWorker(worker, startMessageFor(thread.$threadId, port2));
+  sendToSupervisor({ thread: thread.$threadId, sponsor: myId, port: port1, tether: adopted.tether }, [port1]);
+  wasm.thread_launched(thread.$threadId, myId);
   monitor(twin, adopted);
 }
 

@@ -19,7 +19,7 @@ function outcomeOfDeath(thread: Thread, cause: unknown): Outcome {
  * Uses up the handle.
  */
 export async function monitor(thread: Thread, worker: WorkerLink): Promise<void> {
-  const id = thread.$id;
+  const id = thread.$threadId;
   const list = thread.$at + L.WAITERS;
   let death: { cause: unknown } | undefined;
   let terminated = false;

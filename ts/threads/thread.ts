@@ -11,11 +11,11 @@ import { abnormalExit, type Outcome, resultLater, resultOf, settle } from "./out
 
 export class Thread<Result = unknown> extends Named {
   override get name(): string {
-    return super.name ?? `thread-${this.$id}`;
+    return super.name ?? `thread-${this.$threadId}`;
   }
 
   /** @internal */
-  get $id(): number {
+  get $threadId(): number {
     return read(this.$live() + L.THREAD_ID);
   }
 
@@ -40,7 +40,7 @@ export class Thread<Result = unknown> extends Named {
   }
 
   private joining(): Wait<void> {
-    if (this.alive && this.$id === myId) throw new DeadlockError(`${this.$title()} cannot join itself`);
+    if (this.alive && this.$threadId === myId) throw new DeadlockError(`${this.$title()} cannot join itself`);
     return this.$ended();
   }
 

@@ -1,0 +1,37 @@
+// The heap as a whole: its statistics, and the reserve that keeps the library working when it is full.
+
+import * as L from "../../assembly/layout.js";
+import { capacity, myId, wasm } from "./instance.js";
+
+export interface HeapStats {
+  /** The fixed size of the heap, in bytes. */
+  capacity: number;
+  /** The bytes that are allocated. */
+  used: number;
+  /** The longest free stretch, and so the size of the largest array that would fit. */
+  largestFree: number;
+}
+
+/** @internal */
+export function measureHeap(): HeapStats {
+  return { capacity, used: wasm.heap_used(), largestFree: wasm.heap_largest_free() };
+}
+
+let allowance = 0;
+
+/**
+ * @internal Runs `step`, which must be synchronous and run no code of the user's, with access to memory that
+ * users' allocations cannot take. It is drawn on only once the rest is full. Any number of failures can await
+ * their callers, so those get half, and leave the other half for starting and ending threads.
+ */
+export function withReserve<T>(step: () => T, purpose?: "failure"): T {
+  const outer = allowance;
+  allowance = Math.max(outer, purpose ? L.RESERVE_BYTES / 2 : L.RESERVE_BYTES);
+  wasm.heap_allow_reserve(allowance);
+  try {
+    return step();
+  } finally {
+    allowance = outer;
+    if (myId) wasm.heap_allow_reserve(outer);
+  }
+}

@@ -1,0 +1,113 @@
+// Typed arrays over the shared heap. A view is an address that JavaScript can use without asking us, so each one
+// must keep the handle of its array from being collected.
+//
+// Where the engine allows it, each handle gets a SharedArrayBuffer object of its own over the same memory. Every
+// view that is derived from the first, in whichever way, has that buffer, and the buffer holds the handle.
+// WebKit and worklets cannot make such an object. There each view is registered by itself; see `track`.
+
+import * as L from "../../assembly/layout.js";
+import type { Handle } from "./handle.js";
+import { f64, memory } from "./instance.js";
+import { sizeOf } from "./weight.js";
+
+/** @internal */
+export type ViewClass<View> = new (buffer: never, byteOffset: number, length: number) => View;
+
+/** By a buffer, or by a tracked view, the handle that it keeps alive. */
+const holders = new WeakMap<object, Handle>();
+const buffers = new WeakMap<Handle, ArrayBufferLike>();
+/** Arrays of which there may be views that nothing tracks. They stay until they are disposed of. */
+const exposed = new Set<Handle>();
+let exposedLimit = 64;
+let clonesShare: boolean | undefined;
+
+/** A tiny memory is tried, because WebKit's clone is a private copy of the whole. */
+function canCloneMemory(): boolean {
+  clonesShare ??=
+    globalThis.structuredClone !== undefined &&
+    isShared(
+      structuredClone(
+        FOR_NODE ? memory.buffer : new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true }).buffer,
+      ),
+    );
+  return clonesShare;
+}
+
+function isShared(buffer: unknown): boolean {
+  return Object.prototype.toString.call(buffer) === "[object SharedArrayBuffer]";
+}
+
+function bufferFor(array: Handle): ArrayBufferLike {
+  let buffer = buffers.get(array);
+  if (!buffer) {
+    buffer = structuredClone(memory.buffer);
+    buffers.set(array, buffer);
+    holders.set(buffer, array);
+  }
+  return buffer;
+}
+
+function expose(array: Handle): ArrayBufferLike {
+  if (exposed.add(array).size > exposedLimit) {
+    for (const each of exposed) if (!each.$at) exposed.delete(each);
+    exposedLimit = 2 * exposed.size + 64;
+  }
+  return memory.buffer;
+}
+
+/** A view is derived from another by `subarray`, which can be followed, or through `buffer`, which cannot. */
+function track<View extends object>(view: View, array: Handle): View {
+  const { subarray } = view as Partial<Uint8Array>;
+  holders.set(view, array);
+  Object.defineProperty(view, "buffer", { get: () => expose(array) });
+  if (subarray) {
+    const value = (begin?: number, end?: number): Uint8Array => track(subarray.call(view, begin, end), array);
+    Object.defineProperty(view, "subarray", { value });
+  }
+  return view;
+}
+
+/** @internal A view of part of the array, which it keeps allocated. `byteOffset` counts from the memory's start. */
+export function viewInto<View extends object>(
+  array: Handle,
+  type: ViewClass<View>,
+  byteOffset: number,
+  length: number,
+): View {
+  return canCloneMemory()
+    ? new type(bufferFor(array) as never, byteOffset, length)
+    : track(new type(memory.buffer as never, byteOffset, length), array);
+}
+
+/** @internal Whether the buffer is the shared memory itself, under whichever object. */
+export function isHeapBuffer(buffer: ArrayBufferLike): boolean {
+  return (
+    buffer.byteLength === f64.byteLength &&
+    isShared(buffer) &&
+    new Float64Array(buffer, L.G_HEAP_ID, 1)[0] === f64[L.G_HEAP_ID >> 3]
+  );
+}
+
+/** @internal The array whose view has that `buffer`, where the engine lets that be known. */
+export function arrayOfBuffer(buffer: ArrayBufferLike): Handle | undefined {
+  return holders.get(buffer);
+}
+
+function covers(array: Handle, { byteOffset, byteLength }: ArrayBufferView): boolean {
+  const start = array.$at + L.DATA;
+  return array.$at !== 0 && byteOffset >= start && byteOffset + byteLength <= start + sizeOf(array.$at);
+}
+
+/**
+ * @internal The handle that keeps a view of the heap allocated, or undefined for a view of anything else.
+ * Throws for a view of the heap that no live handle covers.
+ */
+export function arrayBehind(view: ArrayBufferView): Handle | undefined {
+  let array = holders.get(view) ?? holders.get(view.buffer);
+  if (!array && !isHeapBuffer(view.buffer)) return undefined;
+  array ??= [...exposed].find((each) => covers(each, view));
+  if (array?.$live() && covers(array, view)) return array;
+  throw new TypeError(
+    "Cannot send a view of lockword's memory that is not within a shared array: send the array, a subarray() of its view, or a slice()",
+  );
+}

@@ -1,0 +1,47 @@
+// The garbage collector sees a handle as a few bytes, whatever it keeps allocated in the shared heap, and so would
+// be in no hurry to collect it. Engines do count the sizes of ArrayBuffers. So the reference to an array also
+// holds a buffer of matching size, its ballast, which is never touched and therefore takes no real memory.
+
+import * as L from "../../assembly/layout.js";
+import { capacity, i32, read, unique } from "./instance.js";
+import type { Reference } from "./reference.js";
+
+/** About how many bytes of new buffers make an engine collect. */
+const ENGINE_THRESHOLD = 64 * 2 ** 20;
+/** All threads' uncollected arrays together should take about this share of the heap. */
+const GARBAGE_SHARE = 1 / 8;
+/** Smaller buffers may be zeroed by hand, which would touch them. Small arrays add up until they reach this. */
+const LEAST_BALLAST = 2 ** 20;
+const MOST_BALLAST = 2 * ENGINE_THRESHOLD;
+
+/** The serial numbers of arrays that this thread met lately. One that comes with every job is weighed once. */
+const recent = new Int32Array(256);
+let unweighed = 0;
+
+/** @internal For an array that has just been allocated, and that no other thread knows yet. */
+export function recordSize(array: number, bytes: number): void {
+  i32[(array + L.ARRAY_BYTES) >> 2] = bytes;
+  i32[(array + L.ARRAY_SERIAL) >> 2] = unique();
+}
+
+/** @internal The size of an array's elements in all; 0 for a single place. */
+export function sizeOf(array: number): number {
+  return i32[(array + L.ARRAY_BYTES) >> 2];
+}
+
+/** @internal Makes the collector feel the array that a new reference keeps allocated. */
+export function weigh(reference: Reference): void {
+  const serial = i32[(reference.address + L.ARRAY_SERIAL) >> 2];
+  if (!serial || reference.owner !== reference || recent[serial & 255] === serial) return;
+  recent[serial & 255] = serial;
+  const threads = read(L.G_SLOT_HIGH) - 1;
+  unweighed +=
+    ((L.DATA + sizeOf(reference.address)) * ENGINE_THRESHOLD * threads) / (GARBAGE_SHARE * capacity);
+  if (unweighed < LEAST_BALLAST) return;
+  try {
+    reference.ballast = new ArrayBuffer(Math.min(Math.floor(unweighed), MOST_BALLAST));
+  } catch {
+    // The address space is short. The engine has then collected already, which is all that was wanted.
+  }
+  unweighed = 0;
+}
