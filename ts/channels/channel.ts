@@ -6,18 +6,26 @@ import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
 import { ready } from "../runtime/time-slice.js";
-import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../runtime/wait.js";
 import { Batch, receiveMore } from "./batch.js";
+import { asyncIteratorOver, iteratorResult } from "./iterator.js";
 import { newQueue, received, refusal, stillLive } from "./queue.js";
-import { capacityOf, END, receiveWait, sendWait, standBack, tryReceive } from "./send-receive.js";
+import {
+  capacityOf,
+  END,
+  noteSend,
+  receivePace,
+  receiversOf,
+  receiveWait,
+  sendWait,
+  standBack,
+  tryReceive,
+} from "./send-receive.js";
 
 export interface ChannelOptions extends NameOption {
   /** How many messages it holds before senders wait. Default: Infinity; 0 is a rendezvous. */
   capacity?: number;
 }
-
-/** Whether this thread has sent since it last waited to receive: then it probably waits for an answer. */
-let asked = false;
 
 function checkMax(max: number): number {
   return checkLimit(max, "max") || refuse("max", "1 or more", max, RangeError);
@@ -50,7 +58,7 @@ export class Channel<T = unknown> extends Named {
 
   /** True if sent; false, with the message kept, if that takes a wait. */
   private $offer(value: T, token: number): boolean {
-    asked = true;
+    noteSend();
     const result = wasm.channel_send(this.$at || stillLive(this, token), numberOf(value), token);
     if (result === L.DONE || result === L.WAIT) return result === L.DONE;
     discard(token);
@@ -106,14 +114,6 @@ export class Channel<T = unknown> extends Named {
     }
   }
 
-  private waitToReceive<R>(finish: (value: T | typeof END) => R): Wait<R> {
-    // A receiver that keeps up with a stream would fight the sender for each cache line, so it hangs back.
-    const capacity = capacityOf(this.$at) >>> 0;
-    const pace = asked ? 0 : Math.min(8 * capacity, 6000);
-    asked = false;
-    return receiveWait(this, pace, finish);
-  }
-
   private receive<R>(
     options: AsyncWaitOptions | undefined,
     finish: (value: T | typeof END) => R,
@@ -121,8 +121,10 @@ export class Channel<T = unknown> extends Named {
     try {
       const limits = beginAsync(options);
       const at = this.$live();
-      const value = hasLine(at + L.RECEIVERS) ? PENDING : tryReceive<T>(at);
-      return value === PENDING ? later(this.waitToReceive(finish), limits) : ready(finish(value));
+      const value = hasLine(receiversOf(at)) ? PENDING : tryReceive<T>(at);
+      return value === PENDING
+        ? later(receiveWait(this, receivePace(at), finish), limits)
+        : ready(finish(value));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -131,7 +133,9 @@ export class Channel<T = unknown> extends Named {
   private receiveSync(options: WaitOptions | undefined): T | typeof END {
     const timeout = beginSync(options);
     const value = tryReceive<T>(this.$live());
-    return value === PENDING ? block(this.waitToReceive(same), timeout) : value;
+    return value === PENDING
+      ? block(receiveWait(this, receivePace(this.$at), same<T | typeof END>), timeout)
+      : value;
   }
 
   private $open(value: T | typeof END): T {
@@ -169,7 +173,7 @@ export class Channel<T = unknown> extends Named {
   /** Blocks for each message, and ends when the channel is closed and drained. */
   [Symbol.iterator](): IterableIterator<T> {
     return {
-      next: () => resultOf(this.receiveSync(undefined)),
+      next: () => iteratorResult(this.receiveSync(undefined)),
       [Symbol.iterator]() {
         return this;
       },
@@ -177,12 +181,7 @@ export class Channel<T = unknown> extends Named {
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
-    return {
-      next: () => this.receive(undefined, resultOf),
-      [Symbol.asyncIterator]() {
-        return this;
-      },
-    };
+    return asyncIteratorOver(this);
   }
 
   /** @internal */
@@ -194,11 +193,6 @@ export class Channel<T = unknown> extends Named {
 
 function same<T>(value: T): T {
   return value;
-}
-
-function resultOf<T>(value: T | typeof END): IteratorResult<T> {
-  const done = value === END;
-  return { done, value: done ? undefined : value } as IteratorResult<T>;
 }
 
 defineHandle(Type.Channel, "CHANNEL", Channel);

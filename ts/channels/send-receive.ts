@@ -15,6 +15,25 @@ export function capacityOf(channel: number): number {
   return i32[(channel + L.CAPACITY) >> 2];
 }
 
+/** The wait list of a channel's receivers. It is also the key of this thread's line of them. */
+export function receiversOf(channel: number): number {
+  return channel + L.RECEIVERS;
+}
+
+/** Whether this thread has sent since it last waited to receive. If so, it probably waits for an answer. */
+let expectsAnswer = false;
+
+export function noteSend(): void {
+  expectsAnswer = true;
+}
+
+/** A receiver that keeps up with a stream would fight the sender for each cache line, so it polls slowly. */
+export function receivePace(channel: number): number {
+  const pace = expectsAnswer ? 0 : Math.min(8 * (capacityOf(channel) >>> 0), 6000);
+  expectsAnswer = false;
+  return pace;
+}
+
 let napWord: Int32Array | undefined;
 
 /**
@@ -73,7 +92,7 @@ export function receiveWait<T, R>(
   finish: (value: T | typeof END) => R,
 ): Wait<R> {
   const at = channel.$live();
-  const list = at + L.RECEIVERS;
+  const list = receiversOf(at);
   if (capacityOf(at) === 0) {
     const selection = new Selection(1, false);
     selection.add(at, false, 0, 0);

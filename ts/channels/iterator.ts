@@ -1,0 +1,53 @@
+// Iterating over a channel with `for await`.
+
+import { beginAsync, hasLine, Task } from "../runtime/async-wait.js";
+import type { Handle } from "../runtime/handle.js";
+import { ready } from "../runtime/time-slice.js";
+import { PENDING } from "../runtime/wait.js";
+import { END, receivePace, receiversOf, receiveWait, tryReceive } from "./send-receive.js";
+
+export function iteratorResult<T>(value: T | typeof END): IteratorResult<T> {
+  const done = value === END;
+  return { done, value: done ? undefined : value } as IteratorResult<T>;
+}
+
+/**
+ * `return()` ends the iteration and leaves the channel open. A `next()` that is still waiting takes nothing and
+ * resolves as done. One that a sender has already met on a rendezvous has happened, so it gives its message.
+ */
+export function asyncIteratorOver<T>(channel: Handle): AsyncIterableIterator<T> {
+  const waiting = new Set<Task<IteratorResult<T>>>();
+  let ended = false;
+
+  function waitForNext(resolve: (result: IteratorResult<T>) => void, reject: (error: unknown) => void): void {
+    const wait = receiveWait<T, IteratorResult<T>>(channel, receivePace(channel.$at), iteratorResult);
+    const task = new Task(wait, resolve, (error) =>
+      error === END ? resolve(iteratorResult<T>(END)) : reject(error),
+    );
+    if (wait.eager && task.attempt()) return;
+    waiting.add(task);
+    task.cleanUp = () => waiting.delete(task);
+  }
+
+  return {
+    next() {
+      if (ended) return ready(iteratorResult<T>(END));
+      try {
+        beginAsync(undefined);
+        const at = channel.$live();
+        const value = hasLine(receiversOf(at)) ? PENDING : tryReceive<T>(at);
+        return value === PENDING ? new Promise(waitForNext) : ready(iteratorResult(value));
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    },
+    return(value) {
+      ended = true;
+      for (const task of waiting) task.giveUp(END);
+      return Promise.resolve({ done: true, value });
+    },
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+  };
+}
