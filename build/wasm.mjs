@@ -4,8 +4,8 @@ import asc from "assemblyscript/asc";
 import binaryen from "assemblyscript/binaryen";
 import { hashOf } from "./files.mjs";
 
-/** @param {Uint8Array} bytes */
-function parse(bytes) {
+/** Reads a core into Binaryen. @param {Uint8Array} bytes */
+export function parse(bytes) {
   const module = binaryen.readBinary(bytes);
   const used = ["Atomics", "BulkMemory", "BulkMemoryOpt", "NontrappingFPToInt", "SignExt"];
   module.setFeatures(used.reduce((all, feature) => all | binaryen.Features[feature], 0));

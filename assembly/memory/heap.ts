@@ -55,6 +55,7 @@ import {
   zero,
 } from "./access";
 import { announce, nextWord, pageEnd, wordAt } from "./bitset";
+import { CHECKING, checkAllocated, checkFree, checkHeapSize, markAllocated, markFree } from "./checking";
 import { JOB_PAGE_HAZARD, LISTED_PAGE_HAZARD, retire } from "./hazard";
 import { holdRun, returnRun, takeRun } from "./pages";
 import { me, recordOf } from "./self";
@@ -110,6 +111,7 @@ export function setUpHeap(bytes: i32, reserveBytes: i32): void {
     set64(CLASS_MASKS + (sizeClass << 3), blocks);
     for (let fits = 0; fits <= units; fits++) set(CLASS_OF_UNITS + (fits << 2), sizeClass);
   }
+  if (CHECKING) checkHeapSize(reserveBytes + bytes);
   const first = HEAP >> PAGE_BITS;
   const pages = (reserveBytes + bytes) >> PAGE_BITS;
   set(G_FIRST_PAGE, first + (reserveBytes >> PAGE_BITS));
@@ -142,6 +144,7 @@ function refill(sizeClass: i32, lowest: i32, thorough: bool): bool {
   }
   const page = takeRun(1, lowest, thorough);
   if (!page) return false;
+  if (CHECKING) checkFree(page << PAGE_BITS, PAGE_BYTES);
   if (sizeClass >= LISTED_CLASS) memory.fill(<usize>(page << PAGE_BITS), 0, PAGE_BYTES);
   set(cache + TAKEN_PAGE, page);
   set(me + R_RUN_PAGES, 0);
@@ -225,6 +228,11 @@ export function allocIn(sizeClass: i32): i32 {
   if (!get64(cache + TAKEN) && !refillSomehow(sizeClass)) return 0;
   const blocks = get64(cache + TAKEN);
   const block = (get(cache + TAKEN_PAGE) << PAGE_BITS) + (lowestBit(blocks) << 6);
+  if (CHECKING) {
+    const bytes = unitsOf(sizeClass) << 6;
+    checkFree(block, bytes);
+    inline.always(markAllocated(block, bytes));
+  }
   set64(cache + TAKEN, blocks & (blocks - 1));
   set(me + R_LIMBO, block);
   return block;
@@ -247,6 +255,10 @@ export function alloc(bytes: i32): i32 {
   if (!page) {
     set(me + R_REFUSED_BYTES, bytes);
     return 0;
+  }
+  if (CHECKING) {
+    checkFree(page << PAGE_BITS, count << PAGE_BITS);
+    inline.always(markAllocated(page << PAGE_BITS, count << PAGE_BITS));
   }
   set(me + R_RUN_PAGES, 0);
   write64(stateAt(page), stateOf(RUN, <u64>count));
@@ -275,7 +287,9 @@ export function free(): void {
   const page = block >> PAGE_BITS;
   const state = read64(stateAt(page));
   const sizeClass = <i32>(state >> 60);
+  if (CHECKING) checkAllocated(block);
   if (sizeClass === RUN) {
+    if (CHECKING) inline.always(markFree(block, (<i32>state) << PAGE_BITS, false));
     leaveLimbo();
     write64(stateAt(page), 0);
     holdRun(page, <i32>state);
@@ -287,6 +301,7 @@ export function free(): void {
     giveBack(sizeClass, get(cache + FREED_PAGE), cache + FREED);
     set(cache + FREED_PAGE, page);
   }
+  if (CHECKING) inline.always(markFree(block, unitsOf(sizeClass) << 6, sizeClass >= LISTED_CLASS));
   leaveLimbo();
   set64(cache + FREED, get64(cache + FREED) | bit(block >> 6));
 }
@@ -297,6 +312,7 @@ export function shrink(block: i32, bytes: i32): void {
   const state = read64(stateAt(page));
   const keep = pagesFor(bytes);
   if (<i32>(state >> 60) !== RUN || keep >= <i32>state) return;
+  if (CHECKING) inline.always(markFree((page + keep) << PAGE_BITS, (<i32>state - keep) << PAGE_BITS, false));
   write64(stateAt(page), stateOf(RUN, <u64>keep));
   holdRun(page + keep, <i32>state - keep);
   returnRun();

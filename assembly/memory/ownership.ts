@@ -3,6 +3,7 @@
 
 import { BACK, FLAGS, KIND, META, NEXT, R_OWNED, REF, REF_TARGET, REFS, THREAD } from "../layout";
 import { add, get, set, write, zero } from "./access";
+import { CHECKING, markWithKind } from "./checking";
 import { alloc, allocIn, allocZeroed, LISTED_CLASS, leaveLimbo } from "./heap";
 import { me } from "./self";
 import { scrap } from "./trash";
@@ -27,6 +28,7 @@ export function allocOwned(kind: i32, bytes: i32): i32 {
   const block = alloc(bytes);
   if (!block) return 0;
   set(block + KIND, kind);
+  if (CHECKING) inline.always(markWithKind(block));
   set(block + 12, 0);
   set(block + 16, 0);
   leaveLimbo();
@@ -61,6 +63,7 @@ export function object_new(kind: i32, bytes: i32, flags: i32, meta: i32): i32 {
   }
   if (kind >= THREAD) zero(object + KIND, 64 - KIND);
   set(object + KIND, kind);
+  if (CHECKING) inline.always(markWithKind(object));
   set(object + FLAGS, flags);
   leaveLimbo();
   if (meta) inline.always(disown(meta));

@@ -3,13 +3,19 @@
 import { readFileSync } from "node:fs";
 import { transformSync } from "esbuild";
 
-const source = readFileSync(new URL("../../../assembly/layout.ts", import.meta.url), "utf8");
-const module = {};
-new Function("module", transformSync(source, { loader: "ts", format: "cjs" }).code)(module);
+/** @param {string[]} files in assembly/, which import nothing */
+export function constantsOf(...files) {
+  const source = files.map((file) =>
+    readFileSync(new URL(`../../../assembly/${file}`, import.meta.url), "utf8"),
+  );
+  const module = {};
+  new Function("module", transformSync(source.join("\n"), { loader: "ts", format: "cjs" }).code)(module);
+  return new Proxy(module.exports, {
+    get(constants, name) {
+      if (name in constants || typeof name !== "string") return constants[name];
+      throw new Error(`assembly/${files[0]} has no ${name}`);
+    },
+  });
+}
 
-export const layout = new Proxy(module.exports, {
-  get(constants, name) {
-    if (name in constants || typeof name !== "string") return constants[name];
-    throw new Error(`assembly/layout.ts has no ${name}`);
-  },
-});
+export const layout = constantsOf("layout.ts");
