@@ -51,7 +51,7 @@ export function checkFree(start: i32, bytes: i32): void {
     store<u8>(shadowOf(unit), UNCHECKED);
     if (state !== POISONED) continue;
     for (let at = unit; at < unit + 64; at += 8) {
-      if (get64(at) !== <u64>POISON * 0x0101010101010101) trap(WRITE_TO_FREE_BLOCK, at);
+      if (get64(at) !== (u64.MAX_VALUE / 255) * <u64>POISON) trap(WRITE_TO_FREE_BLOCK, at);
     }
   }
 }
