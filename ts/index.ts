@@ -3,12 +3,13 @@
 import { runActorThread } from "./actors/host.js";
 import * as api from "./api.js";
 import { origin } from "./channels/queue.js";
-import { known } from "./codec/format.js";
+import { extendCodec } from "./codec/extensions.js";
 import { supervise } from "./pools/minding.js";
 import { runPoolWorker } from "./pools/worker.js";
 import { processQueueHooks } from "./process-queue/handle.js";
 import { serve } from "./supervisor/supervisor.js";
 import { boot } from "./threads/run.js";
+import { closureHandles } from "./threads/source.js";
 import { setUpperLayers } from "./threads/upper-layers.js";
 
 export * from "./api.js";
@@ -31,4 +32,4 @@ for (const [name, value] of Object.entries(api)) {
 
 Object.assign(runtime, { runtime });
 Object.defineProperty(runtime, Symbol.for("lockword.internal"), { value: internal });
-known.runtime = Object.freeze(runtime);
+extendCodec({ runtime: Object.freeze(runtime), closureHandle: (closure) => closureHandles.get(closure) });

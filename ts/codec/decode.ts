@@ -1,290 +1,195 @@
-// Decoding runs no code of the user's and re-enters only through a handle's meta, so its state is the module's.
+// Turns a message into a value. Plain data is read by graph-reader.ts, and every other kind of object here.
+//
+// Decoding is re-entrant: making a handle may decode another message, as when a struct reads its layout. So all
+// the state of one decoding is in its Decoder.
 
 import * as L from "../../assembly/layout.js";
 import { errorTypes } from "../runtime/errors.js";
-import { Claim, type Handle, makeHandle, setMetaDecoder } from "../runtime/handle.js";
-import { allocated, data, i32, text, u8, wasm } from "../runtime/instance.js";
-import { DOM_EXCEPTION, HAS_SEEN, known, LARGE, NodeBuffer, Tag, viewClass } from "./format.js";
+import { Claim, Handle, makeHandle, setMetaDecoder } from "../runtime/handle.js";
+import { allocated, i32, wasm } from "../runtime/instance.js";
+import { viewInto } from "../runtime/views.js";
+import { define } from "./builders.js";
+import { extensions } from "./extensions.js";
+import { BUFFER_VIEW, DOM_EXCEPTION, NodeBuffer, Tag, type ViewClass, viewClass } from "./format.js";
+import { GraphReader } from "./graph-reader.js";
 
-type Fields = Record<string, unknown>;
+/**
+ * What keeps the objects behind a message's handles alive. "adopt" takes the references out of a message that
+ * the thread owns, and needs no room in the heap. "copy" makes new ones. A handle is the parent of those that are
+ * made, which borrow the references that stay in its object's description.
+ */
+type Ownership = "adopt" | "copy" | Handle;
 
-/** After this many objects of a shape, reading them is worth compiling. */
-const HOT = 200;
-
-/** By a shape's number, what reads an object of it. */
-const shapes = new Map<number, () => Fields>();
-let seen: unknown[] = [];
-let seenCount = 0;
-let numbering = false;
-let at = 0;
-let message = 0;
-let refsRead = 0;
-let extras: unknown[] | undefined;
-let extrasRead = 0;
-/** Who gets the references: the thread (true), a handle that keeps them alive, or nobody, so they are copied. */
-let heir: Handle | boolean = false;
-
-function int(): number {
-  at += 4;
-  return data.getInt32(at - 4, true);
+function asBuffer(bytes: Uint8Array): Uint8Array {
+  return NodeBuffer ? NodeBuffer.from(bytes.buffer, bytes.byteOffset, bytes.length) : bytes;
 }
 
-function keep<T>(object: T): T {
-  if (numbering) seen[seenCount++] = object;
-  return object;
-}
+class Decoder extends GraphReader {
+  private ownership: Ownership = "copy";
+  private refsRead = 0;
+  /** The handles made so far that have references of their own. */
+  private made: Handle[] | undefined = undefined;
+  private attached: unknown[] | undefined = undefined;
+  private attachedRead = 0;
 
-function define(object: object, key: string, value: unknown, enumerable: boolean): void {
-  Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
-}
-
-function shortText(): string {
-  const b = u8;
-  const length = b[at];
-  const i = at + 1;
-  at = i + length;
-  if (length === 1) return String.fromCharCode(b[i]);
-  if (length > 12) return text.read(i, length, false);
-  // Reading past the end and cutting is faster than a call out of JavaScript, or joining pieces.
-  // biome-ignore format: one row reads better than twelve
-  return String.fromCharCode(b[i], b[i + 1], b[i + 2], b[i + 3], b[i + 4], b[i + 5], b[i + 6], b[i + 7], b[i + 8], b[i + 9], b[i + 10], b[i + 11]).slice(0, length);
-}
-
-function longText(wide: boolean): string {
-  const length = int();
-  const start = wide ? (at + 1) & ~1 : at;
-  at = start + (wide ? 2 * length : length);
-  return text.read(start, length, wide);
-}
-
-function bytes(): Uint8Array {
-  const length = int();
-  const start = (at + 7) & ~7;
-  at = start + length;
-  if (!NodeBuffer || length <= LARGE) return u8.slice(start, at);
-  return new Uint8Array(NodeBuffer.allocUnsafeSlow(length).fill(u8.subarray(start, at)).buffer);
-}
-
-function fields<T extends object>(object: T, enumerable = true): T {
-  for (let count = value() as number; count > 0; count--) {
-    const key = value() as string;
-    if (enumerable && !(key in object)) (object as Fields)[key] = value();
-    else define(object, key, value(), enumerable);
-  }
-  return object;
-}
-
-/** Stores to fields known in advance are several times faster. A page's CSP would report the attempt. */
-function compileReader(keys: string[]): (() => Fields) | undefined {
-  if (!FOR_NODE) return undefined;
-  const names = keys.map((key) => JSON.stringify(key));
-  const body = `const o=keep({${names.map((name) => `${name}:null`)}});${names.map((name) => `o[${name}]=value()`)};return o`;
-  try {
-    return new Function("keep", "value", `return()=>{${body}}`)(keep, value);
-  } catch {
-    return undefined;
-  }
-}
-
-function learnShape(id: number): () => Fields {
-  const resume = at;
-  at = L.SHAPES + 4 * id;
-  const read = Array.from({ length: u8[at++] }, value) as string[];
-  at = resume;
-  // Passing through an object interns the strings, which makes them fast as keys.
-  const keys = read.map((key) => Object.keys({ [key]: 0 })[0]);
-  // Assigning would reach what is on Object.prototype, such as `__proto__`.
-  const inherited = keys.some((key) => key in Object.prototype);
-  let uses = 0;
-  const reader = (): Fields => {
-    if (++uses === HOT && !inherited) shapes.set(id, compileReader(keys) ?? reader);
-    const object: Fields = keep({});
-    for (const key of keys) {
-      if (inherited) define(object, key, value(), true);
-      else object[key] = value();
+  decode(message: number, ownership: Ownership, attached: unknown[] | undefined): unknown {
+    this.ownership = ownership;
+    this.attached = attached;
+    this.refsRead = this.attachedRead = 0;
+    try {
+      return this.read(message);
+    } catch (error) {
+      // Nobody else can reach these, and a thread that only blocks runs no finalizers.
+      for (const handle of this.made ?? []) handle.dispose();
+      throw error;
+    } finally {
+      this.ownership = "copy";
+      this.made = this.attached = undefined;
     }
-    return object;
-  };
-  shapes.set(id, reader);
-  return reader;
-}
+  }
 
-function shaped(): Fields {
-  const id = data.getUint16(at, true);
-  at += 2;
-  return (shapes.get(id) ?? learnShape(id))();
-}
+  protected special(tag: Tag): unknown {
+    switch (tag) {
+      case Tag.BigInt: {
+        const digits = this.value() as string;
+        return digits[0] === "-" ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
+      }
+      case Tag.Map:
+        return this.map();
+      case Tag.Set:
+        return this.set();
+      case Tag.Date:
+        return this.keep(new Date(this.value() as number));
+      case Tag.RegExp:
+        return this.keep(new RegExp(this.value() as string, this.value() as string));
+      case Tag.Boxed:
+        return this.keep(Object(this.value()));
+      case Tag.Error:
+        return this.error();
+      case Tag.Bytes:
+        return this.keep(this.bytes());
+      case Tag.Buffer:
+        return this.keep(asBuffer(this.bytes()));
+      case Tag.ArrayBuffer:
+        return this.keep(this.bytes().buffer);
+      case Tag.ResizableBuffer:
+        return this.keep(this.resizableBuffer());
+      case Tag.View:
+        return this.keepMade(() => this.view());
+      case Tag.HeapView:
+        return this.keep(this.heapView());
+      case Tag.Handle:
+        return this.keep(this.handle());
+      case Tag.Attached:
+        return this.keep(this.attached?.[this.attachedRead++]);
+      case Tag.AttachedBuffer: {
+        const bytes = this.attached?.[this.attachedRead++] as Uint8Array | undefined;
+        return this.keep(bytes && asBuffer(bytes));
+      }
+      case Tag.Runtime:
+        return this.keep(extensions.runtime);
+      default:
+        throw new Error(`A message has the unknown tag ${tag}: something has overwritten the shared heap`);
+    }
+  }
 
-function array(): unknown[] {
-  const length = int();
-  const array: unknown[] = keep(new Array(length));
-  for (let i = 0; i < length; i++) array[i] = value();
-  return array;
-}
+  private map(): Map<unknown, unknown> {
+    const map = this.keep(new Map());
+    for (let count = this.int32(); count > 0; count--) map.set(this.value(), this.value());
+    return map;
+  }
 
-function error(): Error {
-  const index = u8[at++];
-  const number = seenCount++;
-  if (index === DOM_EXCEPTION) {
-    const { name, message, stack } = fields({} as Error);
+  private set(): Set<unknown> {
+    const set = this.keep(new Set());
+    for (let count = this.int32(); count > 0; count--) set.add(this.value());
+    return set;
+  }
+
+  private error(): Error {
+    const index = this.byte();
+    if (index === DOM_EXCEPTION) return this.defineFields(this.keepMade(() => this.exception()));
+    const type = errorTypes[index];
+    const error = this.keep(new type((type === AggregateError ? [] : undefined) as never));
+    // Where the copy was made says nothing about the error.
+    define(error, "stack", undefined, false);
+    return this.defineFields(this.defineFields(error, false));
+  }
+
+  private exception(): DOMException {
+    const { name, message, ...others } = this.defineFields({} as Error);
     const exception = new DOMException(message, name);
-    define(exception, "stack", stack, false);
-    seen[number] = exception;
-    return fields(exception);
+    for (const [key, field] of Object.entries({ stack: undefined, ...others }))
+      define(exception, key, field, false);
+    return exception;
   }
-  const type = errorTypes[index];
-  const error = new type((type === AggregateError ? [] : undefined) as never);
-  seen[number] = error;
-  fields(error, false);
-  if (error.name === type.prototype.name) delete (error as Partial<Error>).name;
-  return fields(error);
-}
 
-function handle(): unknown {
-  const detail = int();
-  const type = u8[at++];
-  const ref = wasm.message_ref(message, refsRead++, heir === true);
-  if (typeof heir === "boolean") {
-    const mine = heir ? ref : allocated(wasm.ref_new(i32[(ref + L.REF_TARGET) >> 2]));
-    return makeHandle(type, new Claim(mine, undefined, detail));
+  private resizableBuffer(): ArrayBuffer {
+    const maxByteLength = this.value() as number;
+    const bytes = this.bytes();
+    const buffer = new ArrayBuffer(bytes.length, { maxByteLength });
+    new Uint8Array(buffer).set(bytes);
+    return buffer;
   }
-  return makeHandle(type, new Claim(ref, heir, detail));
-}
 
-/** An object that is numbered before its parts, but can only be made after them. */
-function madeOf(make: () => unknown): unknown {
-  const number = seenCount++;
-  seen[number] = undefined;
-  seen[number] = make();
-  return seen[number];
-}
+  private view(): ArrayBufferView {
+    const View = viewClass(this.byte());
+    return new View(this.value() as ArrayBuffer, this.value() as number, this.value() as number | undefined);
+  }
 
-function rare(tag: Tag): unknown {
-  switch (tag) {
-    case Tag.BigInt: {
-      const digits = value() as string;
-      return digits[0] === "-" ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
-    }
-    case Tag.Seen:
-      return seen[int()];
-    case Tag.SparseArray: {
-      const sparse: unknown[] = keep([]);
-      const length = int() >>> 0;
-      fields(sparse).length = length;
-      return sparse;
-    }
-    case Tag.Map: {
-      const map = keep(new Map());
-      for (let count = int(); count > 0; count--) map.set(value(), value());
-      return map;
-    }
-    case Tag.Set: {
-      const set = keep(new Set());
-      for (let count = int(); count > 0; count--) set.add(value());
-      return set;
-    }
-    case Tag.Date:
-      return keep(new Date(value() as number));
-    case Tag.RegExp:
-      return keep(new RegExp(value() as string, value() as string));
-    case Tag.Boxed:
-      return keep(Object(value()));
-    case Tag.Bytes:
-      return keep(bytes());
-    case Tag.ArrayBuffer:
-      return keep(bytes().buffer);
-    case Tag.Buffer:
-      return keep(NodeBuffer ? NodeBuffer.from(bytes().buffer) : bytes());
-    case Tag.View:
-      return madeOf(
-        () => new (viewClass(u8[at++]))(value() as ArrayBuffer, value() as number, value() as number),
-      );
-    case Tag.Error:
-      return error();
-    case Tag.Handle:
-      return keep(handle());
-    case Tag.Extra:
-      return keep(extras?.[extrasRead++]);
-    default:
-      value();
-      return keep(known.runtime);
+  private heapView(): ArrayBufferView {
+    const type = this.byte();
+    // The array's handle is part of the view, and has no number of its own.
+    this.byte();
+    const array = this.handle() as Handle;
+    const View: ViewClass = type === BUFFER_VIEW ? Uint8Array : viewClass(type);
+    const view = viewInto(array, View, this.value() as number, this.value() as number);
+    return type === BUFFER_VIEW ? asBuffer(view as Uint8Array) : view;
+  }
+
+  /** A handle, or the function that stands for a closure's. */
+  private handle(): unknown {
+    const { ownership } = this;
+    const detail = this.int32();
+    const type = this.byte();
+    const ref = wasm.message_ref(this.message, this.refsRead++, ownership === "adopt");
+    if (typeof ownership === "object") return makeHandle(type, new Claim(ref, ownership, detail));
+    const own = ownership === "adopt" ? ref : allocated(wasm.ref_new(i32[(ref + L.REF_TARGET) >> 2]));
+    const made = makeHandle(type, new Claim(own, undefined, detail));
+    const handle = made instanceof Handle ? made : extensions.closureHandle(made as object);
+    this.made ??= [];
+    if (handle) this.made.push(handle);
+    return made;
   }
 }
 
-function value(): unknown {
-  const tag: Tag = u8[at++] & ~HAS_SEEN;
-  switch (tag) {
-    case Tag.Undefined:
-      return undefined;
-    case Tag.Null:
-      return null;
-    case Tag.True:
-      return true;
-    case Tag.False:
-      return false;
-    case Tag.Int:
-      return int();
-    case Tag.Float:
-      at += 8;
-      return data.getFloat64(at - 8, true);
-    case Tag.ShortText:
-      return shortText();
-    case Tag.Latin1:
-    case Tag.Utf16:
-      return longText(tag === Tag.Utf16);
-    case Tag.Array:
-      return array();
-    case Tag.Object:
-      return fields(keep({}));
-    case Tag.Shaped:
-      return shaped();
-    default:
-      return rare(tag);
-  }
-}
+/** Undefined while it is at work. */
+let idle: Decoder | undefined = new Decoder();
 
-function decode(from: number, owner: Handle | boolean, carried?: unknown[]): unknown {
-  message = from;
-  at = from + L.MESSAGE_BODY;
-  numbering = u8[at] > HAS_SEEN;
-  heir = owner;
-  extras = carried;
-  refsRead = extrasRead = 0;
+function decode(message: number, ownership: Ownership, attached?: unknown[]): unknown {
+  const decoder = idle ?? new Decoder();
+  idle = undefined;
   try {
-    return value();
+    return decoder.decode(message, ownership, attached);
   } finally {
-    while (seenCount > 0) seen[--seenCount] = undefined;
-    if (seen.length > 1024) seen.length = 0;
-    heir = false;
-    extras = undefined;
+    idle = decoder;
   }
 }
 
-// A struct reads its layout while it is being made, which may be in the middle of another message.
-setMetaDecoder((from, parent) => {
-  const outer = [message, at, heir, extras, refsRead, extrasRead, seen, seenCount] as const;
-  seen = [];
-  seenCount = 0;
-  try {
-    return decode(from, parent);
-  } finally {
-    [message, at, heir, extras, refsRead, extrasRead, seen, seenCount] = outer;
-  }
-});
+setMetaDecoder(decode);
 
-/** The value of a message that stays where it is. */
-export function copyOf(message: number, carried?: unknown[]): unknown {
-  return decode(message, false, carried);
+/** The value of a message that stays where it is. `attached` are its values that came by postMessage. */
+export function copyOf(message: number, attached?: unknown[]): unknown {
+  return decode(message, "copy", attached);
 }
 
 /** The value of a token that the thread owns, whose message is then freed. */
-export function consume(token: number, carried?: unknown[]): unknown {
+export function consume(token: number, attached?: unknown[]): unknown {
   if (token < L.HEAP) {
     if (token === L.TOKEN_UNDEFINED) return undefined;
     return token === L.TOKEN_NULL ? null : token === L.TOKEN_NAN ? NaN : token === L.TOKEN_TRUE;
   }
   try {
-    return decode(token, true, carried);
+    return decode(token, "adopt", attached);
   } finally {
     wasm.drop(token);
   }

@@ -1,60 +1,92 @@
-// A message's body is one value: a tag byte, then what the tag calls for. Only threads of one build ever
-// share a heap, so the format is free to change.
-
-import type { Handle } from "../runtime/handle.js";
+// The format of a message's body, which is one value: a tag byte, then what that tag calls for. Only threads
+// of one build ever share a heap, so the format may change between releases.
+//
+// Objects are numbered in the order in which their tags occur, and an object that occurs again is written as
+// its number. Numbers in brackets below are sizes in bytes. "Fields" are a count (4), then a key and a value each.
 
 export enum Tag {
-  /** Length (4), padding to 8, bytes. Guests write this one too, as TAG_BYTES of assembly/layout.ts. */
+  // Guests read or write these four too. Their numbers must match TAG_* of assembly/layout.ts.
+
+  /** A Uint8Array: length (4), padding to 8, bytes. */
   Bytes = 1,
-  Undefined,
+  /** As Bytes. */
+  ArrayBuffer = 22,
+  /** As Bytes. */
+  Buffer = 23,
+  /** Index in `viewTypes` (1), buffer, offset, length. The length is undefined if it follows the buffer's. */
+  View = 24,
+
+  Undefined = 2,
   Null,
   True,
   False,
   Int,
   Float,
-  /** Length (1), characters. */
+  /** Length (1), Latin-1 characters. */
   ShortText,
-  /** Length (4), characters; UTF-16 is aligned to 2. */
+  /** Length (4), characters. */
   Latin1,
+  /** Length (4), padding to 2, code units. */
   Utf16,
-  /** In hexadecimal. */
-  BigInt,
+  /** Length (1): that many characters from the current chunk of text; see writer.ts. */
+  Slice,
+  /** The previous chunk's text if there is one, the offset (4) of the next chunk's text, then as Slice. */
+  Chunk,
+  /** A key of an object: length (1), hash (2), Latin-1 characters. */
+  Key,
   /** The number (4) of an object that came earlier. */
   Seen,
   /** Length (4), elements. */
   Array,
-  /** Length (4), then fields as for Object. */
+  /** As Array, with only Int elements. */
+  IntArray,
+  /** As Array, with only Int and Float elements. */
+  NumberArray,
+  /** Length (4), the elements before the first hole, Absent, then the rest as fields. */
   SparseArray,
-  /** Count (4), then keys and values. */
+  /** Fields. */
   Object,
-  /** The number (2) of an interned list of keys, then values. */
+  /** The number (2) of a shape, then a value for each of its keys. */
   Shaped,
+  /** As Shaped, where some values are Absent because a getter deleted them. */
+  PartlyShaped,
+
+  Absent = 25,
+  /** Its hexadecimal digits, as text. */
+  BigInt,
+  /** Count (4), then a key and a value each. */
   Map,
+  /** Count (4), values. */
   Set,
+  /** Its time, as a number. */
   Date,
+  /** Source, flags. */
   RegExp,
+  /** The primitive inside. */
   Boxed,
-  /** As Bytes. */
-  ArrayBuffer,
-  Buffer,
-  /** Type (1), buffer, offset, length. */
-  View,
-  /** Class (1), hidden fields, own fields. */
+  /** The greatest length as a number, then as Bytes. */
+  ResizableBuffer,
+  /** A view of a shared array: index in `viewTypes` (1), the array as a Handle, offset in the heap, length. */
+  HeapView,
+  /** Class (1), non-enumerable fields, enumerable fields. */
   Error,
-  /** Type (1), detail (4); the reference is the message's next. */
+  /** Detail (4), type (1). Its reference is the next of those that follow the body. */
   Handle,
   /** The next of the values that travel by postMessage. */
-  Extra,
+  Attached,
+  /** As Attached, for a Buffer, which postMessage delivers as a Uint8Array. */
+  AttachedBuffer,
+  /** The library's `runtime` object. */
   Runtime,
 }
 
-/** Added to the first tag of a message in which Seen occurs. In others, no object need be numbered. */
+/** Added to the first tag of a message in which Seen occurs. The reader of any other need not number objects. */
 export const HAS_SEEN = 128;
-/** Beyond this many bytes, copying through a Buffer is faster. */
-export const LARGE = 8192;
 export const MAX_DEPTH = 1000;
-/** The class of a DOMException, which not every runtime has. */
+/** In place of an index in `errorTypes`, which lacks DOMException because some runtimes do. */
 export const DOM_EXCEPTION = 255;
+/** In place of an index in `viewTypes`, for a Buffer over a shared array. */
+export const BUFFER_VIEW = 255;
 
 export const viewTypes: string[] = [
   "Int8Array",
@@ -72,18 +104,11 @@ export const viewTypes: string[] = [
   "DataView",
 ];
 
-type ViewClass = new (buffer: ArrayBufferLike, offset: number, length: number) => ArrayBufferView;
+export type ViewClass = new (buffer: ArrayBufferLike, offset: number, length?: number) => ArrayBufferView;
 
 export function viewClass(type: number): ViewClass & { BYTES_PER_ELEMENT: number } {
   return (globalThis as never)[viewTypes[type]];
 }
 
-/** A page's stand-in for Buffer is just a class of Uint8Array. */
+/** Undefined in browsers, where a bundler's stand-in for Buffer is treated as any other Uint8Array. */
 export const NodeBuffer: typeof Buffer | undefined = FOR_NODE ? globalThis.Buffer : undefined;
-
-/** Values that layers above this one make sendable. */
-export const known = {
-  runtime: undefined as object | undefined,
-  /** Functions that are sent as a handle. */
-  closures: new WeakMap<object, Handle>(),
-};

@@ -1,12 +1,13 @@
 import * as L from "../../assembly/layout.js";
+import { readText } from "../codec/text.js";
 import { locksWhere } from "../objects/lookup.js";
 import { pump } from "../runtime/async-wait.js";
-import { read, recordOf, text, wasm } from "../runtime/instance.js";
+import { read, recordOf, wasm } from "../runtime/instance.js";
 import { allThreads } from "../threads/thread.js";
 
 function noteOf(id: number, which: number): string {
   const at = recordOf(id) + L.R_NOTES + which * L.NOTE_BYTES;
-  return text.read(at + 4, read(at), true);
+  return readText(at + 4, read(at), true);
 }
 
 function holds(lock: number, id: number): boolean {

@@ -88,20 +88,6 @@ export function browserPlatform(): Platform {
     heapBytes: 2 ** 28,
     cores: () => navigator.hardwareConcurrency,
 
-    text: (memory) => ({
-      read(at, length, wide) {
-        let text = "";
-        for (let done = 0; done < length; done += 4096) {
-          const count = Math.min(length - done, 4096);
-          const codes = wide
-            ? new Uint16Array(memory, at + 2 * done, count)
-            : new Uint8Array(memory, at + done, count);
-          text += String.fromCharCode.apply(null, codes as unknown as number[]);
-        }
-        return text;
-      },
-    }),
-
     soon(task) {
       // A worklet has no way to queue a task.
       if (!globalThis.MessageChannel) return void Promise.resolve().then(task);

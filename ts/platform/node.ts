@@ -7,6 +7,7 @@ interface Builtins {
   os: typeof import("node:os");
   path: typeof import("node:path");
   url: typeof import("node:url");
+  util: typeof import("node:util");
   worker_threads: typeof Threads;
   child_process: typeof import("node:child_process");
 }
@@ -15,10 +16,6 @@ interface Builtins {
 export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] {
   return host.require?.(`node:${name}`) as Builtins[Name];
 }
-
-/** What `Buffer`'s `write` and `toString` call once they have checked their arguments. */
-type RawBuffer = Record<"latin1Slice" | "ucs2Slice", (start: number, end: number) => string> &
-  Record<"latin1Write" | "ucs2Write", (text: string, at: number, bytes: number) => number>;
 
 /** A worker's own streams go through its maker's event loop, which loses them if that never turns again. */
 function writeDirectly(stream: NodeJS.WriteStream, fd: number): void {
@@ -63,16 +60,6 @@ export function nodePlatform(): Platform {
   return {
     heapBytes: 2 ** 30,
     cores: () => builtin("os").availableParallelism(),
-
-    text(memory) {
-      const buffer = Buffer.from(memory) as unknown as RawBuffer;
-      return {
-        read: (at, length, wide) =>
-          wide ? buffer.ucs2Slice(at, at + 2 * length) : buffer.latin1Slice(at, at + length),
-        write: (text, at, wide) =>
-          wide ? buffer.ucs2Write(text, at, 2 * text.length) : buffer.latin1Write(text, at, text.length),
-      };
-    },
 
     soon: (task) => setImmediate(task),
 

@@ -37,18 +37,10 @@ export interface WorkerLink {
   tether?: unknown;
 }
 
-/** @internal Copies between strings and the shared memory. `wide` is UTF-16, else Latin-1. */
-export interface Text {
-  read(at: number, length: number, wide: boolean): string;
-  /** Absent where a loop over the characters is the fastest way. */
-  write?(text: string, at: number, wide: boolean): void;
-}
-
 /** @internal All that differs between Node and browsers. */
 export interface Platform {
   heapBytes: number;
   cores(): number;
-  text(memory: ArrayBufferLike): Text;
   /** Runs `task` after timers and I/O have had their turn. */
   soon(task: () => void): void;
   /** While on, the event loop does not end. */

@@ -5,7 +5,6 @@ import { instantiateSync } from "@assemblyscript/loader";
 import * as L from "../../assembly/layout.js";
 import { host, performance } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import type { Text } from "../platform/types.js";
 import { checkInteger, checkOptions } from "./check.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
 import type { Core } from "./exports.js";
@@ -20,8 +19,6 @@ export let u8: Uint8Array;
 export let i32: Int32Array;
 export let f64: Float64Array;
 export let data: DataView;
-/** @internal */
-export let text: Text;
 export let capacity = 0;
 export let canBlock = false;
 /** 0 before the start and after the end. */
@@ -102,7 +99,6 @@ export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Modul
   i32 = new Int32Array(buffer);
   f64 = new Float64Array(buffer);
   data = new DataView(buffer);
-  text = platform.text(buffer);
   capacity = buffer.byteLength - L.HEAP - L.RESERVE_BYTES;
   try {
     // Firefox would let a worklet block, and the sound stop.

@@ -1,7 +1,15 @@
-import { known } from "../codec/format.js";
 import { Box, newBox } from "../objects/box.js";
 import { type Claim, defineHandle, Type } from "../runtime/handle.js";
-import { type Body, explained, load, type ModuleSource, type Spec, specOf, workerMakerOf } from "./source.js";
+import {
+  type Body,
+  closureHandles,
+  explained,
+  load,
+  type ModuleSource,
+  type Spec,
+  specOf,
+  workerMakerOf,
+} from "./source.js";
 
 class Closure extends Box<{ spec: Spec; args: unknown[] }> {}
 
@@ -18,7 +26,7 @@ function callable(claim: Claim): Body {
       throw explained(error);
     }
   };
-  known.closures.set(closure, handle);
+  closureHandles.set(closure, handle);
   return closure;
 }
 

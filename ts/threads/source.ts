@@ -1,7 +1,7 @@
-import { known } from "../codec/format.js";
 import { host } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { checkFunction, refuse } from "../runtime/check.js";
+import type { Handle } from "../runtime/handle.js";
 import { evaluate, preludeFor } from "./compiler-helpers.js";
 
 /** A module with imports of its own. A string is a path from the working directory, a URL or a package. */
@@ -43,12 +43,14 @@ export type Exports = Record<string, unknown>;
 
 /** @internal */
 export const exposed: Exports = Object.create(null);
+/** @internal The handle behind each function that `makeClosure` gave or that a message brought. */
+export const closureHandles = new WeakMap<object, Handle>();
 const compiled = new Map<string, Body>();
 
 /** @internal */
 export function specOf(source: unknown, kind: SourceKind = "thread"): Spec {
   if (typeof source === "function") {
-    if (known.closures.has(source)) return { closure: source as Body };
+    if (closureHandles.has(source)) return { closure: source as Body };
     const code = Function.prototype.toString.call(source);
     if (/\{\s*\[native code\]\s*\}\s*$/.test(code) || /^class\b\s*[^\s(]/.test(code)) {
       throw new TypeError(

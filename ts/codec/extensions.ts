@@ -1,0 +1,15 @@
+import type { Handle } from "../runtime/handle.js";
+
+/** The sendable values that belong to layers above the codec. ts/index.ts supplies them. */
+export interface Extensions {
+  /** The library's exports. It arrives as the receiver's own. */
+  runtime: object;
+  /** The handle that a function from `makeClosure` is sent as, or undefined for any other function. */
+  closureHandle(closure: object): Handle | undefined;
+}
+
+export let extensions: Extensions;
+
+export function extendCodec(supplied: Extensions): void {
+  extensions = supplied;
+}

@@ -1,0 +1,161 @@
+// Reads primitives, arrays and plain objects: the counterpart of graph-writer.ts.
+
+import { u8 } from "../runtime/instance.js";
+import { buildShaped, define } from "./builders.js";
+import { HAS_SEEN, Tag } from "./format.js";
+import { Reader } from "./reader.js";
+
+type Fields = Record<string, unknown>;
+
+/** V8 turns an object into a hash table anyway when about this many fields are added by computed keys. */
+const MANY_FIELDS = 20;
+/** What Tag.Absent is read as. It never reaches the receiver. */
+const ABSENT = Symbol("absent");
+
+export abstract class GraphReader extends Reader {
+  /** The objects so far, by their numbers. Undefined if the message refers to none of them again. */
+  private numbered: unknown[] | undefined = undefined;
+
+  /** Reads a value of any other tag. */
+  protected abstract special(tag: Tag): unknown;
+
+  protected read(message: number): unknown {
+    this.begin(message);
+    if (u8[this.at] < HAS_SEEN) return this.value();
+    this.numbered = [];
+    try {
+      return this.value();
+    } finally {
+      this.numbered = undefined;
+    }
+  }
+
+  keep<T>(object: T): T {
+    this.numbered?.push(object);
+    return object;
+  }
+
+  /** As `keep`, for an object that is numbered before its parts but can only be made from them. */
+  protected keepMade<T>(make: () => T): T {
+    const { numbered } = this;
+    if (!numbered) return make();
+    const number = numbered.push(undefined) - 1;
+    numbered[number] = make();
+    return numbered[number] as T;
+  }
+
+  value(): unknown {
+    const tag: Tag = this.byte() & ~HAS_SEEN;
+    switch (tag) {
+      case Tag.Undefined:
+        return undefined;
+      case Tag.Null:
+        return null;
+      case Tag.True:
+        return true;
+      case Tag.False:
+        return false;
+      case Tag.Int:
+        return this.int32();
+      case Tag.Float:
+        return this.float64();
+      case Tag.ShortText:
+        return this.shortText();
+      case Tag.Latin1:
+      case Tag.Utf16:
+        return this.wholeText(tag);
+      case Tag.Slice:
+        return this.slice();
+      case Tag.Chunk:
+        this.nextChunk();
+        return this.slice();
+      case Tag.Seen:
+        return this.numbered?.[this.int32()];
+      case Tag.Array:
+        return this.array();
+      case Tag.IntArray:
+        return this.intArray();
+      case Tag.NumberArray:
+        return this.numberArray();
+      case Tag.SparseArray:
+        return this.sparseArray();
+      case Tag.Object:
+        return this.object();
+      case Tag.Shaped:
+        return buildShaped(this.uint16(), this);
+      case Tag.PartlyShaped:
+        return this.partlyShaped();
+      case Tag.Absent:
+        return ABSENT;
+      default:
+        return this.special(tag);
+    }
+  }
+
+  private array(): unknown[] {
+    const length = this.int32();
+    const array: unknown[] = this.keep(new Array(length));
+    for (let i = 0; i < length; i++) array[i] = this.value();
+    return array;
+  }
+
+  // An engine picks an array's layout by what earlier arrays from the same line of code came to hold. So these
+  // two have loops of their own, and give arrays that hold their numbers unboxed.
+
+  private intArray(): number[] {
+    const length = this.int32();
+    const array: number[] = this.keep(new Array(length));
+    for (let i = 0; i < length; i++) {
+      this.at++;
+      array[i] = this.int32();
+    }
+    return array;
+  }
+
+  private numberArray(): number[] {
+    const length = this.int32();
+    const array: number[] = this.keep(new Array(length));
+    for (let i = 0; i < length; i++) array[i] = this.byte() === Tag.Int ? this.int32() : this.float64();
+    return array;
+  }
+
+  private sparseArray(): unknown[] {
+    const length = this.int32() >>> 0;
+    const array: unknown[] = this.keep([]);
+    for (let element = this.value(); element !== ABSENT; element = this.value()) array.push(element);
+    this.defineFields(array).length = length;
+    return array;
+  }
+
+  private object(): Fields {
+    const count = this.int32();
+    if (count >= MANY_FIELDS) return this.dictionary(count);
+    const object: Fields = this.keep({});
+    for (let i = 0; i < count; i++) {
+      const key = this.key();
+      // Assigning to these would reach Object.prototype's `__proto__` setter, or fail if that object is frozen.
+      if (key in Object.prototype) define(object, key, this.value());
+      else object[key] = this.value();
+    }
+    return object;
+  }
+
+  /** An object with no prototype is a hash table from the start, and inherits nothing that a key could reach. */
+  private dictionary(count: number): Fields {
+    const object: Fields = this.keep(Object.create(null));
+    for (let i = 0; i < count; i++) object[this.key()] = this.value();
+    return Object.setPrototypeOf(object, Object.prototype);
+  }
+
+  private partlyShaped(): Fields {
+    const object = buildShaped(this.uint16(), this);
+    for (const key of Object.keys(object)) if (object[key] === ABSENT) delete object[key];
+    return object;
+  }
+
+  /** Reads fields into an object of any class. */
+  protected defineFields<T extends object>(object: T, enumerable = true): T {
+    for (let count = this.int32(); count > 0; count--) define(object, this.key(), this.value(), enumerable);
+    return object;
+  }
+}

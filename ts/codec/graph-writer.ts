@@ -1,0 +1,203 @@
+// Walks a value, and writes the kinds that most data is made of: primitives, arrays and plain objects.
+//
+// The methods that take a value give false if it holds something that cannot be sent, and add their step to
+// `path` on the way out. Getters run once each, and may do anything, including sending another message.
+
+import { builtin } from "../platform/node.js";
+import { extensions } from "./extensions.js";
+import { MAX_DEPTH, Tag } from "./format.js";
+import { IdentityTable } from "./identity.js";
+import { shapeOf } from "./shapes.js";
+import { Writer } from "./writer.js";
+
+type Fields = Record<string, unknown>;
+
+/** From this length, listing an array's keys costs more than the other ways of finding its named fields. */
+const LONG_ARRAY = 64;
+const RUNTIME_MARK = Symbol.for("lockword.internal");
+export const ONE_BUILD =
+  "two different copies of the package are loaded, so make them one version (see npm ls lockword)";
+const { at: elementAt } = Array.prototype;
+
+/** Whether Node's `inspect` can be asked; other runtimes imitate it, so that is tested on first use. */
+let canInspect: boolean | undefined;
+
+/**
+ * True only if the array has no named fields. The language has no way to learn that without visiting every
+ * element, which takes longer than copying them all. `inspect` does it in constant time, and runs no getter.
+ */
+function printsAsBare(array: unknown[]): boolean {
+  const options = {
+    maxArrayLength: 0,
+    depth: 0,
+    customInspect: false,
+    showProxy: true,
+    showHidden: false,
+    getters: false,
+    colors: false,
+    compact: 3,
+    breakLength: 80,
+  };
+  return builtin("util").inspect(array, options) === `[ ... ${array.length} more items ]`;
+}
+
+function isKnownBare(array: unknown[]): boolean {
+  if (!FOR_NODE) return false;
+  canInspect ??= !printsAsBare(Object.assign([0, 0], { named: 0 }));
+  return canInspect && printsAsBare(array);
+}
+
+export abstract class GraphWriter extends Writer {
+  protected readonly identities = new IdentityTable();
+  protected hasSeen = false;
+  protected depth = 0;
+  /** The way to what could not be sent. */
+  protected path = "";
+
+  /** Writes an object that is neither an array nor plain, or a function. It has its number already. */
+  protected abstract special(value: object, prototype: object | null): boolean;
+  /** Records what cannot be sent and gives false, or else writes a description in its place. */
+  protected abstract refuse(what: string, advice?: string): boolean;
+
+  value(value: unknown): boolean {
+    if (typeof value === "string") this.text(value);
+    else if (typeof value === "number") this.number(value);
+    else if (typeof value === "object") {
+      if (value !== null) return this.reference(value);
+      this.byte(Tag.Null);
+    } else if (typeof value === "boolean") this.byte(value ? Tag.True : Tag.False);
+    else if (value === undefined) this.byte(Tag.Undefined);
+    else if (typeof value === "function") return this.reference(value);
+    else if (typeof value === "bigint") return this.tagged(Tag.BigInt, value.toString(16));
+    else return this.refuse("a symbol");
+    return true;
+  }
+
+  tagged(tag: Tag, value: unknown): boolean {
+    this.byte(tag);
+    return this.value(value);
+  }
+
+  /** Adds a step to the front of `path`. */
+  failedAt(step: string | number): false {
+    const isName = typeof step === "string" && /^[A-Za-z_$][\w$]*(\(\))?$/.test(step);
+    this.path = (isName ? `.${step}` : `[${JSON.stringify(step)}]`) + this.path;
+    return false;
+  }
+
+  private reference(value: object): boolean {
+    const number = this.identities.meet(value);
+    if (number >= 0) {
+      this.tagAndInt32(Tag.Seen, number);
+      this.hasSeen = true;
+      return true;
+    }
+    if (++this.depth > MAX_DEPTH) throw new RangeError(`A message may be at most ${MAX_DEPTH} levels deep`);
+    let sent: boolean;
+    if (Array.isArray(value))
+      sent = value.length < LONG_ARRAY ? this.shortArray(value) : this.longArray(value);
+    else {
+      const prototype = Object.getPrototypeOf(value);
+      const isPlain = prototype === Object.prototype && value !== extensions.runtime;
+      sent = isPlain ? this.object(value) : this.special(value, prototype);
+      if (!sent && RUNTIME_MARK in value) this.refuse("the runtime of another build of lockword", ONE_BUILD);
+    }
+    this.depth--;
+    return sent;
+  }
+
+  private shortArray(array: unknown[]): boolean {
+    const { length } = array;
+    const start = this.offset();
+    const keys = Object.keys(array);
+    this.tagAndInt32(Tag.Array, length);
+    for (let i = 0; i < length; i++) {
+      const element = elementAt.call(array, i);
+      if (element === undefined && !(i in array)) return this.restOfArray(start, array, keys.slice(i));
+      if (!this.value(element)) return this.failedAt(i);
+    }
+    return keys.length <= length || this.restOfArray(start, array, keys.slice(length));
+  }
+
+  private longArray(array: unknown[]): boolean {
+    const { length } = array;
+    const start = this.offset();
+    // These are the elements and then the named fields, so there are `length` of them if it has neither holes
+    // nor named fields. Their getters have run, and must not run again.
+    const copy = isKnownBare(array) ? undefined : Object.values(array);
+    let tag = Tag.IntArray;
+    this.tagAndInt32(Tag.Array, length);
+    let i = 0;
+    for (; i < length; i++) {
+      // With `array[i]`, V8 would convert the caller's arrays of numbers to its slower, general layout.
+      const element = elementAt.call(copy ?? array, i);
+      if ((copy || element === undefined) && !(i in array)) break;
+      if (typeof element === "number") {
+        if (!this.number(element) && tag === Tag.IntArray) tag = Tag.NumberArray;
+      } else if (this.value(element)) tag = Tag.Array;
+      else return this.failedAt(i);
+    }
+    if (i === length && (!copy || copy.length === length)) {
+      this.patchTag(start, tag);
+      return true;
+    }
+    const keys = Object.keys(array);
+    const rest = keys.filter((key) => !(Number(key) < i && String(Number(key) >>> 0) === key));
+    if (copy?.length !== keys.length) return this.restOfArray(start, array, rest);
+    return this.restOfArray(start, Object.fromEntries(keys.map((key, index) => [key, copy[index]])), rest);
+  }
+
+  /** Makes the array at offset `start` a sparse one, whose remaining elements and named fields are `keys`. */
+  private restOfArray(start: number, source: object, keys: string[]): boolean {
+    this.patchTag(start, Tag.SparseArray);
+    this.byte(Tag.Absent);
+    return this.fields(source, keys);
+  }
+
+  /** Writes the object's own enumerable fields. */
+  object(object: object): boolean {
+    const keys = Object.keys(object);
+    const shape = shapeOf(keys, this);
+    if (shape === 0) {
+      this.byte(Tag.Object);
+      return this.fields(object, keys);
+    }
+    const start = this.offset();
+    this.tagAndUint16(Tag.Shaped, shape);
+    // Inside `for ... in`, V8 reads a field by its position, with no look-up.
+    let done = 0;
+    for (const key in object) {
+      if (done === keys.length || key !== keys[done]) break;
+      if (!this.value((object as Fields)[key])) return this.failedAt(key);
+      done++;
+    }
+    return done === keys.length || this.restOfShape(start, object, keys.slice(done));
+  }
+
+  /** Finishes the object at offset `start` after a getter has deleted one of its fields. */
+  private restOfShape(start: number, object: object, keys: string[]): boolean {
+    this.patchTag(start, Tag.PartlyShaped);
+    for (const key of keys) {
+      if (!(key in object)) this.byte(Tag.Absent);
+      else if (!this.value((object as Fields)[key])) return this.failedAt(key);
+    }
+    return true;
+  }
+
+  fields(object: object, keys: string[]): boolean {
+    const start = this.offset();
+    let count = keys.length;
+    this.int32(count);
+    for (let i = 0; i < keys.length; i++) {
+      const key = keys[i];
+      const value = (object as Fields)[key];
+      // A getter may have deleted it.
+      if (value === undefined && !(key in object)) this.patchInt32(start, --count);
+      else {
+        this.key(key);
+        if (!this.value(value)) return this.failedAt(key);
+      }
+    }
+    return true;
+  }
+}
