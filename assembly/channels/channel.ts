@@ -21,9 +21,8 @@ import {
 } from "../layout";
 import { get, get64, set64 } from "../memory/access";
 import { enterLimbo, free } from "../memory/heap";
-import { allocOwned, discard, disown, own } from "../memory/ownership";
+import { allocOwned, discard, disown, object_new, own } from "../memory/ownership";
 import { me } from "../memory/self";
-import { object_new } from "../sweeping";
 import { isBlock, isNumber, pack, unpack } from "../values/word";
 import { match, offeredWord, oldestOffer, wakeMatched } from "../waiting/ticket";
 import { wake_all, wakeOne } from "../waiting/wait-list";

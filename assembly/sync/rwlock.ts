@@ -27,9 +27,8 @@ import {
 } from "../layout";
 import { bit, cas, clear64, get, or, or64, read, read64, set, write } from "../memory/access";
 import { allocZeroed, leaveLimbo } from "../memory/heap";
-import { discard } from "../memory/ownership";
+import { discard, object_new } from "../memory/ownership";
 import { myId, mySlot } from "../memory/self";
-import { object_new } from "../sweeping";
 import { claimTurn, endTurn, mayPass, STARVING, turn_leave } from "../waiting/fairness";
 import { wake_all } from "../waiting/wait-list";
 import { isMine, leaveCorpse, reapHolder, taken } from "./lock";

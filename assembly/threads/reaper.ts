@@ -49,11 +49,10 @@ import {
 } from "../memory/access";
 import { dropHazards, retire } from "../memory/hazard";
 import { flushCaches, free } from "../memory/heap";
-import { endVisit } from "../memory/listed";
+import { endVisit, listed_next } from "../memory/listed";
 import { returnRun } from "../memory/pages";
 import { become, idAt, me, myId, recordOf } from "../memory/self";
 import { scrap } from "../memory/trash";
-import { listed_next } from "../sweeping";
 import { countOut } from "../sync/barrier";
 import { passOn } from "../sync/condition";
 import { reapHolder } from "../sync/lock";
