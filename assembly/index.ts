@@ -18,7 +18,7 @@ export {
 } from "./channels/channel";
 export { queue_accepted, queue_closed, queue_size } from "./channels/queue";
 export { select_add, select_new, select_poll, select_withdraw } from "./channels/select";
-export { job_collect, job_state } from "./jobs/job";
+export { job_collect, job_flag, job_state } from "./jobs/job";
 export { heap_allocated, heap_allow_reserve, heap_refused } from "./memory/heap";
 export { ref_new } from "./memory/ownership";
 export { heap_largest_free } from "./memory/pages";
@@ -61,6 +61,7 @@ export {
   thread_interrupt,
   thread_reserve,
 } from "./threads/thread";
+export { workers_mark, workers_mark_idle, workers_set_up } from "./threads/workers";
 export { message_attach, message_new, message_ref, message_trim } from "./values/message";
 export { shape_intern } from "./values/shapes";
 export { word_take } from "./values/word";

@@ -139,7 +139,12 @@ export const JOB_STATE = 16;
 export const JOB_INPUT = 24;
 export const JOB_RESULT = 32;
 export const JOB_MAILBOX = 40;
-export const JOB_CORPSE = 44;
+/** The thread that died while it ran the job; a counted reference. */
+export const JOB_DEAD_RUNNER = 44;
+/** The wait list (64) of those who wait for news of this one job. They are woken by name, so it is never read. */
+export const JOB_WAITERS = 48;
+/** A number that travels with the job, by which a module pool tells which export to call. */
+export const JOB_SELECTOR = 56;
 // The low bits of a job's state; job.ts has the whole word.
 export const JOB_PHASE = 7;
 export const JOB_QUEUED = 1;
@@ -153,6 +158,23 @@ export const JOB_LINKED = 8;
 export const JOB_WANTED = 16;
 export const JOB_ABORTED = 32;
 export const JOB_KILLED = 64;
+export const JOB_TIMED = 128;
+export const JOB_WATCHED = 256;
+
+// A pool or an actor: a PLAIN object that ends with the table of its workers; see threads/workers.ts.
+/** In FLAGS. */
+export const DESTROYED = 1;
+export const WORKER_COUNT = 36;
+/** One word (64) for each worker. The pool or actor has the 32 bytes before them for fields of its own. */
+export const WORKER_SLOTS = DATA + 32;
+// A slot's state. Each is a bit, so that several can be counted at once.
+export const WORKER_VACANT = 1;
+export const WORKER_BACKING_OFF = 2;
+export const WORKER_STARTING = 4;
+export const WORKER_READY = 8;
+/** Ready, and running no job. Only workers that can run several jobs at once say so. */
+export const WORKER_IDLE = 16;
+export const WORKER_LEAVING = 32;
 
 // Thread objects. CELL holds the outcome.
 export const THREAD_ID = 36;

@@ -14,6 +14,7 @@ import * as rwlocks from "./sync/rwlock";
 import * as deadlocks from "./threads/deadlock";
 import { sweep } from "./threads/sweep";
 import * as threads from "./threads/thread";
+import * as workers from "./threads/workers";
 import * as cells from "./values/cell";
 
 function sweepIfNeeded(): void {
@@ -66,8 +67,8 @@ export function job_forget(job: i32): void {
   sweepIfNeeded();
 }
 
-export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool): i32 {
-  return swept(jobs.job_submit(mailbox, number, token, wanted));
+export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool, selector: i32): i32 {
+  return swept(jobs.job_submit(mailbox, number, token, wanted, selector));
 }
 
 export function job_take(mailbox: i32): i32 {
@@ -96,4 +97,22 @@ export function thread_describe(id: i32, flags: i32, meta: i32): i32 {
 
 export function work_remains(): bool {
   return swept(threads.work_remains());
+}
+
+export function workers_count(owner: i32, states: i32): i32 {
+  return swept(workers.workers_count(owner, states));
+}
+
+export function workers_too_few(owner: i32, mailbox: i32): bool {
+  return swept(workers.workers_too_few(owner, mailbox));
+}
+
+export function workers_kill(owner: i32, id: i32): void {
+  workers.workers_kill(owner, id);
+  sweepIfNeeded();
+}
+
+export function workers_destroy(owner: i32): void {
+  workers.workers_destroy(owner);
+  sweepIfNeeded();
 }

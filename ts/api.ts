@@ -21,7 +21,7 @@ export {
   trySelect,
 } from "./channels/select.js";
 export { toReadable, toWritable } from "./channels/streams.js";
-export type { JobContext } from "./jobs/context.js";
+export { currentJob, type JobContext } from "./jobs/context.js";
 export { move } from "./jobs/move.js";
 export type { JobOptions } from "./jobs/submitter.js";
 export { Barrier, makeBarrier } from "./locks/barrier.js";
@@ -61,7 +61,9 @@ export { makeSharedArray, SharedArray } from "./places/shared-array.js";
 export { type Binding, defaultSpecialBindings, defvar, Special } from "./places/special.js";
 export type { ResourceLimits } from "./platform/types.js";
 export type { MapOptions } from "./pools/map.js";
-export { makePool, Pool, type PoolOptions, type PoolStats, type StopOptions } from "./pools/pool.js";
+export type { PoolOptions } from "./pools/options.js";
+export { makePool, Pool } from "./pools/pool.js";
+export type { PoolStats, StopOptions } from "./pools/pool-base.js";
 export {
   AbnormalExitError,
   ClosedError,

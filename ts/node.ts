@@ -70,7 +70,8 @@ export function makeProcessQueue(options?: ProcessQueueOptions): ProcessQueue {
   const pool: Parts["pool"] = makePool(functionOf<() => never>(PROCESS_QUEUE.dispatcher), {
     name: name ?? "process-queue",
     workerCount: 1,
-    maxQueue: maxQueue + concurrency - 1 > Number.MAX_SAFE_INTEGER ? Infinity : maxQueue + concurrency - 1,
+    concurrencyPerWorker: concurrency,
+    maxQueue,
   });
   try {
     return newQueue({ name, concurrency, maxQueue, pool, halt, runtime, connect }) as ProcessQueue;

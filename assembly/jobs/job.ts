@@ -3,14 +3,18 @@
 //
 // A job's state is one word: serial (32) | runner's slot (11) | caller's slot (11) | flags and phase (10).
 //
-//   QUEUED -> RUNNING        by whoever claims it: a worker, or its caller to cancel it
-//   RUNNING -> the rest      by that runner, or its reaper (LOST)
-//   LINKED                   until the mailbox's head has passed it
-//   WANTED                   until the caller, or its reaper, has no more use for it
+//   QUEUED -> RUNNING        by whoever claims it: a worker, or its caller in order to cancel it
+//   RUNNING -> the rest      by that runner, or by its reaper (LOST)
+//   LINKED                   set until the mailbox's head has passed the job
+//   WANTED                   set until the caller, or its reaper, has no more use for the job
+//   ABORTED, KILLED          set by the caller, for the runner to see
+//   TIMED                    set by a caller that must be woken when the job starts, and not only when it ends
+//   WATCHED                  set by a caller that waits on the job's own list, rather than on R_REPLIES
 //
-// A worker claims a job before dequeuing it, so at every moment it is either in the mailbox or marked with
-// its runner. It is freed by whoever leaves it neither running, linked nor wanted. The serial makes a
-// claim on a recycled block fail. Jobs have pages of their own, which a reaper walks.
+// A worker claims a job before it dequeues it, so at every moment the job is either in the mailbox or marked
+// with its runner, and a kill cannot lose it. It is freed by whoever leaves it neither running, linked nor
+// wanted. The serial makes a claim on a recycled block fail. Jobs have pages of their own, so a reaper finds
+// a dead thread's jobs by walking those pages, and the fast paths keep no list.
 
 import { advance, peek, peeked, push } from "../channels/queue";
 import {
@@ -24,7 +28,7 @@ import {
   JOB,
   JOB_ABORTED,
   JOB_CANCELLED,
-  JOB_CORPSE,
+  JOB_DEAD_RUNNER,
   JOB_INPUT,
   JOB_KILLED,
   JOB_LINKED,
@@ -35,8 +39,12 @@ import {
   JOB_RESULT,
   JOB_RETURNED,
   JOB_RUNNING,
+  JOB_SELECTOR,
   JOB_STATE,
+  JOB_TIMED,
+  JOB_WAITERS,
   JOB_WANTED,
+  JOB_WATCHED,
   JOBS_FAILED,
   JOBS_FINISHED,
   JOBS_STARTED,
@@ -64,7 +72,7 @@ import { discard } from "../memory/ownership";
 import { idAt, me, mySlot, recordOf } from "../memory/self";
 import { scrap } from "../memory/trash";
 import { isNumber, putWord, shedWord } from "../values/word";
-import { wake_all, wakeOne } from "../waiting/wait-list";
+import { nudge, wake_all, wakeOne } from "../waiting/wait-list";
 
 const CALLER_SHIFT = 10;
 const RUNNER_SHIFT = 21;
@@ -102,7 +110,7 @@ export function unlinkJob(job: i32): void {
 }
 
 /** The job; else WAIT (at capacity), CLOSED or HEAP_FULL. Takes the value in every case. */
-export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool): i32 {
+export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool, selector: i32): i32 {
   const job = allocIn(JOB_CLASS);
   if (!job) {
     if (token >= HEAP) discard(token);
@@ -112,7 +120,8 @@ export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool):
   set64(job + JOB_INPUT, 0);
   set64(job + JOB_RESULT, 0);
   set(job + JOB_MAILBOX, mailbox);
-  set(job + JOB_CORPSE, 0);
+  set(job + JOB_DEAD_RUNNER, 0);
+  set(job + JOB_SELECTOR, selector);
   leaveLimbo();
   set64(me + R_POCKET, <u64>job);
   inline.always(putWord(job + JOB_INPUT, number, token));
@@ -127,6 +136,22 @@ export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool):
   }
   shedWord(me + R_POCKET);
   return result;
+}
+
+/** The job may be freed by now, so these use only its address. */
+function wakeCaller(job: i32, state: u64): void {
+  const caller = recordOf(callerOf(state));
+  if (<i32>state & JOB_WATCHED) nudge(caller, job + JOB_WAITERS);
+  else wake_all(caller + R_REPLIES);
+}
+
+function wakeRunner(job: i32, state: u64): void {
+  nudge(recordOf(runnerOf(state)), job + JOB_WAITERS);
+}
+
+/** For the caller: sets JOB_TIMED or JOB_WATCHED, once each. It must look at the job again before it sleeps. */
+export function job_flag(job: i32, flag: i32): void {
+  add64(job + JOB_STATE, <u64>flag);
 }
 
 function claim(job: i32, state: u64): bool {
@@ -151,7 +176,9 @@ function passClaimed(mailbox: i32, taking: bool): i32 {
     const mine = claim(job, state);
     if (!mine && phaseOf(state) === JOB_QUEUED) continue;
     if (inline.always(advance(mailbox, 1))) inline.always(unlinkJob(job));
-    if (mine) return job;
+    if (!mine) continue;
+    if (<i32>state & JOB_TIMED) wakeCaller(job, state);
+    return job;
   }
 }
 
@@ -167,7 +194,7 @@ function settle(job: i32, phase: i32): i32 {
   if (phase !== JOB_RETURNED) add64(mailbox + JOBS_FAILED, 1);
   add64(mailbox + JOBS_FINISHED, 1);
   const before = inline.always(change(job, phase - JOB_RUNNING));
-  if (<i32>before & JOB_WANTED) wake_all(recordOf(callerOf(before)) + R_REPLIES);
+  if (<i32>before & JOB_WANTED) inline.always(wakeCaller(job, before));
   return <i32>before;
 }
 
@@ -212,10 +239,9 @@ export function job_abort(job: i32, kill: bool): i32 {
       return 0;
     }
     if (phaseOf(state) === JOB_QUEUED) continue;
-    const runner = recordOf(runnerOf(state));
-    const id = idAt(runner);
+    const id = idAt(recordOf(runnerOf(state)));
     if (cas64(job + JOB_STATE, state, state | <u64>(kill ? JOB_ABORTED | JOB_KILLED : JOB_ABORTED))) {
-      wake_all(runner + R_REPLIES);
+      wakeRunner(job, state);
       return id;
     }
   }
@@ -234,14 +260,15 @@ export function anyJobUnfinished(): bool {
   return read(G_UNREPORTED) !== 0;
 }
 
+/** Ends the jobs that the dead thread was running as LOST, and forgets those that it was waiting for. */
 export function reapJobs(): void {
   const thread = read(me + R_THREAD);
   for (let job = nextJob(0); job; job = nextJob(job)) {
     const state = read64(job + JOB_STATE);
     if (phaseOf(state) === JOB_RUNNING && runnerOf(state) === mySlot()) {
-      if (thread && !get(job + JOB_CORPSE)) {
+      if (thread && !get(job + JOB_DEAD_RUNNER)) {
         add(thread + REFS, 1);
-        set(job + JOB_CORPSE, thread);
+        set(job + JOB_DEAD_RUNNER, thread);
         if (<i32>state & (JOB_WANTED | JOB_ABORTED)) set(thread + THREAD_DEATH_REPORTED, 1);
         else {
           add(thread + THREAD_LOST_JOBS, 1);
@@ -250,6 +277,10 @@ export function reapJobs(): void {
       }
       settle(job, JOB_LOST);
     }
-    if (<i32>state & JOB_WANTED && callerOf(state) === mySlot()) job_forget(job);
+    if (<i32>state & JOB_WANTED && callerOf(state) === mySlot()) {
+      const before = inline.always(change(job, -JOB_WANTED));
+      // A job that streams its results to the caller must learn that nobody will read them.
+      if (phaseOf(before) === JOB_RUNNING) wakeRunner(job, before);
+    }
   }
 }

@@ -12,7 +12,7 @@ import {
   CHANNEL,
   CONDITION,
   JOB,
-  JOB_CORPSE,
+  JOB_DEAD_RUNNER,
   JOB_INPUT,
   JOB_RESULT,
   JOB_STATE,
@@ -65,7 +65,7 @@ function shed(block: i32): bool {
   if (kind === REF) return shedObject(block + REF_TARGET);
   if (kind === JOB) {
     write64(block + JOB_STATE, 0);
-    return shedWord(block + JOB_INPUT) || shedWord(block + JOB_RESULT) || shedObject(block + JOB_CORPSE);
+    return shedWord(block + JOB_INPUT) || shedWord(block + JOB_RESULT) || shedObject(block + JOB_DEAD_RUNNER);
   }
   if (kind === SELECT) {
     for (let count = get(block + SELECT_COUNT); count > 0; count--) {

@@ -1,37 +1,60 @@
+// An actor's handle, and the making and finding of actors.
+
 import * as L from "../../assembly/layout.js";
-import { makeMailbox } from "../jobs/job-queue.js";
-import { Desk } from "../jobs/submitter.js";
+import { makeJobQueue } from "../jobs/job-queue.js";
+import { rejectQueued } from "../jobs/runner.js";
+import { Submitter } from "../jobs/submitter.js";
 import { Box, newBox } from "../objects/box.js";
 import { start } from "../objects/create.js";
 import { allWithPrefix, lookUp, register } from "../objects/registry.js";
-import { endWait, hasEnded, mind } from "../pools/minding.js";
-import { type ActorParts, HOST, ID, NEXT_HOME, type PoolParts, type Setup } from "../pools/parts.js";
-import { Pool } from "../pools/pool.js";
-import type { Staffing } from "../pools/staffing.js";
-import { PoolWorker } from "../pools/worker.js";
+import { PoolBase } from "../pools/pool-base.js";
+import { nextArrivals, type Resident } from "../pools/shared.js";
+import { currentWorker } from "../pools/worker.js";
 import { beginAsync, later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkArray, checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { ClosedError, DeadlockError } from "../runtime/errors.js";
-import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
-import { i32, myId, unique, wasm } from "../runtime/instance.js";
+import { defineHandle, type NameOption, Type } from "../runtime/handle.js";
+import { myId, unique } from "../runtime/instance.js";
 import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
-import { patiently } from "../supervisor/supervisor.js";
-import { abnormalExit, isSettled, outcomeOf, resultLater, resultOf } from "../threads/outcome.js";
+import { handOver } from "../supervisor/handover.js";
+import { newSupervised, Supervised, type WorkerPlan } from "../supervisor/supervised.js";
+import { withRoom } from "../supervisor/upkeep.js";
+import {
+  abnormalExit,
+  isSettled,
+  type Outcome,
+  outcomeOf,
+  resultLater,
+  resultOf,
+} from "../threads/outcome.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "../threads/source.js";
 import { finishBeforeExit } from "../threads/supervisor-port.js";
-import { endActor, keyOf, mindActor } from "./host.js";
+import { checkWorkerOptions, type WorkerOptions } from "../threads/worker-options.js";
+import { hostActor } from "./host.js";
+import {
+  type ActorParts,
+  type ActorSetup,
+  endActor,
+  hostOf,
+  idOf,
+  partsOf,
+  registryKey,
+  releaseName,
+  setId,
+  survives,
+} from "./shared.js";
+import { superviseActor } from "./supervision.js";
 
-export interface ActorOptions<State = unknown> extends NameOption {
+export interface ActorOptions<State = unknown> extends NameOption, WorkerOptions {
   /** Sendable. The actor gets a copy, and a fresh one at each restart. */
-  state?: State;
+  state?: State | undefined;
   /** Runs it on one of that pool's threads rather than on its own. */
-  // biome-ignore lint/suspicious/noExplicitAny: a pool of any jobs can host actors
-  pool?: Pool<any, any>;
+  pool?: PoolBase | undefined;
   /** What a throw, or for "restart" also its thread's death, does to it. Default: "stop". */
-  onError?: "stop" | "resume" | "restart";
+  onError?: "stop" | "resume" | "restart" | undefined;
   /** After so many restarts it stops. Default: Infinity. */
-  maxRestarts?: number;
+  maxRestarts?: number | undefined;
 }
 
 /** The first argument of an actor's body. */
@@ -45,42 +68,42 @@ function inputOf(message: unknown[]): unknown {
 }
 
 /** Private state and a mailbox, whose messages its body handles one at a time. */
-export class Actor<Message extends unknown[] = unknown[], Result = unknown> extends Named {
-  private opened: Desk | undefined = undefined;
+export class Actor<Message extends unknown[] = unknown[], Result = unknown> extends Supervised {
+  /** @internal */ declare $local: Submitter | undefined;
 
-  private get desk(): Desk {
-    this.opened ??= new Desk(this, this.$meta<ActorParts>().jobs.$at);
-    return this.opened;
+  private get $submitter(): Submitter {
+    this.$local ??= new Submitter(this, partsOf(this).mailbox);
+    return this.$local;
   }
 
   get id(): number {
-    return wasm.fixnum_get(this.$live() + ID);
+    return idOf(this);
   }
 
   /** Never waits. If the body throws, the error is printed. */
   send(...message: Message): void {
-    this.desk.submit(inputOf(message), false);
+    this.$submitter.submit(inputOf(message), false);
     finishBeforeExit();
   }
 
   /** What the body gives for this message, or throws. */
   ask(message: Message, options?: AsyncWaitOptions): Promise<Result> {
     try {
-      return this.desk.call(inputOf(message), options) as Promise<Result>;
+      return this.$submitter.call(inputOf(message), options) as Promise<Result>;
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
   askSync(message: Message, options?: WaitOptions): Result {
-    this.checkElsewhere();
-    return this.desk.callSync(inputOf(message), options) as Result;
+    this.$checkElsewhere();
+    return this.$submitter.callSync(inputOf(message), options) as Result;
   }
 
-  private checkElsewhere(): void {
-    const { home } = this.$meta<ActorParts>();
-    const here = home ? home === PoolWorker.current?.arrivals.$at : wasm.fixnum_get(this.$at + HOST) === myId;
-    if (here && !hasEnded(this.$at)) {
+  private $checkElsewhere(): void {
+    const { home } = partsOf(this);
+    const here = home ? home === currentWorker?.channels.arrivals.$at : hostOf(this) === myId;
+    if (here && !this.$hasEnded) {
       throw new DeadlockError(
         `${this.$title()} runs on this very thread, which therefore cannot block on it`,
       );
@@ -89,36 +112,70 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
 
   /** Refuses later messages; it ends once it has handled the earlier ones. May be repeated. */
   close(): void {
-    wasm.channel_close(this.$meta<ActorParts>().jobs.$at);
+    partsOf(this).mailbox.close();
+  }
+
+  /**
+   * Ends it now, and fails its unfinished messages. A thread of its own is killed. A pool's worker is not, so
+   * there a body that is computing runs on until it returns or awaits. Resolves once it has ended.
+   */
+  destroy(options?: AsyncWaitOptions): Promise<void> {
+    return this.$destroy(options, () => {
+      this.close();
+      rejectQueued(partsOf(this).mailbox);
+    });
   }
 
   /** Waits for its end, and gives the body's last result. */
   async join(options?: AsyncWaitOptions): Promise<Result> {
     const limits = beginAsync(options);
-    return resultLater(this, () => later(endWait(this), limits)) as Promise<Result>;
+    return resultLater(this, () => later(this.$endWait(), limits)) as Promise<Result>;
   }
 
   joinSync(options?: WaitOptions): Result {
     const timeout = beginSync(options);
-    this.checkElsewhere();
-    block(endWait(this), timeout);
+    this.$checkElsewhere();
+    block(this.$endWait(), timeout);
     return resultOf(this) as Result;
   }
 
   /** @internal */
   $refusal(code: number): Error {
+    if (this.$isDestroyed) return new ClosedError(`${this.$title()} was destroyed`);
     if (code === L.JOB_REFUSED && isSettled(this.$at)) return abnormalExit(this.$title(), outcomeOf(this));
     return new ClosedError(`${this.$title()} is closed; join() tells how it ended`);
   }
 
   /** @internal */
-  $mind(staffing: Staffing): Promise<void> {
-    return mindActor(this as unknown as Actor, staffing);
+  $supervise(plan: WorkerPlan): Promise<void> {
+    return superviseActor(this, plan);
+  }
+
+  // What a pool needs of the actors that it hosts; see Resident in pools/shared.ts.
+
+  /** @internal */
+  $host(ended: (resident: Resident) => void): void {
+    hostActor<Resident>(this, ended);
+  }
+
+  /** @internal */
+  $survives(): boolean {
+    return survives(this);
+  }
+
+  /** @internal */
+  $rejectQueued(error: Error): void {
+    rejectQueued(partsOf(this).mailbox, error);
+  }
+
+  /** @internal */
+  $end(outcome: Outcome): void {
+    endActor(this, outcome);
   }
 
   /** @internal */
   override $printState(): string {
-    return `${this.id}, ${hasEnded(this.$at) ? "Ended" : `${this.desk.count().queued} queued`}`;
+    return `${this.id}, ${this.$hasEnded ? "Ended" : `${partsOf(this).mailbox.counts().queued} queued`}`;
   }
 }
 
@@ -137,11 +194,24 @@ function boxedSource(source: object): Box<Spec> {
   return box;
 }
 
-/** The `arrivals` of the worker whose turn it is. */
-function homeIn(pool: Pool): PoolParts["arrivals"][0] {
-  const { jobs, arrivals } = pool.$meta<PoolParts>();
-  if (wasm.queue_closed(jobs.$at)) throw pool.$refusal(L.CLOSED);
-  return arrivals[wasm.fixnum_add(pool.$at + NEXT_HOME, 1) % arrivals.length];
+function nameTaken(name: string): TypeError {
+  return new TypeError(
+    `An actor named ${JSON.stringify(name)} is alive already: close and join it, or use findActor()`,
+  );
+}
+
+/** Gives an actor its name, or destroys it if another has taken that meanwhile. */
+function claimName(actor: Actor, name: string): void {
+  try {
+    if (!register(registryKey(name), actor, (present) => !present || (present as Actor).$hasEnded))
+      throw nameTaken(name);
+  } catch (error) {
+    actor.destroy();
+    actor.dispose();
+    throw error;
+  }
+  // An actor that has failed to start already has looked for its name too early.
+  if (isSettled(actor.$at)) withRoom(() => actor.$at && releaseName(actor));
 }
 
 export function makeActor<State = unknown, Message extends unknown[] = unknown[], Result = unknown>(
@@ -153,40 +223,47 @@ export function makeActor<State = unknown, Message extends unknown[] = unknown[]
   if (!["stop", "resume", "restart"].includes(onError))
     refuse("onError", '"stop", "resume" or "restart"', onError);
   checkLimit(maxRestarts, "maxRestarts");
-  if (pool !== undefined && !(pool instanceof Pool)) refuse("pool", "a pool", pool);
-  const home = pool && homeIn(pool);
-  const spec = home ? undefined : specOf(source, "actor");
-  const setup: Setup = { source: home && boxedSource(source), state };
-  const jobs = makeMailbox(Infinity);
-  i32[(jobs.$at + L.MOST_SLOTS) >> 2] = MAILBOX_SLOTS;
+  if (pool !== undefined && !(pool instanceof PoolBase)) refuse("pool", "a pool", pool);
+  const workerOptions = checkWorkerOptions(rest, source);
+  if (pool && (workerOptions.env || workerOptions.execArgv))
+    throw new TypeError("An actor on a pool has no thread of its own: give env and execArgv to the pool");
+  const namesake = name === undefined ? undefined : findActor(name);
+  namesake?.dispose();
+  if (namesake) throw nameTaken(name as string);
+  const arrivals = pool && nextArrivals(pool);
+  const spec = arrivals ? undefined : specOf(source, "actor");
+  const setup: ActorSetup = { source: arrivals && boxedSource(source), state };
+  const mailbox = makeJobQueue(Infinity, MAILBOX_SLOTS);
   let actor: Actor | undefined;
   try {
-    const id = unique();
-    const parts: ActorParts = { name, jobs, onError, maxRestarts, home: home?.$at };
-    actor = new Actor(newBox(setup, parts, ID + 8));
-    wasm.fixnum_exchange(actor.$at + ID, id);
-    if (name !== undefined && !register(keyOf(name), actor, (present) => !present)) {
-      throw new TypeError(
-        `An actor named ${JSON.stringify(name)} is alive already: close and join it, or use findActor()`,
+    const parts: ActorParts = { name, mailbox, onError, maxRestarts, home: arrivals?.$at };
+    const threads = spec ? 1 : 0;
+    actor = new Actor(newSupervised(setup, parts, threads, threads));
+    setId(actor, unique());
+    if (spec) {
+      const names = [name ?? `actor-${actor.id}`];
+      handOver(
+        { owner: actor, role: "actor", spec, names, permanent: 1, workerOptions },
+        workerMakerOf(source),
       );
-    }
-    if (spec)
-      mind({ minded: actor, role: "actor", spec, names: [name ?? `actor-${id}`] }, workerMakerOf(source));
-    else home?.trySend(actor);
-    return actor as unknown as Actor<Message, Awaited<Result>>;
-  } catch (cause) {
-    const stillborn = actor;
-    if (stillborn) {
-      patiently(() => {
-        endActor(stillborn, { why: "failed to start", cause });
-        stillborn.dispose();
-      });
-    }
-    throw cause;
+    } else arrivals?.trySend(actor);
+  } catch (error) {
+    actor?.dispose();
+    throw error;
   } finally {
-    jobs.dispose();
+    mailbox.dispose();
     if (typeof source !== "function") setup.source?.dispose();
   }
+  // The name comes last, so that a maker which is killed in here leaves no name to an actor that never runs.
+  if (name !== undefined) claimName(actor, name);
+  return actor as unknown as Actor<Message, Awaited<Result>>;
+}
+
+/** An actor that has ended keeps its entry if its maker is killed at the wrong moment. */
+function isLive(actor: Actor): boolean {
+  if (!actor.$hasEnded) return true;
+  actor.dispose();
+  return false;
 }
 
 /** The live actor of that name, whichever thread made it. */
@@ -195,13 +272,16 @@ export function findActor<Message extends unknown[] = unknown[], Result = unknow
 ): Actor<Message, Result> | undefined {
   if (typeof name !== "string") refuse("An actor's name", "a string", name);
   start();
-  return lookUp(keyOf(name));
+  const actor = lookUp<Actor>(registryKey(name));
+  return actor && isLive(actor) ? (actor as unknown as Actor<Message, Result>) : undefined;
 }
 
 /** The live actors that have a name, oldest first. */
 export function allActors(): Actor[] {
   start();
-  return allWithPrefix<Actor>(keyOf("")).sort((a, b) => a.id - b.id);
+  return allWithPrefix<Actor>(registryKey(""))
+    .filter(isLive)
+    .sort((a, b) => a.id - b.id);
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: an actor is invariant in its messages, so only `any` admits all

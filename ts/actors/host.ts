@@ -1,124 +1,148 @@
-// Running an actor, on a thread of its own or among many on a pool's worker, and ending it.
+// Running an actor, on a thread of its own or among many on a pool's worker.
 
 import * as L from "../../assembly/layout.js";
-import { fail, isThenable, isUnheard, jobWait, refuseAll, succeed, withInput } from "../jobs/job-queue.js";
+import { arrivalWait, fail, isThenable, isUnheard, succeed, takeWait, withInput } from "../jobs/runner.js";
 import { readCell } from "../objects/cell.js";
-import { register } from "../objects/registry.js";
-import { stayAlive } from "../pools/minding.js";
-import { type ActorParts, HOST, RESTARTS, type Setup } from "../pools/parts.js";
-import { keepStaffed, type Staffing } from "../pools/staffing.js";
-import { Task } from "../runtime/async-wait.js";
+import { Task, watch } from "../runtime/async-wait.js";
 import { myId, wasm } from "../runtime/instance.js";
 import { overdue } from "../runtime/time-slice.js";
-import { patiently } from "../supervisor/supervisor.js";
-import { abnormalExit, isSettled, type Outcome, settle } from "../threads/outcome.js";
+import { PENDING } from "../runtime/wait.js";
+import { keepThreadAlive, type Supervised } from "../supervisor/supervised.js";
+import { withRoom } from "../supervisor/upkeep.js";
+import { abnormalExit, type Outcome, settle } from "../threads/outcome.js";
 import { markStarted } from "../threads/run.js";
 import { type Body, explained, load, type Spec } from "../threads/source.js";
-import type { Actor, ActorSelf } from "./actor.js";
+import { type ActorSetup, DESTROYED, endActor, mayRestart, partsOf, setHost } from "./shared.js";
 
 /** Messages in a row before the thread's other actors get a turn. */
-const STREAK = 8;
+const LONGEST_STREAK = 8;
 
-export function keyOf(name: string): string {
-  return `actor ${name}`;
-}
-
-/** Any part may be repeated, by the minder of a host that was killed in here. */
-export function endActor(actor: Actor, outcome: Outcome): void {
-  const { name, jobs } = actor.$meta<ActorParts>();
-  settle(actor.$at, outcome);
-  refuseAll(jobs.$at);
-  if (name !== undefined) register(keyOf(name), undefined, (present) => actor.equals(present));
-  wasm.gate_set(actor.$at, true);
-}
-
-function mayRestart(actor: Actor): boolean {
-  const { onError, maxRestarts } = actor.$meta<ActorParts>();
-  return onError === "restart" && wasm.fixnum_add(actor.$at + RESTARTS, 1) < maxRestarts;
-}
-
-/** Its thread has died. An actor that the thread had not begun to run has lost nothing. */
-export function survives(actor: Actor): boolean {
-  return !isSettled(actor.$at) && (!wasm.fixnum_exchange(actor.$at + HOST, 0) || mayRestart(actor));
+interface Self {
+  state: unknown;
+  dispose(): void;
 }
 
 /** The source, and a fresh copy of the state. */
-function setupOf(actor: Actor): [Spec, unknown] {
-  const { source, state } = readCell<Setup>(actor.$at + L.CELL);
+function setupOf(actor: Supervised): [Spec, unknown] {
+  const { source, state } = readCell<ActorSetup>(actor.$live() + L.CELL);
   const spec = source?.open();
   source?.dispose();
   return [spec as Spec, state];
 }
 
-/** Gives the body its own handle, which it may dispose of or keep. */
-async function prepare(actor: Actor, loaded: Body | undefined): Promise<[Body, ActorSelf]> {
-  const [spec, state] = await patiently(() => setupOf(actor));
-  const body = loaded ?? (await load(spec));
-  const self = Object.assign(await patiently(() => actor.$twin()), { state }) as ActorSelf;
-  return [(input) => (Array.isArray(input) ? body(self, ...input) : body(self, input)), self];
-}
+/** An idle actor is this object and one Task, with no suspended function, so that many fit on a pool. */
+class ActorHost<A extends Supervised> {
+  private outcome: Outcome = { value: undefined };
+  /** The body's own handle, which it may dispose of or keep. */
+  private self: Self | undefined = undefined;
+  /** Ends the wait for the body's promise. It is set once the actor has had one to wait for. */
+  private abandonBody: ((error: unknown) => void) | undefined = undefined;
 
-/** `loaded` is given on a thread of its own. An idle actor is one Task and no suspended function, to be small. */
-export function hostActor(actor: Actor, ended: (actor: Actor) => void, loaded?: Body): void {
-  const { jobs, onError } = actor.$meta<ActorParts>();
-  const wait = jobWait(jobs.$at, !!loaded);
-  let outcome: Outcome = { value: undefined };
-  let self: ActorSelf | undefined;
-  let handle: Body;
+  /** `body` is given on a thread of its own, where it is loaded already. */
+  constructor(
+    private readonly actor: A,
+    private readonly ended: (actor: A) => void,
+    private body: Body | undefined,
+    private readonly ownThread = body !== undefined,
+  ) {
+    setHost(actor, myId);
+  }
 
-  const serve = async (first: number): Promise<void> => {
+  private async prepare(): Promise<void> {
+    const [spec, state] = await withRoom(() => setupOf(this.actor));
+    this.body ??= await load(spec);
+    this.self = Object.assign(await withRoom(() => this.actor.$twin()), { state });
+  }
+
+  /** A pool's worker is not killed for one of its actors, so a destroyed actor's host stops waiting instead. */
+  private untilDestroyed(result: PromiseLike<unknown>): PromiseLike<unknown> {
+    if (this.ownThread) return result;
+    const { actor } = this;
+    if (!this.abandonBody) {
+      const isOver = (): boolean => !actor.$at || actor.$isDestroyed || actor.$hasEnded;
+      watch(actor, actor.$waiters, () => (isOver() ? undefined : PENDING)).then(() => {
+        if (actor.$at && actor.$isDestroyed) this.abandonBody?.(abnormalExit(actor.$title(), DESTROYED));
+      });
+    }
+    return new Promise((resolve, reject) => {
+      this.abandonBody = reject;
+      if (actor.$isDestroyed) reject(abnormalExit(actor.$title(), DESTROYED));
+      result.then(resolve, reject);
+    });
+  }
+
+  private async failed(job: number, cause: unknown): Promise<void> {
+    const { actor } = this;
+    const { mailbox, onError } = partsOf(actor);
+    if (actor.$isDestroyed) this.outcome = DESTROYED;
+    else {
+      if (isUnheard(job)) console.error(`${actor.$title()}:`, explained(cause));
+      if (mayRestart(actor)) (this.self as Self).state = (await withRoom(() => setupOf(actor)))[1];
+      else if (onError !== "resume") {
+        // This comes before the caller hears of the failure, so that its next message is refused.
+        this.outcome = { why: "threw", cause };
+        settle(actor.$at, this.outcome);
+        mailbox.close();
+      }
+    }
+    fail(job, cause);
+  }
+
+  /** Handles messages until there are none, starting with `first` if that is a job. */
+  async serve(first: number): Promise<void> {
+    const { actor } = this;
+    const { mailbox } = partsOf(actor);
     try {
-      // The pump calls this, and must run no code of the user's.
-      if (self) await 0;
-      else [handle, self] = await prepare(actor, loaded);
-      for (let count = 1; !outcome.why; count++) {
-        const job = (count === 1 && first) || wasm.job_take(jobs.$at);
-        if (job === L.WAIT) return void new Task(wait, serve, console.error);
+      // A Task calls this from inside the loop over all waits, where no code of the user's may run.
+      await (this.self ? undefined : this.prepare());
+      for (let count = 1; !this.outcome.why; count++) {
+        const job = (count === 1 && first) || wasm.job_take(mailbox.$at);
         if (job === L.CLOSED) break;
+        if (job === L.WAIT) {
+          const wait = this.ownThread ? takeWait(mailbox) : arrivalWait(mailbox);
+          new Task(wait, (next) => this.serve(next), console.error);
+          return;
+        }
         try {
-          const result = withInput(job, handle, undefined);
-          outcome.value = isThenable(result) ? await result : result;
-          succeed(job, outcome.value);
+          const result = withInput(job, callBody, this);
+          this.outcome.value = isThenable(result) ? await this.untilDestroyed(result) : result;
+          succeed(job, this.outcome.value);
         } catch (cause) {
-          if (isUnheard(job)) console.error(`${actor.$title()}:`, explained(cause));
-          if (mayRestart(actor)) self.state = (await patiently(() => setupOf(actor)))[1];
-          else if (onError !== "resume") {
-            // Before the caller hears of it, so that its next message is refused.
-            outcome = { why: "threw", cause };
-            settle(actor.$at, outcome);
-            wasm.channel_close(jobs.$at);
-          }
-          fail(job, cause);
+          await this.failed(job, cause);
         }
         const turn = overdue();
-        if (turn || count % STREAK === 0) await turn;
+        if (turn || count % LONGEST_STREAK === 0) await turn;
       }
     } catch (cause) {
-      outcome = { why: "failed to start", cause };
+      this.outcome = { why: "failed to start", cause };
       console.error(`${actor.$title()} failed to start:`, cause);
     }
-    await patiently(() => endActor(actor, outcome));
-    self?.dispose();
-    ended(actor);
-  };
+    // A destroyed thread leaves its actor to the supervisor, which knows when the thread is dead.
+    if (!(this.ownThread && actor.$isDestroyed)) await withRoom(() => endActor(actor, this.outcome));
+    this.self?.dispose();
+    this.ended(actor);
+  }
 
-  wasm.fixnum_exchange(actor.$at + HOST, myId);
-  serve(0);
+  call(input: unknown): unknown {
+    const body = this.body as Body;
+    return Array.isArray(input) ? body(this.self, ...input) : body(this.self, input);
+  }
 }
 
-export async function runActorThread(spec: Spec, actor: Actor): Promise<void> {
+function callBody(input: unknown, host: { call(input: unknown): unknown }): unknown {
+  return host.call(input);
+}
+
+/** In a pool's worker. */
+export function hostActor<A extends Supervised>(actor: A, ended: (actor: A) => void): void {
+  new ActorHost(actor, ended, undefined).serve(0);
+}
+
+/** The main routine of an actor's own thread. */
+export async function runActorThread(spec: Spec, actor: Supervised, index: number): Promise<void> {
   const body = await load(spec);
   markStarted();
-  stayAlive();
-  return new Promise((resolve) => hostActor(actor, () => resolve(), body));
-}
-
-/** Keeps a thread running for an actor that has its own. */
-export function mindActor(actor: Actor, staffing: Staffing): Promise<void> {
-  return keepStaffed(staffing, 0, actor.$meta<ActorParts>().jobs.$at, async ({ outcome, loaded }) => {
-    if (outcome.why && outcome.why !== "was destroyed") console.error(abnormalExit(actor.$title(), outcome));
-    if (loaded && outcome.why && survives(actor)) return true;
-    await patiently(() => endActor(actor, outcome));
-    return false;
-  });
+  keepThreadAlive();
+  actor.$markWorker(index, L.WORKER_READY);
+  await new Promise((resolve) => new ActorHost(actor, resolve, body).serve(0));
 }

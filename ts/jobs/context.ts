@@ -1,29 +1,54 @@
+// What a running job can learn about itself.
+
 import * as L from "../../assembly/layout.js";
-import { watch } from "../runtime/async-wait.js";
-import { record, wasm } from "../runtime/instance.js";
+import { Task } from "../runtime/async-wait.js";
+import { i32, wasm } from "../runtime/instance.js";
 import { PENDING } from "../runtime/wait.js";
 
-/** The second argument of a pool's function. */
-export interface JobContext {
+/** The second argument of a pool's function, and what `currentJob()` gives. */
+export interface JobContext<State = unknown> {
   /** Aborts when the caller times out or aborts. `aborted` turns true even in a busy loop. */
   readonly signal: AbortSignal;
+  /** What the pool's `setup` gave in this worker. */
+  readonly state: State;
 }
+
+function ignore(): void {}
 
 /** @internal The signal is made only for jobs that ask for it. */
 export class Context implements JobContext {
-  private made: AbortSignal | undefined = undefined;
-  private awaited = false;
+  private $signal: AbortSignal | undefined = undefined;
+  private $isAsync = false;
+  private $abortWatcher: Task<undefined> | undefined = undefined;
 
-  /** `job` is 0 once it has ended. */
-  constructor(private job: number) {}
+  /** `$job` is 0 once the job has ended, and for one that runs on the spot, outside the queue. */
+  constructor(
+    private $job: number,
+    readonly state: unknown,
+    readonly $selector = i32[($job + L.JOB_SELECTOR) >> 2],
+  ) {}
+
+  private get $isAborted(): boolean {
+    return this.$job !== 0 && (wasm.job_state(this.$job) & L.JOB_ABORTED) !== 0;
+  }
+
+  /** Whether nobody waits for the result: the job was pushed, or its caller has given up or died. */
+  get $unwanted(): boolean {
+    return this.$job !== 0 && (wasm.job_state(this.$job) & (L.JOB_WANTED | L.JOB_ABORTED)) !== L.JOB_WANTED;
+  }
+
+  /** The wait list that is woken when `$unwanted` turns true. A wait on it must end before the job does. */
+  get $waiters(): number {
+    return this.$job && this.$job + L.JOB_WAITERS;
+  }
 
   get signal(): AbortSignal {
-    if (this.made) return this.made;
+    if (this.$signal) return this.$signal;
     const controller = new AbortController();
     const { signal } = controller;
     let aborted = false;
     const check = (): boolean => {
-      if (!aborted && this.job && wasm.job_state(this.job) & L.JOB_ABORTED) {
+      if (!aborted && this.$isAborted) {
         aborted = true;
         controller.abort();
       }
@@ -38,26 +63,53 @@ export class Context implements JobContext {
         },
       },
     });
-    this.made = signal;
-    if (this.awaited) this.listen(signal);
+    this.$signal = signal;
+    if (this.$isAsync) this.$watchForAbort(signal);
     return signal;
   }
 
-  /** Listeners are the user's code, so they run after the wait and not inside it. */
-  private async listen(signal: AbortSignal): Promise<boolean> {
-    const isOver = (): boolean => !this.job || (wasm.job_state(this.job) & L.JOB_ABORTED) !== 0;
-    await watch("an abort", record + L.R_REPLIES, () => (isOver() ? undefined : PENDING));
-    return signal.aborted;
+  private $watchForAbort(signal: AbortSignal): void {
+    if (!this.$job) return;
+    const attempt = (): undefined | typeof PENDING => (this.$isAborted ? undefined : PENDING);
+    // Reading `aborted` runs the signal's listeners. They are the user's code, so they run after the wait.
+    const fire = (): unknown => Promise.resolve().then(() => signal.aborted);
+    this.$abortWatcher = new Task(
+      { subject: "an abort", lists: [this.$waiters], quiet: true, attempt },
+      fire,
+      ignore,
+    );
   }
 
-  /** The job has given a promise, so an abort must be noticed without being asked about. */
-  suspend(): void {
-    this.awaited = true;
-    if (this.made) this.listen(this.made);
+  /** The job has given a promise, so from now on an abort must be noticed without being asked about. */
+  $suspend(): void {
+    this.$isAsync = true;
+    if (this.$signal) this.$watchForAbort(this.$signal);
   }
 
-  end(): void {
-    this.job = 0;
-    if (this.awaited && this.made) wasm.wake_all(record + L.R_REPLIES);
+  $end(): void {
+    this.$job = 0;
+    this.$abortWatcher?.giveUp(undefined);
   }
+}
+
+let current: Context | undefined;
+
+/** @internal Calls `body(input, context)`, during which `currentJob()` is that context. */
+export function inJob<Input, Result>(
+  context: Context,
+  body: (input: Input, context: Context) => Result,
+  input?: Input,
+): Result {
+  const outer = current;
+  current = context;
+  try {
+    return body(input as Input, context);
+  } finally {
+    current = outer;
+  }
+}
+
+/** In a pool's job, until its first `await`: that job's signal and its worker's state. Else undefined. */
+export function currentJob<State = unknown>(): JobContext<State> | undefined {
+  return current as JobContext<State> | undefined;
 }

@@ -1,95 +1,74 @@
-// The worker's side of a mailbox of jobs; see assembly/jobs/job.ts.
+// The queue of a pool's jobs or of an actor's messages. The core calls it a mailbox; see assembly/jobs/job.ts.
 
 import * as L from "../../assembly/layout.js";
 import { newQueue } from "../channels/queue.js";
-import { numberOf, tokenOf } from "../codec/encode.js";
 import { defineHandle, Handle, Type } from "../runtime/handle.js";
-import { i32, out, read, record, wasm } from "../runtime/instance.js";
-import { isInterrupted, PENDING, type Wait } from "../runtime/wait.js";
-import { consumeLater, consumeRich, isDelayed } from "../threads/attachments.js";
-import { errorMessage } from "../threads/outcome.js";
-import { modeOfResult } from "./move.js";
+import { i32, read, wasm } from "../runtime/instance.js";
 
-export class Mailbox extends Handle {}
-
-defineHandle(Type.Mailbox, "MAILBOX", Mailbox);
-
-/** `capacity` counts the jobs that are running too. */
-export function makeMailbox(capacity: number): Mailbox {
-  return new Mailbox(newQueue(L.MAILBOX, capacity, undefined));
+export interface JobCounts {
+  queued: number;
+  running: number;
+  completed: number;
+  failed: number;
 }
 
-/**
- * The wait for a job, or CLOSED. The caller keeps the mailbox alive. A thread that has other work must not
- * `claim`: a job would wait behind that work, and die with it. It gets 0 when it should try to take one.
- */
-export function jobWait(mailbox: number, claim: boolean): Wait<number> {
-  return {
-    subject: "a job",
-    lists: [mailbox + L.RECEIVERS],
-    quiet: true,
-    attempt() {
-      if (!claim) return wasm.channel_has_message(mailbox) || wasm.queue_closed(mailbox) ? 0 : PENDING;
-      const job = wasm.job_take(mailbox);
-      return job === L.WAIT ? PENDING : job;
-    },
-  };
-}
-
-/** Calls `body` with the job's input, which in a browser may have to be awaited first. */
-export function withInput<T>(job: number, body: (input: unknown, extra: T) => unknown, extra: T): unknown {
-  const number = wasm.word_take(job + L.JOB_INPUT);
-  if (!Number.isNaN(number)) return body(number, extra);
-  const token = i32[out];
-  return isDelayed(token)
-    ? consumeLater(token).then((input) => body(input, extra))
-    : body(consumeRich(token), extra);
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === "object" && typeof (value as PromiseLike<unknown> | null)?.then === "function";
-}
-
-function finish(job: number, phase: number, number: number, token: number): number {
-  const state = wasm.job_finish(job, phase, number, token);
-  // The kill that is on its way must not find this thread in another's job.
-  if (state & L.JOB_KILLED) {
-    wasm.thread_flag(read(record + L.R_THREAD), L.DOOMED);
-    isInterrupted();
+export class JobQueue extends Handle {
+  /** The wait list that is woken when a job is accepted, and when the queue is closed. */
+  get waiters(): number {
+    return this.$live() + L.RECEIVERS;
   }
-  return state;
-}
 
-/** Whether a failure of the job would go unheard unless the runner reports it. */
-export function isUnheard(job: number): boolean {
-  return !(wasm.job_state(job) & (L.JOB_WANTED | L.JOB_ABORTED));
-}
-
-export function fail(job: number, error: unknown): void {
-  const wanted = wasm.job_state(job) & L.JOB_WANTED;
-  finish(job, L.JOB_THREW, 0, (wanted && errorMessage(error)) || L.TOKEN_CLOSED);
-}
-
-export function succeed(job: number, result: unknown): void {
-  let token = 0;
-  try {
-    if (typeof result !== "number" && wasm.job_state(job) & L.JOB_WANTED)
-      token = tokenOf(result, modeOfResult(result));
-  } catch (error) {
-    fail(job, error);
-    return;
+  get hasJob(): boolean {
+    return wasm.channel_has_message(this.$live()) !== 0;
   }
-  finish(job, L.JOB_RETURNED, numberOf(result), token);
+
+  get isClosed(): boolean {
+    return wasm.queue_closed(this.$live()) !== 0;
+  }
+
+  /** Whether no job will ever start again. */
+  get isDrained(): boolean {
+    return this.isClosed && !this.hasJob;
+  }
+
+  get isFull(): boolean {
+    return this.accepted - this.finished >= read(this.$live() + L.CAPACITY) >>> 0;
+  }
+
+  get accepted(): number {
+    return wasm.queue_accepted(this.$live());
+  }
+
+  get started(): number {
+    return Number(wasm.word_get(this.$live() + L.JOBS_STARTED));
+  }
+
+  get finished(): number {
+    return Number(wasm.word_get(this.$live() + L.JOBS_FINISHED));
+  }
+
+  counts(): JobCounts {
+    // A job's last count is read first, so that a job which moves on meanwhile makes no difference negative.
+    const failed = Number(wasm.word_get(this.$live() + L.JOBS_FAILED));
+    const { finished, started, accepted } = this;
+    return {
+      queued: Math.max(accepted - started, 0),
+      running: Math.max(started - finished, 0),
+      completed: Math.max(finished - failed, 0),
+      failed,
+    };
+  }
+
+  close(): void {
+    wasm.channel_close(this.$live());
+  }
 }
 
-/**
- * Closes the mailbox and refuses what is queued. `unheard` is called for each job that has no caller, before
- * the job ends and lets the process exit.
- */
-export function refuseAll(mailbox: number, unheard?: () => void): void {
-  wasm.channel_close(mailbox);
-  for (let job = wasm.job_take(mailbox); job > 0; job = wasm.job_take(mailbox)) {
-    if (isUnheard(job)) unheard?.();
-    wasm.job_finish(job, L.JOB_REFUSED, 0, 0);
-  }
+defineHandle(Type.Mailbox, "MAILBOX", JobQueue);
+
+/** `capacity` counts the running jobs too. An idle queue keeps its last segment, which `segmentSlots` bounds. */
+export function makeJobQueue(capacity: number, segmentSlots = 0): JobQueue {
+  const queue = new JobQueue(newQueue(L.MAILBOX, capacity, undefined));
+  i32[(queue.$at + L.MOST_SLOTS) >> 2] = segmentSlots;
+  return queue;
 }

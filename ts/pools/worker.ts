@@ -1,180 +1,291 @@
-// A pool's worker. It runs one job at a time, and one more for each call to its own pool that it awaits:
+// A pool's worker. It runs up to `concurrency` jobs at once, and one more for each sub-job that it awaits:
 // otherwise jobs that wait for their own sub-jobs could take up every worker.
 
 import * as L from "../../assembly/layout.js";
-import type { Actor } from "../actors/actor.js";
-import { hostActor } from "../actors/host.js";
-import type { Channel } from "../channels/channel.js";
-import { END } from "../channels/send-receive.js";
-import { Context } from "../jobs/context.js";
-import { fail, isThenable, isUnheard, jobWait, succeed, withInput } from "../jobs/job-queue.js";
-import { setTimeout } from "../platform/host.js";
-import { later } from "../runtime/async-wait.js";
+import { Context, inJob } from "../jobs/context.js";
+import type { JobQueue } from "../jobs/job-queue.js";
+import {
+  arrivalWait,
+  fail,
+  isThenable,
+  isUnheard,
+  succeed,
+  TRY_AGAIN,
+  takeWait,
+  withInput,
+} from "../jobs/runner.js";
+import type { Box } from "../objects/box.js";
+import { onLimit, Task } from "../runtime/async-wait.js";
 import { wasm } from "../runtime/instance.js";
 import { overdue } from "../runtime/time-slice.js";
+import { PENDING, type Wait } from "../runtime/wait.js";
+import { keepThreadAlive } from "../supervisor/supervised.js";
+import { delay, Notifier } from "../supervisor/upkeep.js";
+import { readLater } from "../threads/outcome.js";
 import { markStarted } from "../threads/run.js";
-import { type Body, load, type Spec } from "../threads/source.js";
-import { stayAlive } from "./minding.js";
-import { NEXT_HOME, nextFrom, type PoolParts, report } from "./parts.js";
-import type { Pool } from "./pool.js";
+import { load, type Spec } from "../threads/source.js";
+import type { Lifecycle } from "./options.js";
+import { ResidentHost } from "./residents.js";
+import { hasHadResidents, type PoolHandle, partsOf, type ResidentChannels, report } from "./shared.js";
+
+/** @internal */
+export type JobFunction = (input: unknown, context: Context) => unknown;
 
 /** Jobs in a row before the thread's other promises get a turn. */
-const STREAK = 64;
+const LONGEST_STREAK = 64;
+/** How long a busy worker leaves a job to an idle one, which may be held up by a timer or an actor of its own. */
+const DEFERENCE_MS = 100;
 
+/** @internal This thread, if it is a pool's worker and has set up. */
+export let currentWorker: PoolWorker | undefined;
+
+/** @internal */
 export class PoolWorker {
-  /** If this thread is one. */
-  static current: PoolWorker | undefined;
+  readonly channels: ResidentChannels;
+  /** Calls the pool's function, with `currentJob()` set. */
+  readonly invoke: JobFunction;
+  private readonly queue: JobQueue;
+  private readonly queueAt: number;
+  private readonly concurrency: number;
+  private readonly maxJobs: number;
+  private readonly idleTimeout: number;
+  private readonly residents: ResidentHost;
+  private readonly changed = new Notifier();
+  /** Its wait for a job. */
+  private task: Task<number> | undefined = undefined;
 
-  readonly jobs: number;
-  /** How many async jobs it runs at once. Only a process queue's dispatcher raises it. */
-  width = 1;
+  private taken = 0;
+  /** Async jobs that have yet to settle. */
   private running = 0;
+  private subJobs = 0;
+  /** Whether its slot says IDLE. Only workers with a concurrency above 1 keep that up. */
+  private markedIdle = false;
+  /** An idle worker has left a job waiting, so this one does not defer until it has emptied the queue. */
+  private impatient = false;
+  private leaving = false;
+
   /** How many jobs it last found in a row. */
   private streak = 0;
   /** How many were queued when it last looked, and how many of those it has yet to run. */
   private backlog = 0;
   private left = 0;
-  private ownCalls = 0;
-  private resume: (() => void) | undefined = undefined;
-  private readonly actors = new Set<Actor>();
 
   constructor(
-    readonly body: Body,
-    private readonly pool: Pool,
-    readonly arrivals: Channel<Actor | number>,
+    readonly pool: PoolHandle,
+    private readonly index: number,
+    body: JobFunction,
+    readonly state: unknown,
   ) {
-    this.jobs = pool.$meta<PoolParts>().jobs.$at;
+    const parts = partsOf(pool);
+    this.invoke = (input, context) => inJob(context, body, input);
+    this.queue = parts.queue;
+    this.queueAt = parts.queue.$live();
+    this.concurrency = parts.concurrency;
+    this.maxJobs = parts.maxJobsPerWorker;
+    this.idleTimeout = index < parts.minWorkers ? Infinity : parts.idleTimeout;
+    this.channels = parts.residents[index];
+    this.residents = new ResidentHost(this.channels, () => this.reconsider());
   }
 
-  awaitOwn(call: Promise<unknown>): Promise<unknown> {
-    this.ownCalls++;
-    this.resume?.();
-    return call.finally(() => this.ownCalls--);
+  awaitSubJob(call: Promise<unknown>): Promise<unknown> {
+    this.subJobs++;
+    this.changed.notify();
+    return call.finally(() => this.subJobs--);
   }
 
-  private changed(): Promise<void> {
-    return new Promise((resolve) => {
-      this.resume = resolve;
-    });
+  /** Whichever way `serve` is waiting, makes it decide afresh. */
+  private reconsider(): void {
+    this.changed.notify();
+    this.task?.giveUp(undefined);
   }
 
-  private failed(job: number, error: unknown): void {
+  /** Whether it has had its `maxJobsPerWorker`, and no actor keeps it. */
+  private get isSpent(): boolean {
+    return this.taken >= this.maxJobs && this.residents.isUnused;
+  }
+
+  private get hasRoom(): boolean {
+    return this.running < this.concurrency + this.subJobs && (!this.isSpent || this.subJobs > 0);
+  }
+
+  private markIdle(idle: boolean): void {
+    this.markedIdle = idle;
+    wasm.workers_mark_idle(this.pool.$at, this.index, this.queueAt, idle);
+  }
+
+  private leave(): void {
+    if (this.markedIdle) this.markIdle(false);
+    this.leaving = true;
+    this.residents.refuseMore();
+    this.pool.$markWorker(this.index, L.WORKER_LEAVING);
+  }
+
+  /** Called before a job's caller can see its end, so that the caller's next step finds the slot up to date. */
+  private noteIfIdle(): void {
+    if (this.running) return;
+    if (this.isSpent) this.leave();
+    else if (this.concurrency > 1) this.markIdle(true);
+  }
+
+  private returned(job: number, context: Context, result: unknown): void {
+    context.$end();
+    this.noteIfIdle();
+    succeed(job, result);
+  }
+
+  private threw(job: number, context: Context, error: unknown): void {
+    context.$end();
+    this.noteIfIdle();
     if (isUnheard(job)) report(this.pool, error);
     fail(job, error);
   }
 
   private async finishLater(job: number, context: Context, promise: PromiseLike<unknown>): Promise<void> {
     this.running++;
-    context.suspend();
+    context.$suspend();
+    let threw = false;
+    let result: unknown;
     try {
-      const result = await promise;
-      context.end();
-      succeed(job, result);
+      result = await promise;
     } catch (error) {
-      context.end();
-      this.failed(job, error);
+      threw = true;
+      result = error;
     }
     this.running--;
-    this.resume?.();
+    if (threw) this.threw(job, context, result);
+    else this.returned(job, context, result);
+    if (this.running) this.changed.notify();
+    else this.reconsider();
   }
 
   private perform(job: number): void {
-    const context = new Context(job);
+    const context = new Context(job, this.state);
+    this.taken++;
+    if (this.markedIdle) this.markIdle(false);
     try {
-      const result = withInput(job, this.body, context);
+      const result = withInput(job, this.invoke, context);
       if (isThenable(result)) this.finishLater(job, context, result);
-      else {
-        context.end();
-        succeed(job, result);
-      }
+      else this.returned(job, context, result);
     } catch (error) {
-      context.end();
-      this.failed(job, error);
+      this.threw(job, context, error);
     }
   }
 
   /**
-   * A worker that has caught up with a stream would follow its caller job by job, and the two would fight for
-   * each cache line. So it lets the caller get ahead again, for less time than the last jobs took to submit.
+   * A worker that has caught up with a stream of jobs would follow its caller job by job, and the two would
+   * fight for each cache line. So it lets the caller get ahead, for less time than the last jobs took to submit.
    */
-  private $hangBack(): void {
+  private letCallerGetAhead(): void {
     wasm.wait_relax(Math.min(100 * this.backlog, 10_000));
-    this.left = this.backlog = wasm.queue_size(this.jobs);
+    this.left = this.backlog = wasm.queue_size(this.queueAt);
   }
 
-  /** Runs jobs until it must wait, or let others run. Gives WAIT or CLOSED, or a promise to await. */
+  /** Runs jobs until it must wait, or let others run. Gives WAIT or CLOSED, or else what to await. */
   private work(first: number): number | Promise<void> | undefined {
-    for (let job = first, count = 1; ; job = wasm.job_take(this.jobs), count++) {
+    for (let job = first, count = 1; ; job = wasm.job_take(this.queueAt), count++) {
       if (job < 0) return job;
       this.streak = count;
       this.perform(job);
-      if (count > 1 && --this.left <= 0) this.$hangBack();
+      if (count > 1 && --this.left <= 0) this.letCallerGetAhead();
       const turn = overdue();
-      if (turn || count === STREAK || this.running) return turn;
+      if (turn || count === LONGEST_STREAK || this.running || this.taken >= this.maxJobs) return turn;
     }
   }
 
-  async serve(): Promise<void> {
-    const busy = jobWait(this.jobs, false);
-    const claiming = jobWait(this.jobs, true);
-    // Only a thread with nothing else to do may be the one that is woken for a job.
-    const idle = {
-      ...claiming,
-      alone: true,
-      attempt: (since: number) => (this.actors.size ? L.WAIT : claiming.attempt(since)),
-    };
-    for (let last = 0; last !== L.CLOSED; ) {
-      while (this.running >= this.width + this.ownCalls) await this.changed();
-      // It hangs back here too, after a stream.
-      idle.pace = this.streak > 1 ? Math.min(500 * this.streak, 10_000) : 0;
-      const job: number =
-        last === L.WAIT
-          ? await later(this.running || this.actors.size ? busy : idle)
-          : wasm.job_take(this.jobs);
+  /** Gives the wait's result, or TIMED_OUT, or TRY_AGAIN after `reconsider`. */
+  private waitFor(wait: Wait<number>, timeout: number): Promise<number> {
+    return new Promise((resolve) => {
+      const task = new Task(wait, resolve, (result) => resolve((result as number | undefined) ?? TRY_AGAIN));
+      this.task = task;
+      if (timeout < Infinity)
+        task.cleanUp = onLimit({ timeout, signal: undefined }, () => task.giveUp(L.TIMED_OUT));
+    });
+  }
+
+  private get mustDefer(): boolean {
+    return this.concurrency > 1 && !this.impatient && this.pool.$countWorkers(L.WORKER_IDLE) > 0;
+  }
+
+  /** Leaves the first queued job to an idle worker, and waits until it has been taken. */
+  private async defer(): Promise<number> {
+    const { queue } = this;
+    const started = queue.started;
+    if (!queue.hasJob) return queue.isDrained ? L.CLOSED : L.WAIT;
+    const isOver = (): boolean => queue.started !== started || !this.mustDefer;
+    const attempt = (): number | typeof PENDING => (isOver() ? TRY_AGAIN : PENDING);
+    const result = await this.waitFor(
+      { subject: "a job", lists: [queue.waiters], quiet: true, attempt },
+      DEFERENCE_MS,
+    );
+    if (result === L.TIMED_OUT && !isOver()) this.impatient = true;
+    return TRY_AGAIN;
+  }
+
+  /** Runs jobs until the queue is drained, or the worker is leaving. */
+  private async serve(): Promise<void> {
+    const whileBusy = arrivalWait(this.queue);
+    // Each job wakes only one of the threads that wait in this way, so it is for those with nothing else to do.
+    const whileIdle: Wait<number> = { ...takeWait(this.queue), alone: true };
+    for (let last = TRY_AGAIN; last !== L.CLOSED && !this.leaving; ) {
+      let job: number;
+      if (
+        !this.running &&
+        (this.isSpent || (last === L.TIMED_OUT && this.residents.isUnused && !this.queue.hasJob))
+      )
+        return this.leave();
+      if (!this.hasRoom) {
+        await this.changed.wait();
+        continue;
+      }
+      if (last !== L.WAIT)
+        job = this.running && this.mustDefer ? await this.defer() : wasm.job_take(this.queueAt);
+      else {
+        this.impatient = false;
+        // After a stream of jobs it lets the caller get ahead here too.
+        whileIdle.pace = this.streak > 1 ? Math.min(500 * this.streak, 10_000) : 0;
+        job = await (this.running || this.residents.size
+          ? this.waitFor(whileBusy, Infinity)
+          : this.waitFor(whileIdle, this.idleTimeout));
+      }
       const next = job && this.work(job);
-      last = typeof next === "number" ? next : 0;
-      if (!last) await next;
+      last = typeof next === "number" ? next : TRY_AGAIN;
+      if (last === TRY_AGAIN) await next;
     }
-    while (this.running) await this.changed();
-    // The last jobs of the other workers may still need this one's actors.
-    while (wasm.fixnum_get(this.pool.$at + NEXT_HOME) && this.pool.stats.running)
-      await new Promise((resolve) => setTimeout(resolve, 20));
   }
 
-  /** Runs the actors that its minder sends, until the pool stops. */
-  async host(residents: Channel<Actor>): Promise<void> {
-    let fewer: ((value?: unknown) => void) | undefined;
-    const ended = (actor: Actor): void => {
-      this.actors.delete(actor);
-      wasm.channel_send(this.arrivals.$at, actor.id, 0);
-      actor.dispose();
-      fewer?.();
-    };
-    for (let actor = await nextFrom(residents); actor !== END; actor = await nextFrom(residents)) {
-      if (!this.actors.size) wasm.wake_all(this.jobs + L.RECEIVERS);
-      this.actors.add(actor);
-      hostActor(actor, ended);
-    }
-    for (const actor of this.actors) actor.close();
-    while (this.actors.size) {
-      await new Promise((resolve) => {
-        fewer = resolve;
-      });
-    }
+  /** From its first job until it has no job or actor left. */
+  async run(): Promise<void> {
+    this.pool.$markWorker(this.index, L.WORKER_READY);
+    if (this.concurrency > 1) this.markIdle(true);
+    await this.serve();
+    while (this.running) await this.changed.wait();
+    if (this.leaving) return;
+    // The last jobs of the other workers may still need this one's actors.
+    while (hasHadResidents(this.pool) && this.queue.counts().running) await delay(20);
+    await this.residents.closeAll();
+    this.leave();
   }
 }
 
+/** @internal The main routine of a worker's thread. */
 export async function runPoolWorker(
   spec: Spec,
-  pool: Pool,
+  pool: PoolHandle & { $load(spec: Spec): JobFunction | Promise<JobFunction> },
   index: number,
-  residents: Channel<Actor>,
+  lifecycle: Box<Lifecycle>,
 ): Promise<void> {
-  const body = await load(spec);
+  const hooks = await readLater<Lifecycle>(lifecycle.$at + L.CELL, false);
+  const body = await pool.$load(spec);
+  const setup = hooks.setup && (await load(hooks.setup));
+  const teardown = hooks.teardown && (await load(hooks.teardown));
+  const state = await setup?.(...hooks.args);
   markStarted();
-  stayAlive();
-  const arrivals = pool.$meta<PoolParts>().arrivals[index];
-  const worker = new PoolWorker(body, pool, arrivals);
-  PoolWorker.current = worker;
-  await Promise.all([worker.serve().then(() => arrivals.close()), worker.host(residents)]);
+  keepThreadAlive();
+  currentWorker = new PoolWorker(pool, index, body, state);
+  await currentWorker.run();
+  try {
+    if (!pool.$isDestroyed) await teardown?.(state);
+  } catch (error) {
+    report(pool, error);
+  }
 }

@@ -23,7 +23,7 @@ export default function connect(parts: Parts, title: string): Client {
   }
 
   function jobOf(command: unknown, args: unknown, options?: ProcessOptions): Job {
-    return { program: programOf(command, args, options), runtime, concurrency, halt };
+    return { program: programOf(command, args, options), runtime, halt };
   }
 
   /** A call that the pool would refuse must not have ended the children first. */

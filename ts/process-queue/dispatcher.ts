@@ -3,15 +3,13 @@
 
 import type { JobContext } from "../index.js";
 import { runChild } from "./child.js";
-import { hooksOf } from "./hooks.js";
 import type { Job, ProcessResult } from "./types.js";
 
 /** @internal A job keeps its place among the running until its processes are gone. */
 export default async function dispatch(
-  { program, runtime, concurrency, halt }: Job,
+  { program, runtime, halt }: Job,
   { signal }: JobContext,
 ): Promise<ProcessResult<string | Uint8Array>> {
-  hooksOf(runtime).widen(concurrency);
   const stopped = (when: string): Error =>
     new runtime.ClosedError(`The process queue was stopped ${when} ${JSON.stringify(program.command)}`);
   const ending = new AbortController();

@@ -4,8 +4,7 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
 import { type Host, host } from "../platform/host.js";
-import type { StopOptions } from "../pools/pool.js";
-import { PoolWorker } from "../pools/worker.js";
+import type { StopOptions } from "../pools/pool-base.js";
 import { asyncDisposeKey, defineHandle, Named, Type } from "../runtime/handle.js";
 import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
 import type { Client, Parts } from "./types.js";
@@ -14,8 +13,6 @@ import type { Client, Parts } from "./types.js";
 export interface ProcessQueueHooks {
   require: Host["require"];
   newQueue(parts: Parts): Named;
-  /** In a pool's worker: lets it run so many async jobs at once. */
-  widen(width: number): void;
 }
 
 /** @internal A function, so that a build that does not call it leaves all this out. */
@@ -63,8 +60,5 @@ export function processQueueHooks(): ProcessQueueHooks {
   return {
     require: host.require,
     newQueue: (parts) => new ProcessQueue(newObject(L.PLAIN, parts)),
-    widen(width) {
-      (PoolWorker.current as PoolWorker).width = width;
-    },
   };
 }

@@ -53,7 +53,7 @@ export interface Program {
 }
 
 /** @internal A job of the pool. The dispatcher has no other way to learn of its queue. */
-export interface Job extends Pick<Parts, "runtime" | "concurrency" | "halt"> {
+export interface Job extends Pick<Parts, "runtime" | "halt"> {
   program: Program;
 }
 

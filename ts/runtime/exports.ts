@@ -93,11 +93,20 @@ export interface Core {
   select_poll(select: At, offer: Flag): number;
   select_withdraw(select: At): number;
 
-  job_submit(mailbox: At, number: number, token: number, wanted: Flag): At;
+  job_submit(mailbox: At, number: number, token: number, wanted: Flag, selector: number): At;
+  job_flag(job: At, flag: number): void;
   job_take(mailbox: At): At;
   job_collect(job: At): number;
   job_state(job: At): number;
   job_finish(job: At, phase: number, number: number, token: number): number;
   job_abort(job: At, kill: Flag): number;
   job_forget(job: At): void;
+
+  workers_set_up(owner: At, count: number, starting: number): void;
+  workers_mark(owner: At, index: number, state: number): void;
+  workers_mark_idle(owner: At, index: number, mailbox: At, idle: Flag): void;
+  workers_count(owner: At, states: number): number;
+  workers_too_few(owner: At, mailbox: At): number;
+  workers_kill(owner: At, id: number): void;
+  workers_destroy(owner: At): void;
 }

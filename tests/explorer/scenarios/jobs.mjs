@@ -16,7 +16,7 @@ import {
   waitFor,
 } from "./steps.mjs";
 
-const { AS_IDLER, AS_SLEEPER, AS_WATCHER, JOB_ABORTED, JOB_CANCELLED, JOB_CORPSE, JOB_INPUT, JOB_LOST } =
+const { AS_IDLER, AS_SLEEPER, AS_WATCHER, JOB_ABORTED, JOB_CANCELLED, JOB_DEAD_RUNNER, JOB_INPUT, JOB_LOST } =
   layout;
 const { JOB_PHASE, JOB_RESULT, JOB_RETURNED, JOB_RUNNING, JOBS_FINISHED, JOBS_STARTED, MAILBOX, R_REPLIES } =
   layout;
@@ -49,7 +49,7 @@ function* conclude(t, state, job, value, phase) {
     const result = yield* open(t, yield t.core.word_take(job + JOB_RESULT));
     ensure(result === value + 1 && state.ran.includes(value), `job ${value} returned ${result}`);
   } else if (phase === JOB_LOST) {
-    const corpse = yield t.core.probe_get(job + JOB_CORPSE);
+    const corpse = yield t.core.probe_get(job + JOB_DEAD_RUNNER);
     const id = yield t.core.probe_get(corpse + THREAD_ID);
     ensure(
       state.stops.some(({ thread }) => thread.id === id),

@@ -1,0 +1,103 @@
+// The runner's side of a job: taking it from the queue, reading its input, and ending it.
+
+import * as L from "../../assembly/layout.js";
+import { numberOf, tokenOf } from "../codec/encode.js";
+import { i32, out, read, record, wasm } from "../runtime/instance.js";
+import { isInterrupted, PENDING, type Wait } from "../runtime/wait.js";
+import { consumeLater, consumeRich, isDelayed } from "../threads/attachments.js";
+import { errorMessage } from "../threads/outcome.js";
+import type { JobQueue } from "./job-queue.js";
+import { modeOfResult } from "./move.js";
+
+/** What a wait for a job gives in place of one: try `job_take` now. */
+export const TRY_AGAIN = 0;
+
+/** The wait that takes the next job, or gives CLOSED. It is for a thread that has nothing else to do. */
+export function takeWait(queue: JobQueue): Wait<number> {
+  const at = queue.$live();
+  return {
+    subject: "a job",
+    lists: [queue.waiters],
+    quiet: true,
+    attempt() {
+      const job = wasm.job_take(at);
+      return job === L.WAIT ? PENDING : job;
+    },
+  };
+}
+
+/**
+ * The wait until a job can be taken or the queue is closed. A thread that has other work must not take the job
+ * inside the wait: the job would be held up by whatever ran first, and would die with it.
+ */
+export function arrivalWait(queue: JobQueue): Wait<number> {
+  return {
+    subject: "a job",
+    lists: [queue.waiters],
+    quiet: true,
+    attempt: () => (queue.hasJob || queue.isClosed ? TRY_AGAIN : PENDING),
+  };
+}
+
+/** Calls `body` with the job's input, which in a browser may have to be awaited first. */
+export function withInput<T>(job: number, body: (input: unknown, extra: T) => unknown, extra: T): unknown {
+  const number = wasm.word_take(job + L.JOB_INPUT);
+  if (!Number.isNaN(number)) return body(number, extra);
+  const token = i32[out];
+  return isDelayed(token)
+    ? consumeLater(token).then((input) => body(input, extra))
+    : body(consumeRich(token), extra);
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === "object" && typeof (value as PromiseLike<unknown> | null)?.then === "function";
+}
+
+function finish(job: number, phase: number, number: number, token: number): void {
+  const state = wasm.job_finish(job, phase, number, token);
+  // The caller is about to kill this thread, and the kill must not find it in somebody else's job.
+  if (state & L.JOB_KILLED) {
+    wasm.thread_flag(read(record + L.R_THREAD), L.DOOMED);
+    isInterrupted();
+  }
+}
+
+/** Whether a failure of the job would go unheard unless the runner reports it. */
+export function isUnheard(job: number): boolean {
+  return !(wasm.job_state(job) & (L.JOB_WANTED | L.JOB_ABORTED));
+}
+
+/** TOKEN_CLOSED stands for an error that the heap has no room for. */
+function errorToken(job: number, error: unknown): number {
+  return (wasm.job_state(job) & L.JOB_WANTED && errorMessage(error)) || L.TOKEN_CLOSED;
+}
+
+export function fail(job: number, error: unknown): void {
+  finish(job, L.JOB_THREW, 0, errorToken(job, error));
+}
+
+export function succeed(job: number, result: unknown): void {
+  let token = 0;
+  try {
+    if (typeof result !== "number" && wasm.job_state(job) & L.JOB_WANTED)
+      token = tokenOf(result, modeOfResult(result));
+  } catch (error) {
+    fail(job, error);
+    return;
+  }
+  finish(job, L.JOB_RETURNED, numberOf(result), token);
+}
+
+/**
+ * Ends the queued jobs without running them: with `error`, or else as refused. `unheard` is called for each one
+ * that has no caller, before the job ends and so lets the process exit.
+ */
+export function rejectQueued(queue: JobQueue, error?: Error, unheard?: () => void): void {
+  // An open queue may be refilled as fast as it is emptied.
+  for (let left = queue.isClosed ? Infinity : wasm.queue_size(queue.$live()); left > 0; left--) {
+    const job = wasm.job_take(queue.$live());
+    if (job < 0) return;
+    if (isUnheard(job)) unheard?.();
+    wasm.job_finish(job, error ? L.JOB_THREW : L.JOB_REFUSED, 0, error ? errorToken(job, error) : 0);
+  }
+}

@@ -1,0 +1,268 @@
+// What every kind of pool has: making, watching and ending it.
+
+import * as L from "../../assembly/layout.js";
+import { type Channel, makeChannel } from "../channels/channel.js";
+import { END } from "../channels/send-receive.js";
+import { encode, tokenOf } from "../codec/encode.js";
+import { Context } from "../jobs/context.js";
+import { makeJobQueue } from "../jobs/job-queue.js";
+import { isThenable } from "../jobs/runner.js";
+import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
+import { Box, newBox } from "../objects/box.js";
+import { cellVersion, putInCell, readCell } from "../objects/cell.js";
+import { newObject } from "../objects/create.js";
+import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginSync, block } from "../runtime/blocking.js";
+import { checkFlag } from "../runtime/check.js";
+import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
+import { asyncDisposeKey, type Claim, type Handle } from "../runtime/handle.js";
+import { withReserve } from "../runtime/heap.js";
+import { myId, wasm } from "../runtime/instance.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { handOver } from "../supervisor/handover.js";
+import { newSupervised, Supervised, type WorkerPlan } from "../supervisor/supervised.js";
+import { receiveQuietly } from "../supervisor/upkeep.js";
+import { consumeRich, RICH, richWith } from "../threads/attachments.js";
+import { abnormalExit, isSettled, type Outcome, outcomeOf } from "../threads/outcome.js";
+import { load, type Spec, specOf, workerMakerOf } from "../threads/source.js";
+import { checkWorkerOptions } from "../threads/worker-options.js";
+import { checkLifecycle, checkPoolOptions, type PoolOptions } from "./options.js";
+import { closePool, type PoolParts, partsOf, rejectQueuedJobs, report } from "./shared.js";
+import { supervisePool } from "./supervision.js";
+import { currentWorker, type JobFunction, type PoolWorker } from "./worker.js";
+
+export interface PoolStats {
+  workerCount: number;
+  queued: number;
+  running: number;
+  completed: number;
+  /** Those that threw, were lost, or were refused or cancelled while queued. */
+  failed: number;
+}
+
+export interface StopOptions {
+  /** False rejects the queued jobs rather than running them. Default: true. */
+  drain?: boolean | undefined;
+}
+
+/** Bounds the read-ahead of `map` when `concurrencyPerWorker` does not. */
+const MOST_READ_AHEAD = 2 ** 16;
+
+/** Threads that take jobs from one shared queue. Any thread may submit. */
+export abstract class PoolBase extends Supervised {
+  /** @internal */ declare $local: Submitter | undefined;
+
+  /** @internal */
+  get $submitter(): Submitter {
+    this.$local ??= new Submitter(this, partsOf(this).queue);
+    return this.$local;
+  }
+
+  /** @internal The worker that this thread is, if it is one of this pool's. */
+  get $worker(): PoolWorker | undefined {
+    return currentWorker && currentWorker.pool.$at === this.$live() ? currentWorker : undefined;
+  }
+
+  /** @internal How many jobs keep every worker busy and have the next ones waiting. */
+  get $readAhead(): number {
+    const { residents, concurrency, maxQueue } = partsOf(this);
+    const running = residents.length * concurrency;
+    return Math.min(running + Math.min(running, maxQueue), MOST_READ_AHEAD);
+  }
+
+  /** @internal In each worker: makes the function that runs the jobs. */
+  $load(spec: Spec): JobFunction | Promise<JobFunction> {
+    return load(spec);
+  }
+
+  /** @internal `selector` reaches the job as `context.$selector`. */
+  $run(job: unknown, options: (AsyncWaitOptions & JobOptions) | undefined, selector = 0): Promise<unknown> {
+    try {
+      const worker = this.$worker;
+      const call = this.$submitter.call(job, options, selector);
+      return worker ? worker.awaitSubJob(call) : call;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** @internal */
+  $runSync(job: unknown, options: (WaitOptions & JobOptions) | undefined, selector = 0): unknown {
+    const worker = this.$worker;
+    if (!worker) return this.$submitter.callSync(job, options, selector);
+    beginSync(options);
+    runTimeoutOf(options);
+    const input = typeof job === "number" ? job : consumeRich(tokenOf(job, richWith(options?.transfer)));
+    const result = worker.invoke(input, new Context(0, worker.state, selector));
+    if (!isThenable(result)) return result;
+    result.then(undefined, (error) => report(this, error));
+    throw new DeadlockError(
+      `A worker of ${this.$title()} cannot block on an async job of that pool: await it`,
+    );
+  }
+
+  get stats(): PoolStats {
+    const { residents, queue } = partsOf(this);
+    return { workerCount: residents.length, ...queue.counts() };
+  }
+
+  /** How many workers it has now, including those that are starting or ending. */
+  get liveWorkers(): number {
+    return this.$countWorkers(~(L.WORKER_VACANT | L.WORKER_BACKING_OFF));
+  }
+
+  private $readyWait(): Wait<void> {
+    // The handle may be disposed of during the wait, so that uses addresses.
+    const at = this.$live();
+    const title = this.$title();
+    const { queue, failedStart } = partsOf(this);
+    const [queueAt, failedStartAt] = [queue.$at, failedStart.$at];
+    const failures = (): number => readCell(failedStartAt + L.CELL, () => cellVersion);
+    const failuresBefore = failures();
+    const thrownIn = (object: number): unknown => {
+      const outcome = withReserve(() => readCell<Outcome>(object + L.CELL), "failure");
+      return outcome.cause ?? abnormalExit(`A worker of ${title}`, outcome);
+    };
+    const attempt = (): undefined | typeof PENDING => {
+      // A failure is recorded before the slot changes or the queue closes, so those are read first.
+      const awaited = wasm.workers_count(at, L.WORKER_BACKING_OFF | L.WORKER_STARTING | L.WORKER_LEAVING);
+      const closed = wasm.queue_closed(queueAt);
+      if (isSettled(at)) throw thrownIn(at);
+      if (failures() !== failuresBefore) throw thrownIn(failedStartAt);
+      if (closed) throw new ClosedError(`${title} was stopped, and will never be ready`);
+      return awaited ? PENDING : undefined;
+    };
+    // The key is any number that no other kind of wait has.
+    return { subject: this, lists: [this.$waiters], key: failedStartAt, attempt };
+  }
+
+  /** Waits until the workers that are starting have loaded and set up. Throws what a failed start threw. */
+  async ready(options?: AsyncWaitOptions): Promise<void> {
+    const limits = beginAsync(options);
+    const wait = this.$readyWait();
+    if (wait.attempt(0) === PENDING) await later(wait, limits);
+  }
+
+  readySync(options?: WaitOptions): void {
+    const timeout = beginSync(options);
+    block(this.$readyWait(), timeout);
+  }
+
+  private $beginStop(options: StopOptions | undefined): void {
+    const drain = checkFlag(options?.drain, "drain", true);
+    closePool(this);
+    if (!drain) rejectQueuedJobs(this);
+  }
+
+  /**
+   * Refuses new jobs, finishes the accepted ones, closes its actors and waits for the workers to end. One of
+   * its own workers would wait for itself, so there it resolves once the pool is closed.
+   */
+  async stop(options?: StopOptions & AsyncWaitOptions): Promise<void> {
+    const limits = beginAsync(options);
+    this.$beginStop(options);
+    if (!this.$worker) await later(this.$endWait(), limits);
+  }
+
+  stopSync(options?: StopOptions & WaitOptions): void {
+    const timeout = beginSync(options);
+    if (this.$worker)
+      throw new DeadlockError(`A worker of ${this.$title()} cannot wait for that pool to stop`);
+    this.$beginStop(options);
+    block(this.$endWait(), timeout);
+  }
+
+  /** Kills the workers now, with no teardown, and fails every unfinished job. Resolves when they are dead. */
+  destroy(options?: AsyncWaitOptions): Promise<void> {
+    return this.$destroy(options, () => this.$beginStop({ drain: false }));
+  }
+
+  /** Stops the pool, then drops the handle. */
+  declare [Symbol.asyncDispose]: () => Promise<void>;
+
+  /** @internal */
+  $refusal(code: number): Error {
+    if (isSettled(this.$at)) return abnormalExit(`A worker of ${this.$title()}`, outcomeOf(this));
+    if (code === L.WAIT) {
+      return new QueueFullError(
+        `${this.$title()} has ${partsOf(this).maxQueue} jobs waiting, its maxQueue: try again later`,
+      );
+    }
+    const when = code === L.CLOSED ? "" : " before the job began";
+    return new ClosedError(`${this.$title()} was ${this.$isDestroyed ? "destroyed" : "stopped"}${when}`);
+  }
+
+  /** @internal */
+  $supervise(plan: WorkerPlan): Promise<void> {
+    return supervisePool(this, plan);
+  }
+
+  /** @internal */
+  override $printState(): string {
+    const { workerCount, queued, running } = this.stats;
+    const { queue, concurrency } = partsOf(this);
+    return `${queue.isClosed ? "Stopped, " : ""}${running} of ${workerCount * concurrency} running, ${queued} queued`;
+  }
+}
+
+PoolBase.prototype[asyncDisposeKey] = async function (this: PoolBase): Promise<void> {
+  if (this.$at) await this.stop();
+  this.dispose();
+};
+
+/** In the maker: passes what workers and the supervisor report to `onError`, until the pool has ended. */
+async function forwardErrors(errors: Channel, onError: (error: unknown) => void): Promise<void> {
+  for (let error = await receiveQuietly(errors); error !== END; error = await receiveQuietly(errors)) {
+    // All that are there are passed on at once, so that they come before the end of a stop().
+    for (; error !== END; error = errors.tryRecv(END))
+      Promise.resolve([error]).then(([each]) => onError(each));
+  }
+  errors.dispose();
+}
+
+/** @internal With `hooksByName`, `setup` and `teardown` may name exports of the source. */
+export function createPool<P extends PoolBase>(
+  PoolClass: new (claim: Claim) => P,
+  source: unknown,
+  options: PoolOptions | undefined,
+  spec: Spec = specOf(source, "pool"),
+  hooksByName = false,
+): P {
+  const { workerCount, onError, ...settings } = checkPoolOptions(options);
+  const workerOptions = checkWorkerOptions(options, source);
+  const lifecycle = checkLifecycle(options, source, hooksByName ? spec : undefined);
+  const temporaries: Handle[] = [];
+  const temporary = <T extends Handle>(handle: T): T => {
+    temporaries.push(handle);
+    return handle;
+  };
+  try {
+    // The arguments may hold what only postMessage can carry, so every worker reads them from this one place.
+    const extra = temporary(new Box(newObject(L.PLAIN, undefined)));
+    putInCell(extra.$at + L.CELL, encode(lifecycle, RICH));
+    const errors = onError && temporary(makeChannel());
+    const parts: PoolParts = {
+      ...settings,
+      queue: temporary(makeJobQueue(workerCount * settings.concurrency + settings.maxQueue)),
+      residents: Array.from({ length: workerCount }, () => ({
+        arrivals: temporary(makeChannel()),
+        assignments: temporary(makeChannel()),
+      })),
+      failedStart: temporary(new Box<Outcome>(newBox(0))),
+      errors,
+      maker: myId,
+    };
+    const pool = new PoolClass(newSupervised(0, parts, workerCount, settings.minWorkers));
+    const names = parts.residents.map((_, index) => `${settings.name ?? "pool"}-${index + 1}`);
+    const permanent = settings.minWorkers;
+    const ownErrors = errors?.$twin();
+    handOver(
+      { owner: pool, role: "pool", spec, extra, names, permanent, workerOptions },
+      workerMakerOf(source),
+    );
+    if (ownErrors && onError) forwardErrors(ownErrors, onError);
+    return pool;
+  } finally {
+    for (const handle of temporaries) handle.dispose();
+  }
+}

@@ -1,0 +1,102 @@
+// What a pool's callers, its workers and its supervisor all see of it.
+
+import * as L from "../../assembly/layout.js";
+import type { Channel } from "../channels/channel.js";
+import { discard } from "../codec/encode.js";
+import type { JobQueue } from "../jobs/job-queue.js";
+import { rejectQueued } from "../jobs/runner.js";
+import type { JobOwner } from "../jobs/submitter.js";
+import type { Box } from "../objects/box.js";
+import { withReserve } from "../runtime/heap.js";
+import { read, recordOf, wasm } from "../runtime/instance.js";
+import type { Supervised } from "../supervisor/supervised.js";
+import { errorMessage, type Outcome } from "../threads/outcome.js";
+import { explained } from "../threads/source.js";
+
+/** An actor, as the pool that hosts it sees it. */
+export interface Resident extends Supervised {
+  readonly id: number;
+  close(): void;
+  /** In a worker: handles its messages from now on, and calls `ended` after the last. */
+  $host(ended: (resident: Resident) => void): void;
+  /** Its worker has ended. Whether it goes on in the next one; asking uses up a restart if it needs one. */
+  $survives(): boolean;
+  /** It has no worker, and none can be started for now. */
+  $rejectQueued(error: Error): void;
+  $end(outcome: Outcome): void;
+}
+
+/**
+ * How actors reach one slot's worker. They go by way of the supervisor, which is never killed between taking
+ * an actor and writing it down, and so knows whom to end or restart when the worker dies.
+ */
+export interface ResidentChannels {
+  /** To the supervisor: new actors, and the ids of those that have ended. Closed when the pool takes no more. */
+  arrivals: Channel<Resident | number>;
+  /** From the supervisor to the worker: the actors to host, and then null if there will be no more. */
+  assignments: Channel<Resident | null>;
+}
+
+/** A pool's meta. If the pool breaks, its cell gets the reason. */
+export interface PoolParts {
+  name: string | undefined;
+  queue: JobQueue;
+  /** One for each slot. */
+  residents: ResidentChannels[];
+  /** Holds the outcome of the latest replacement that failed to start. */
+  failedStart: Box<Outcome>;
+  /** To the `onError` of the thread whose id is `maker`. */
+  errors: Channel | undefined;
+  maker: number;
+  minWorkers: number;
+  maxQueue: number;
+  concurrency: number;
+  idleTimeout: number;
+  maxJobsPerWorker: number;
+}
+
+export type PoolHandle = Supervised & JobOwner;
+
+/** A fixnum in a pool's object: how many actors it has been given. */
+const RESIDENTS_DEALT = L.DATA;
+
+export function partsOf(pool: PoolHandle): PoolParts {
+  return pool.$meta<PoolParts>();
+}
+
+/** Deals actors out to the slots in turn. */
+export function nextArrivals(pool: PoolHandle): ResidentChannels["arrivals"] {
+  const { queue, residents } = partsOf(pool);
+  if (queue.isClosed) throw pool.$refusal(L.CLOSED);
+  return residents[wasm.fixnum_add(pool.$live() + RESIDENTS_DEALT, 1) % residents.length].arrivals;
+}
+
+export function hasHadResidents(pool: PoolHandle): boolean {
+  return wasm.fixnum_get(pool.$live() + RESIDENTS_DEALT) !== 0;
+}
+
+/** A failure that no caller waits for goes to the pool's `onError`, or else is printed. */
+export function report(pool: PoolHandle, error: unknown): void {
+  const { errors, maker } = partsOf(pool);
+  const message = errors && read(recordOf(maker) + L.R_ID) === maker ? errorMessage(error) : 0;
+  if (errors && message && withReserve(() => wasm.channel_send(errors.$at, 0, message), "failure") === L.DONE)
+    return;
+  discard(message);
+  console.error(`${pool.$title()}:`, explained(error));
+}
+
+/** Ends the queued jobs with `error`, or as refused. `onError` hears of each pushed one; a print says it once. */
+export function rejectQueuedJobs(pool: PoolHandle, error?: Error): void {
+  const { queue, errors } = partsOf(pool);
+  let reported = false;
+  rejectQueued(queue, error, () => {
+    if (errors || !reported) report(pool, error ?? pool.$refusal(L.JOB_REFUSED));
+    reported = true;
+  });
+}
+
+/** Refuses later jobs. The supervisor's idle slots watch the pool, and not its queue, so they are woken too. */
+export function closePool(pool: PoolHandle): void {
+  partsOf(pool).queue.close();
+  wasm.wake_all(pool.$waiters);
+}

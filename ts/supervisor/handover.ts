@@ -1,0 +1,44 @@
+// Handing a new pool or actor to the supervisor. A port cannot carry handles, so the plan waits in the
+// registry, and the port carries its key.
+
+import { Box, newBox } from "../objects/box.js";
+import { lookUp, register } from "../objects/registry.js";
+import { unique } from "../runtime/instance.js";
+import { finishBeforeExit, sendToSupervisor, supervisorPort } from "../threads/supervisor-port.js";
+import type { WorkerPlan } from "./supervised.js";
+import { withRoom } from "./upkeep.js";
+import { makeRemoteLauncher, serveLaunchRequests } from "./worker-launcher.js";
+
+/** In the maker. `makeWorker` is the function of a `{ worker }` source. */
+export function handOver(plan: WorkerPlan, makeWorker: (() => object) | undefined): void {
+  supervisorPort();
+  const key = `plan ${unique()}`;
+  const launcher = makeWorker && makeRemoteLauncher(plan.names.length);
+  let box: Box;
+  try {
+    // The plan is the box's meta, so that one dispose() drops every handle in it.
+    box = new Box(newBox(0, { ...plan, launcher }));
+  } finally {
+    if (launcher) for (const channel of [launcher.requests, ...launcher.replies]) channel.dispose();
+  }
+  try {
+    register(key, box, () => true);
+  } catch (error) {
+    box.dispose();
+    throw error;
+  }
+  sendToSupervisor({ supervise: key });
+  if (makeWorker) serveLaunchRequests(box.$meta(), makeWorker).then(() => box.dispose());
+  else box.dispose();
+  finishBeforeExit();
+}
+
+/** In the supervisor. */
+export async function supervise(key: string): Promise<void> {
+  const box = (await withRoom(() => lookUp(key))) as Box;
+  await withRoom(() => register(key, undefined, () => true));
+  const plan = await withRoom(() => box.$meta<WorkerPlan>());
+  await plan.owner.$supervise(plan);
+  plan.launcher?.requests.close();
+  box.dispose();
+}

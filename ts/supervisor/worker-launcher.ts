@@ -1,0 +1,72 @@
+// Launching the thread for one slot of a pool or an actor. The supervisor does that itself, except for a
+// `{ worker }` source, whose function only its maker can call.
+
+import * as L from "../../assembly/layout.js";
+import { makeChannel } from "../channels/channel.js";
+import { END } from "../channels/send-receive.js";
+import { discard, encode } from "../codec/encode.js";
+import { later } from "../runtime/async-wait.js";
+import { HeapFullError } from "../runtime/errors.js";
+import { heapFull, wasm } from "../runtime/instance.js";
+import { PENDING } from "../runtime/wait.js";
+import { launch } from "../threads/launch.js";
+import { currentThread } from "../threads/thread.js";
+import type { Launched, RemoteLauncher, WorkerPlan } from "./supervised.js";
+import { receiveQuietly, withRoom } from "./upkeep.js";
+
+/** Throws only HeapFullError, after which it is worth trying again. */
+function launchHere(plan: WorkerPlan, index: number, makeWorker?: () => object): Launched {
+  const { owner, role, spec, extra, names, workerOptions } = plan;
+  const settings = { name: names[index], flags: L.TRAPS | L.SUPERVISED, workerOptions, makeWorker };
+  try {
+    return { thread: launch({ spec, role, args: [owner, index, extra] }, settings) };
+  } catch (cause) {
+    if (cause instanceof HeapFullError) throw cause;
+    return { cause };
+  }
+}
+
+export function makeRemoteLauncher(slots: number): RemoteLauncher {
+  return {
+    maker: currentThread(),
+    requests: makeChannel(),
+    replies: Array.from({ length: slots }, () => makeChannel()),
+  };
+}
+
+/** In the maker. The first workers are launched before this returns its promise, as the maker may block next. */
+export async function serveLaunchRequests(plan: WorkerPlan, makeWorker: () => object): Promise<void> {
+  const { requests, replies } = plan.launcher as RemoteLauncher;
+  const serve = (index: number): void => {
+    let launched: Launched | undefined;
+    withRoom(() => {
+      launched ??= launchHere(plan, index, makeWorker);
+      const message = encode(launched, { lenient: true });
+      if (wasm.channel_send(replies[index].$at, 0, message) !== L.DONE) {
+        discard(message);
+        throw heapFull();
+      }
+      launched.thread?.dispose();
+    });
+  };
+  for (let index = 0; index < plan.permanent; index++) serve(index);
+  for (let index = await receiveQuietly(requests); index !== END; index = await receiveQuietly(requests))
+    serve(index);
+}
+
+/** In the supervisor. `first` says that the slot has had no worker yet. */
+export async function launchWorker(plan: WorkerPlan, index: number, first: boolean): Promise<Launched> {
+  if (!plan.launcher) return withRoom(() => launchHere(plan, index));
+  const { maker, requests, replies } = plan.launcher;
+  if (!first || index >= plan.permanent) await withRoom(() => requests.trySend(index));
+  const orphaned = (): Launched => ({
+    cause: new Error("The thread that gave its { worker } has ended"),
+    hopeless: true,
+  });
+  return later<Launched>({
+    subject: maker,
+    lists: [replies[index].$at + L.RECEIVERS, ...maker.$ended().lists],
+    quiet: true,
+    attempt: () => replies[index].tryRecv(maker.alive ? PENDING : orphaned()),
+  });
+}

@@ -1,0 +1,100 @@
+// The supervisor's side of one slot of a pool or an actor, which one worker after another fills.
+
+import * as L from "../../assembly/layout.js";
+import { later } from "../runtime/async-wait.js";
+import { i32, now, read, wasm } from "../runtime/instance.js";
+import { PENDING } from "../runtime/wait.js";
+import { type Outcome, outcomeOf } from "../threads/outcome.js";
+import type { Thread } from "../threads/thread.js";
+import type { WorkerPlan } from "./supervised.js";
+import { withRoom } from "./upkeep.js";
+import { launchWorker } from "./worker-launcher.js";
+
+/** A worker that lived this long did not die of starting, even if it had no job. */
+const SETTLED_IN_MS = 10_000;
+const LONGEST_BACKOFF_MS = 5000;
+
+/** How a worker ended. */
+export interface WorkerExit {
+  outcome: Outcome;
+  /** It could not be launched, or did not get through loading its source and setting up. */
+  failedToStart: boolean;
+  /** No later worker could start either. */
+  hopeless: boolean;
+  /** How many jobs died with it that had no caller to tell. */
+  lostJobs: number;
+  /** Somebody knows of its death already: a job's caller, or whoever killed it. */
+  known: boolean;
+}
+
+export class WorkerSlot {
+  /** How long to wait before the next worker. It doubles while workers keep failing with no job done. */
+  private backoff = 0;
+  private used = false;
+
+  /** `jobsFinished` counts the jobs of the pool or actor that have ended. */
+  constructor(
+    private readonly plan: WorkerPlan,
+    private readonly index: number,
+    private readonly jobsFinished: () => number,
+  ) {}
+
+  /** Starts a worker, and calls `report` once it has ended. The process stays until its lost jobs are reported. */
+  async runWorker(report: (exit: WorkerExit) => void): Promise<WorkerExit> {
+    const began = now();
+    const finishedBefore = this.jobsFinished();
+    this.plan.owner.$markWorker(this.index, L.WORKER_STARTING);
+    const { thread, cause, hopeless = false } = await launchWorker(this.plan, this.index, !this.used);
+    this.used = true;
+    const exit = thread
+      ? await this.exitOf(thread)
+      : {
+          outcome: { why: "failed to start", cause },
+          failedToStart: true,
+          hopeless,
+          lostJobs: 0,
+          known: false,
+        };
+    const useful = this.jobsFinished() !== finishedBefore || now() - began > SETTLED_IN_MS;
+    const harmless = !exit.outcome.why || exit.outcome.why === "was destroyed" || useful;
+    this.backoff = harmless && !exit.failedToStart ? 0 : Math.min(2 * this.backoff + 10, LONGEST_BACKOFF_MS);
+    report(exit);
+    Atomics.sub(i32, L.G_UNREPORTED >> 2, exit.lostJobs);
+    return exit;
+  }
+
+  /** Waits before the next worker, unless the owner is destroyed or `isMoot`, which is asked when it changes. */
+  async backOff(isMoot: () => boolean): Promise<void> {
+    if (!this.backoff) return;
+    const { owner } = this.plan;
+    owner.$markWorker(this.index, L.WORKER_BACKING_OFF);
+    const attempt = (): undefined | typeof PENDING => (owner.$isDestroyed || isMoot() ? undefined : PENDING);
+    const wait = { subject: owner, lists: [owner.$waiters], quiet: true, attempt };
+    await later(wait, { timeout: this.backoff, signal: undefined }).catch(() => {});
+  }
+
+  /** Waits for the thread's end, which it brings about if the owner is destroyed. Uses up the handle. */
+  private async exitOf(thread: Thread): Promise<WorkerExit> {
+    const { owner } = this.plan;
+    const ended = thread.$ended();
+    await later({
+      subject: thread,
+      lists: [...ended.lists, owner.$waiters],
+      quiet: true,
+      attempt(since) {
+        if (owner.$isDestroyed && !thread.$is(L.DOOMED | L.ENDED)) wasm.thread_flag(thread.$at, L.DOOMED);
+        return ended.attempt(since);
+      },
+    });
+    const outcome = await withRoom(() => outcomeOf(thread));
+    const exit = {
+      outcome,
+      failedToStart: !thread.$is(L.LOADED | L.DOOMED),
+      hopeless: false,
+      lostJobs: read(thread.$at + L.THREAD_LOST_JOBS),
+      known: read(thread.$at + L.THREAD_DEATH_REPORTED) !== 0 || outcome.why === "was destroyed",
+    };
+    thread.dispose();
+    return exit;
+  }
+}
