@@ -46,9 +46,11 @@ const LONG_SCAN = 64;
 /** How many long scans a call stays for. */
 const MOST_LONG_SCANS = 8;
 
+function ignore(): void {}
+
 // One executor for every call's promise saves making a closure for each.
-let newResolve: (result: unknown) => void;
-let newReject: (error: unknown) => void;
+let newResolve: (result: unknown) => void = ignore;
+let newReject: (error: unknown) => void = ignore;
 function capture(resolve: typeof newResolve, reject: typeof newReject): void {
   newResolve = resolve;
   newReject = reject;
@@ -68,7 +70,10 @@ class Call {
   cleanUp: (() => void) | undefined = undefined;
 
   /** `job` is 0 once the call is settled. */
-  constructor(public job: number) {}
+  constructor(public job: number) {
+    // Left in place, they would keep the promise and its result from being collected.
+    newResolve = newReject = ignore;
+  }
 }
 
 /** The submitters that have calls in the scan. */
