@@ -204,6 +204,13 @@ export const planted = [
     (at) => at >= PAGE_TABLE && at < HEAP,
   ),
   bug(
+    "leave to use the reserve that never ends",
+    "heap: only those with leave use the reserve",
+    /took from the reserve/,
+    "store",
+    (at, t) => inRecord(layout.R_RESERVE_PAGES)(at) && t.memory.get(at) !== 0,
+  ),
+  bug(
     "a lock taken without looking",
     "lock: three threads",
     /mutual exclusion|could not release/,

@@ -59,7 +59,7 @@ export function heapFull(): HeapFullError {
   const { free, largest } = measured;
   const wanted = wasm.heap_refused();
   const problem =
-    free > wanted && free > capacity / 16
+    free > wanted && free > capacity / 8
       ? `is too fragmented for ${wanted} more: ${free} are free, but at most ${largest} in one stretch`
       : `is full, with ${free} free where ${wanted} are needed`;
   return new HeapFullError(

@@ -11,7 +11,7 @@
 //   freeze     those of which one may stop for ever
 //   killReaper whether the reaper may be killed as well
 //   tick       milliseconds that pass at each reading of the clock
-//   pages      the heap's size;  slotsApart, the distance between the threads' slots
+//   pages      the heap's size, above `reservePages`;  slotsApart, the distance between the threads' slots
 //   mostLeaked how many pages a kill may leak
 //   reaches    labels that some execution must pass to `state.saw`, to show that the race is really run
 
@@ -96,11 +96,11 @@ export class Machine {
     this.memory.save();
   }
 
-  *#setUp({ pages = 32, slotsApart = 1, setUp }) {
+  *#setUp({ pages = 32, reservePages = 0, slotsApart = 1, setUp }) {
     const { main, threads } = this;
     const gaps = [];
     for (const thread of [main, ...threads]) thread.enter(0);
-    yield main.core.memory_set_up(pages << PAGE_BITS);
+    yield main.core.memory_set_up(pages << PAGE_BITS, reservePages << PAGE_BITS);
     for (const thread of [main, ...threads]) {
       thread.enter(yield thread.core.thread_reserve(false));
       // Main makes every thread's object, so that they share a page and reapers have little to walk.

@@ -73,7 +73,41 @@ const run = inTurn(allocate(pages(8)), free);
 const large = { pages: 128, mostLeaked: 8 };
 const everyone = { freeze: [0, 1, 2] };
 
+const RESERVE = { reservePages: 64 };
+
+/** Allocates with leave to use the reserve, and so must succeed however full the rest is. */
+const urgently = (bytes) =>
+  function* (t, state) {
+    yield t.core.heap_allow_reserve(pages(RESERVE.reservePages));
+    yield* allocate(bytes)(t, { ...state, tight: false });
+    yield t.core.heap_allow_reserve(0);
+  };
+
+const ordinarily = (bytes) =>
+  function* (t, state) {
+    yield* allocate(bytes)(t, state);
+    const { from } = state.blocks.findLast(({ owner }) => owner === t) ?? {};
+    ensure(
+      !(from < layout.HEAP + pages(RESERVE.reservePages)),
+      "an ordinary allocation took from the reserve",
+    );
+  };
+
 const allocator = [
+  heap(
+    "heap: only those with leave use the reserve",
+    { given: [[], [], [pages(1)]], tight: true },
+    [
+      inTurn(urgently(1024), free, ordinarily(1024), ordinarily(pages(4))),
+      urgently(pages(2)),
+      inTurn(free, ordinarily(1024)),
+    ],
+    { ...RESERVE, reaches: ["allocated", "refused"] },
+  ),
+  heap("kill: a thread that uses the reserve", { tight: true }, [urgently(1024), ordinarily(1024)], {
+    ...RESERVE,
+    kill: [0],
+  }),
   heap("heap: fresh pages", {}, [small, small]),
   heap("heap: two return the halves of a page", shared, [
     inTurn(free, exit),
