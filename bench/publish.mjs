@@ -1,11 +1,12 @@
-// Writes reports of `cli.mjs --out` into a Markdown page, between its markers, and their chart beside it.
+// Writes reports of `cli.mjs --out` into a Markdown page, between its markers. Their chart, and a CSV file
+// of every figure, go beside it.
 
 import { readFileSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { chart } from "./harness/chart.mjs";
-import { figuresTable, format, goalsTable, toMarkdown } from "./harness/tables.mjs";
+import { format, summaryTable, toCsv, toMarkdown } from "./harness/tables.mjs";
 
 const RESULTS = /(<!-- results:start -->).*(<!-- results:end -->)/s;
 
@@ -19,24 +20,21 @@ if (positionals.length === 0 || !RESULTS.test(before)) {
 }
 
 const reports = positionals.map((path) => JSON.parse(readFileSync(path, "utf8")));
-const svg = `${page.replace(/\.md$/, "")}.svg`;
+const [svg, csv] = ["svg", "csv"].map((extension) => `${page.replace(/\.md$/, "")}.${extension}`);
 const hardware = reports.map(({ runtime, date, machine: { cpu, cores, memory, system }, settings }) => [
   runtime,
   `${cpu}, ${cores} cores, ${format(memory, "bytes")}, ${system}`,
   date.slice(0, 10),
   `\`--runs ${settings.runs} --ms ${settings.ms}\``,
 ]);
-const titles = new Map(reports.flatMap(({ scenarios }) => scenarios.map(({ name, title }) => [name, title])));
+const groups = new Set(reports[0].scenarios.map(({ group }) => group));
 const sections = [
   `![Operations a second; longer is better](${basename(svg)})`,
+  ...[...groups].map((group) => toMarkdown(summaryTable(reports, group))),
   toMarkdown([["Runtime", "Hardware", "Date", "Settings"], ...hardware]),
-  "### Goals",
-  toMarkdown(goalsTable(reports)),
-  "### Scenarios",
-  toMarkdown([["Scenario", "Measures"], ...titles]),
-  ...reports.flatMap((report) => [`### ${report.runtime}`, toMarkdown(figuresTable(report))]),
 ];
 writeFileSync(svg, chart(reports));
+writeFileSync(csv, toCsv(reports));
 writeFileSync(
   page,
   before.replace(RESULTS, (_, start, end) => [start, ...sections, end].join("\n\n")),

@@ -22,6 +22,7 @@ import { median, percentile } from "./statistics.mjs";
  * @property {boolean} [cold] Every run has a new process, and no warm-up.
  * @property {number} [cores] Pins the process to this many cores.
  * @property {boolean} [nodeOnly]
+ * @property {string} [group] The heading under which it is published.
  * @property {boolean} [chart] Appears in the published chart.
  *
  * @typedef {object} Goal Has one of `faster`, `within` and `limit`.
@@ -158,10 +159,10 @@ export async function measure(host, scenario, names, settings, progress) {
   }
   for (const entry of entries) await entry.end();
 
-  const { name, title = name, unit = "ns", chart, goals = [] } = scenario;
+  const { name, title = name, unit = "ns", group, chart, goals = [] } = scenario;
   const contestants = entries.map((entry) => entry.summary());
   const figure = (who) => contestants.find((each) => each.name === who)?.median;
   const [subject] = Object.keys(scenario.contestants);
   const verdicts = goals.map((goal) => judge(goal, figure(subject), figure(goal.peer)));
-  return { name, title, unit, chart, contestants, goals: verdicts };
+  return { name, title, unit, group, chart, contestants, goals: verdicts };
 }

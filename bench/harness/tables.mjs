@@ -68,6 +68,57 @@ export function goalsTable(reports) {
   return [["Scenario", "Goal", ...reports.map(({ runtime }) => runtime)], ...rows.values()];
 }
 
+/** The peer of the first goal that has one, or else the fastest. @param {Result} scenario */
+function mainPeer({ goals, contestants }) {
+  const peers = contestants.slice(1).filter((each) => each.median && !each.name.startsWith("lockword"));
+  const named = goals.find(({ peer }) => peers.some((each) => each.name === peer))?.peer;
+  return named ?? peers.sort((a, b) => a.median - b.median)[0]?.name;
+}
+
+/**
+ * A row for each scenario, with a column for each report: the first contestant's figure, and for a time, how many
+ * times faster than its main peer it is. The first report chooses the scenarios and the peers.
+ * @param {Report[]} reports @param {string | undefined} group
+ */
+export function summaryTable(reports, group) {
+  const rows = reports[0].scenarios
+    .filter((scenario) => scenario.group === group)
+    .map((scenario) => {
+      const peer = mainPeer(scenario);
+      const cells = reports.map(({ scenarios }) => {
+        const [ours, ...others] = scenarios.find(({ name }) => name === scenario.name)?.contestants ?? [];
+        if (ours?.median === undefined) return "";
+        const theirs = others.find(({ name }) => name === peer)?.median;
+        const figure = format(ours.median, scenario.unit);
+        if (theirs === undefined) return figure;
+        return scenario.unit === "ns"
+          ? `${figure}, **${Number((theirs / ours.median).toPrecision(2))}x**`
+          : `${figure} against ${format(theirs, scenario.unit)}`;
+      });
+      return [scenario.title, peer ?? "", ...cells];
+    });
+  return [[group ?? "Scenario", "Beside", ...reports.map(({ runtime }) => runtime.split(".")[0])], ...rows];
+}
+
+/** Every figure of every report. @param {Report[]} reports */
+export function toCsv(reports) {
+  const rounded = (value) => (value === undefined ? "" : Number(value.toPrecision(4)));
+  const rows = reports.flatMap(({ runtime, scenarios }) =>
+    scenarios.flatMap(({ name, unit, contestants }) =>
+      contestants
+        .filter((each) => each.median !== undefined)
+        .map(({ name: who, median, min, max, latency, peakBytes }) => [
+          ...[runtime, name, who, unit].map((text) =>
+            /[",\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text,
+          ),
+          ...[median, min, max, latency?.p50, latency?.p99, latency?.max, peakBytes].map(rounded),
+        ]),
+    ),
+  );
+  const heading = "runtime,scenario,contestant,unit,median,min,max,p50_ns,p99_ns,slowest_ns,peak_bytes";
+  return `${[heading, ...rows].join("\n")}\n`;
+}
+
 /** @param {string[][]} rows */
 export function toText(rows) {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));

@@ -111,13 +111,16 @@ test("a built-in scenario runs with the chosen contestants and finds its own cou
   ]);
 });
 
-test("publishing replaces what is between the page's markers, and draws the chart", async () => {
+test("publishing replaces what is between the page's markers, and writes the chart and every figure", async () => {
   const [report, page] = [join(folder, "report.json"), join(folder, "page.md")];
   writeFileSync(page, "above\n<!-- results:start -->\nstale\n<!-- results:end -->\nbelow\n");
   expect((await mine("figures", "--out", report)).stdout).toMatch(/floor: at least 4x theirs +4x met/);
   await node("publish.mjs", report, report, "--page", page);
   const text = readFileSync(page, "utf8");
-  expect(text).toMatch(/^above\n.*\| 0.25x MISSED \| 0.25x MISSED \|.*\nbelow\n$/s);
+  expect(text).toMatch(
+    /^above\n.*\| figures \| theirs \| 20 ns, \*\*4x\*\* \| 20 ns, \*\*4x\*\* \|.*\nbelow\n$/s,
+  );
   expect(text).not.toContain("stale");
   expect(readFileSync(join(folder, "page.svg"), "utf8")).toContain("50 M/s");
+  expect(readFileSync(join(folder, "page.csv"), "utf8")).toContain(",figures,ours,ns,20,10,30,2,9,9,");
 });

@@ -1,0 +1,109 @@
+// What lockword costs the process around it: start-up, memory, idle CPU, late timers and crowded cores.
+
+import { calls, checksum, cpuShare, idle, timerLateness, trickle } from "../workloads.mjs";
+import { also, counted, faster, field, flow, ONE_TO_ONE, pool, roundTrip, within } from "./fields.mjs";
+
+const IDLE = { unit: "%", count: 1000, runs: 3, expect: counted, nodeOnly: true, goals: [{ limit: 1 }] };
+const TRICKLE = { unit: "%", count: 700, runs: 3, nodeOnly: true };
+const TIMER = { ms: 300, runs: 3, nodeOnly: true, goals: [{ limit: 2e6 }] };
+const pinned = (cores) => ({ cores, nodeOnly: true, goals: [faster(1, "postMessage")] });
+
+/** @type {import("../harness/measure.mjs").Scenario[]} */
+export default [
+  {
+    name: "start-import",
+    title: "From the import to the first lock, in a new process",
+    contestants: {
+      lockword: () => async () => {
+        const { makeLock } = await import("lockword");
+        return makeLock().tryAcquire() ? 1 : 0;
+      },
+    },
+    expect: counted,
+    count: 1,
+    cold: true,
+    goals: [{ limit: 10e6 }],
+  },
+  {
+    name: "start-thread",
+    title: "Starting a thread and getting its result, after the first",
+    contestants: { ...field(["lockword"], "start"), Worker: field(["postMessage"], "start").postMessage },
+    expect: counted,
+    goals: [within(1.3, "Worker")],
+  },
+  {
+    name: "heap-flat",
+    title: "Growth of the shared heap's use over 10 million objects, capacity 1,024",
+    ...flow([], { payload: "object" }, "heapGrowth"),
+    unit: "bytes",
+    count: 10_000_000,
+    timeout: 120,
+    cold: true,
+    runs: 1,
+    goals: [{ kind: "floor", limit: 2 ** 20 }],
+  },
+  {
+    name: "idle-threads",
+    title: "CPU use of 4 threads that wait for a message",
+    ...pool(["postMessage"], { workers: 4 }, idle, "echo"),
+    ...IDLE,
+  },
+  {
+    name: "idle-pool",
+    title: "CPU use of an idle pool of 4",
+    ...pool(["piscina"], { workers: 4 }, idle),
+    ...IDLE,
+  },
+  {
+    name: "trickle-messages",
+    title: "CPU use at one message a millisecond, thread to thread",
+    contestants: field(
+      ["lockword", "postMessage"],
+      "flow",
+      { ...ONE_TO_ONE, payload: "slowNumber" },
+      cpuShare,
+    ),
+    expect: checksum("number"),
+    ...TRICKLE,
+    goals: [{ limit: 10 }],
+  },
+  {
+    name: "trickle-jobs",
+    title: "CPU use of a pool of 2 at one job a millisecond, from a timer",
+    ...also(pool(["piscina"], { workers: 2 }, trickle), { "timer-alone": () => trickle((x) => x + 1) }),
+    ...TRICKLE,
+  },
+  {
+    name: "timer-messages",
+    title: "Lateness (p99) of a 1 ms timer while its thread awaits a flood of messages",
+    contestants: field(["lockword", "postMessage"], "flood", ONE_TO_ONE, timerLateness),
+    expect: checksum("number"),
+    ...TIMER,
+  },
+  {
+    name: "timer-jobs",
+    title: "Lateness (p99) of a 1 ms timer while its thread keeps 1,000 jobs in flight",
+    ...pool(["piscina"], { inFlight: 1000 }, (call, inFlight) => timerLateness(calls(call, inFlight))),
+    ...TIMER,
+  },
+  {
+    name: "crowded-numbers",
+    title: "8 threads on 2 cores: 4 senders to 4 receivers",
+    ...flow(["postMessage"], { senders: 4, receivers: 4 }),
+    ...pinned(2),
+  },
+  {
+    name: "crowded-round-trip",
+    title: "8 threads on 2 cores: 4 pairs making round trips",
+    ...roundTrip(["postMessage"], 4),
+    ...pinned(2),
+  },
+  { name: "one-core-numbers", title: "Numbers, on one core", ...flow(["postMessage"]), ...pinned(1) },
+  {
+    name: "one-core-round-trip",
+    title: "Round trips, on one core",
+    ...roundTrip(["postMessage"], 1),
+    ...pinned(1),
+  },
+  { name: "one-core-pool", title: "One job at a time, on one core", ...pool(["postMessage"]), ...pinned(1) },
+];
