@@ -2,6 +2,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { Claim, type Handle, makeHandle, Type } from "../runtime/handle.js";
+import { withReserve } from "../runtime/heap.js";
 import { allocated, read, recordOf, wasm } from "../runtime/instance.js";
 
 const typeOfKind: Record<number, Type> = {
@@ -10,9 +11,12 @@ const typeOfKind: Record<number, Type> = {
   [L.RWLOCK]: Type.RwLock,
 };
 
-/** A handle to the thread or lock at that address, if one still lives there. */
+/**
+ * A handle to the thread or lock at that address, if one still lives there. Errors name threads and locks in this
+ * way, and a full heap must not replace such an error with its own.
+ */
 export function handleAt<T extends Handle>(address: number): T | undefined {
-  const ref = wasm.listed_ref(address);
+  const ref = withReserve(() => wasm.listed_ref(address), "failure");
   if (!ref) return undefined;
   const type = typeOfKind[read(address + L.KIND)];
   allocated(ref);
@@ -55,7 +59,8 @@ export function locksWhere(wanted: (address: number) => boolean): Handle[] {
   for (let address = wasm.listed_next(0); address; address = wasm.listed_next(address)) {
     const kind = read(address + L.KIND);
     if ((kind === L.LOCK || kind === L.RWLOCK) && wanted(address)) {
-      locks.push(makeHandle(typeOfKind[kind], new Claim(allocated(wasm.ref_new(address)))) as Handle);
+      const ref = withReserve(() => wasm.ref_new(address), "failure");
+      locks.push(makeHandle(typeOfKind[kind], new Claim(allocated(ref))) as Handle);
     }
   }
   return locks;

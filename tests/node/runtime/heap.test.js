@@ -42,3 +42,34 @@ test("largestFree is the longest stretch between allocations", async () => {
   });
   expect(seen).toEqual([0, 70, 200, 271]);
 });
+
+test("at a full heap, errors and dumps still name threads and locks", async () => {
+  const [message, dump] = await evaluate(
+    async ({ configure, dumpThreads, makeFixnum, makeGate, makeLock, makeThread }) => {
+      configure({ heapBytes: 2 ** 20 });
+      const [lock, held, finish] = [makeLock({ name: "db" }), makeGate(), makeGate()];
+      const hold = (lock, held, finish) =>
+        lock.withLockSync(() => {
+          held.open();
+          finish.waitSync();
+        });
+      const thread = makeThread(hold, { name: "writer", args: [lock, held, finish] });
+      await held.wait();
+      const counters = [];
+      try {
+        for (;;) counters.push(makeFixnum());
+      } catch {}
+      const seen = [];
+      try {
+        lock.release();
+      } catch (error) {
+        seen.push(String(error), dumpThreads());
+      }
+      finish.open();
+      await thread.join();
+      return seen;
+    },
+  );
+  expect(message).toMatch(/^LockError: .*"db".*"writer"/);
+  expect(dump).toMatch(/"writer".*holds #<LOCK "db">/);
+});
