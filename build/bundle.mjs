@@ -3,7 +3,6 @@
 
 import { readFileSync } from "node:fs";
 import { build } from "esbuild";
-import { embeddedProcessQueue } from "./embed.mjs";
 import { hashOf } from "./files.mjs";
 
 /**
@@ -65,7 +64,6 @@ async function secondaryEntry(name, format) {
     entryPoints: [`ts/${name}.ts`],
     format,
     platform: format === "cjs" ? "node" : "neutral",
-    define: name === "node" ? { PROCESS_QUEUE: await embeddedProcessQueue() } : {},
     plugins: [{ name: "main entry", setup }],
   });
 }

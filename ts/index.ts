@@ -5,7 +5,7 @@ import * as api from "./api.js";
 import { origin } from "./channels/queue.js";
 import { extendCodec } from "./codec/extensions.js";
 import { runPoolWorker } from "./pools/worker.js";
-import { processQueueHooks } from "./process-queue/handle.js";
+import { installProcessQueue } from "./process-queue/process-queue.js";
 import { supervise } from "./supervisor/handover.js";
 import { serve } from "./supervisor/supervisor.js";
 import { boot } from "./threads/run.js";
@@ -19,7 +19,7 @@ setUpperLayers({ serve, supervise, roles: { pool: runPoolWorker, actor: runActor
 export type Runtime = typeof api & { readonly runtime: Runtime };
 
 /** @internal What the other entry points, a new thread's first lines and the tests need. Not for users. */
-export const internal = { boot, origin, processQueue: FOR_NODE && processQueueHooks() };
+export const internal = { boot, origin, makeProcessQueue: FOR_NODE && installProcessQueue() };
 
 /** The library's exports as one sendable value: pass it to a function source, which cannot import. */
 export const runtime: Runtime = { ...api } as Runtime;

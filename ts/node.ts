@@ -3,27 +3,23 @@
 import {
   type AsyncWaitOptions,
   type Handle,
-  makeClosure,
-  makeGate,
-  makePool,
+  type internal,
   runtime,
   type StopOptions,
+  UnsupportedError,
   type WaitOptions,
 } from "./index.js";
-import { hooksOf } from "./process-queue/hooks.js";
 import type {
-  Parts,
   ProcessOptions,
   ProcessQueueOptions,
   ProcessQueueStats,
   ProcessResult,
 } from "./process-queue/types.js";
-import { checkInteger, checkLimit, checkName, checkOptions } from "./runtime/check.js";
 
 export type { ProcessOptions, ProcessQueueOptions, ProcessQueueStats, ProcessResult };
 
 type Binary = { encoding: "buffer" };
-type Textual = { encoding?: "utf8" };
+type Textual = { encoding?: "utf8" | undefined };
 type Blocking = Omit<ProcessOptions, "signal">;
 /** Buffer, without making Node's types a condition of compiling. */
 type Bytes = typeof globalThis extends { Buffer: { alloc(size: number): infer B } } ? B : Uint8Array;
@@ -48,38 +44,9 @@ export interface ProcessQueue extends Handle {
   [Symbol.asyncDispose](): Promise<void>;
 }
 
-/**
- * client.ts and dispatcher.ts, each as the text of one function; see build/embed.mjs. They run in threads
- * that have not imported this file, and a user's bundler leaves a string alone.
- */
-declare const PROCESS_QUEUE: { client: string; dispatcher: string };
-
-function functionOf<F>(text: string): F {
-  return new Function(`return ${text}`)();
-}
-
 export function makeProcessQueue(options?: ProcessQueueOptions): ProcessQueue {
-  const { concurrency = 1, maxQueue = Infinity, ...rest } = checkOptions(options);
-  const name = checkName(rest.name);
-  checkInteger(concurrency, "concurrency", 1, 2 ** 20);
-  checkLimit(maxQueue, "maxQueue");
-  const { newQueue } = hooksOf(runtime);
-  const connect = makeClosure(functionOf<Parts["connect"]>(PROCESS_QUEUE.client));
-  const halt = makeGate({ name: "process queue halted" });
-  // A pool has room for its maxQueue and one job for each worker.
-  const pool: Parts["pool"] = makePool(functionOf<() => never>(PROCESS_QUEUE.dispatcher), {
-    name: name ?? "process-queue",
-    workerCount: 1,
-    concurrencyPerWorker: concurrency,
-    maxQueue,
-  });
-  try {
-    return newQueue({ name, concurrency, maxQueue, pool, halt, runtime, connect }) as ProcessQueue;
-  } catch (error) {
-    pool.stop().catch(() => {});
-    throw error;
-  } finally {
-    pool.dispose();
-    halt.dispose();
-  }
+  const { makeProcessQueue: make }: typeof internal = Reflect.get(runtime, Symbol.for("lockword.internal"));
+  if (!make)
+    throw new UnsupportedError("A process queue needs Node, and this is lockword's build for browsers");
+  return make(options) as unknown as ProcessQueue;
 }

@@ -1,11 +1,13 @@
 // One program, from its start until it and all that it started are gone.
 
-import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
-import { existsSync } from "node:fs";
+import type { ChildProcessWithoutNullStreams } from "node:child_process";
 import type { Readable } from "node:stream";
-import { Family, HAS_GROUPS } from "./process-group.js";
+import { clearTimeout, setTimeout } from "../platform/host.js";
+import { builtin } from "../platform/node.js";
+import { hasGroups, ProcessGroup } from "./process-group.js";
+import { realTimeSignalOf } from "./procfs.js";
 import type { ProcessResult, Program } from "./types.js";
-import { prepareWarden } from "./watchdog.js";
+import { startWatchdog } from "./watchdog.js";
 
 /** Milliseconds between SIGTERM and SIGKILL. */
 const GRACE = 2000;
@@ -13,7 +15,7 @@ const GRACE = 2000;
 /** The system reports a missing directory just as it does a missing program. */
 function explained(error: NodeJS.ErrnoException, { command, cwd }: Program): Error {
   const reasons: Record<string, string> = {
-    ENOENT: existsSync(cwd)
+    ENOENT: builtin("fs").existsSync(cwd)
       ? "there is no such program. No shell is used, so its arguments go in args"
       : `its cwd ${JSON.stringify(cwd)} does not exist`,
     EACCES: "permission is denied",
@@ -24,9 +26,10 @@ function explained(error: NodeJS.ErrnoException, { command, cwd }: Program): Err
 
 /** Node throws some failures to start, and emits the others. */
 function start({ command, args, cwd, env }: Program): ChildProcessWithoutNullStreams | Promise<never> {
-  if (HAS_GROUPS) prepareWarden();
+  if (hasGroups()) startWatchdog();
   try {
-    const child = spawn(command, args, { cwd, env, detached: HAS_GROUPS, windowsHide: true });
+    const { spawn } = builtin("child_process");
+    const child = spawn(command, args, { cwd, env, detached: hasGroups(), windowsHide: true });
     return child.pid === undefined ? new Promise((_, reject) => child.on("error", reject)) : child;
   } catch (error) {
     return Promise.reject(error);
@@ -48,6 +51,24 @@ function collect(stream: Readable, name: string, program: Program, ending: Abort
   return chunks;
 }
 
+/**
+ * Node has no names for real-time signals, and reports a child that one of them ended as having exited with 0.
+ * The kernel still has the truth until Node collects the child. A dying process closes its output before its
+ * parent is told, and Node handles those events in that order, so the end of the output is the moment to look.
+ * If another process keeps the output open, or the child closed it early, that moment does not come.
+ */
+function watchForRealTimeSignal(child: ChildProcessWithoutNullStreams): () => string | null {
+  let signal: string | null = null;
+  const look = (): void => {
+    // Once the child has been collected, its number may be another's.
+    if (child.exitCode === null && child.signalCode === null)
+      signal ??= realTimeSignalOf(child.pid as number);
+  };
+  child.stdout.on("end", look);
+  child.stderr.on("end", look);
+  return () => signal;
+}
+
 /** @internal Aborting `ending` ends the program, and the promise then rejects with that reason. */
 export async function runChild(
   program: Program,
@@ -55,17 +76,18 @@ export async function runChild(
 ): Promise<ProcessResult<string | Uint8Array>> {
   const child = start(program);
   if (child instanceof Promise) throw await child.catch((error) => explained(error, program));
-  const family = new Family(child);
+  const group = new ProcessGroup(child);
   const stdout = collect(child.stdout, "stdout", program, ending);
   const stderr = collect(child.stderr, "stderr", program, ending);
+  const realTimeSignal = watchForRealTimeSignal(child);
   // A program need not read its input.
   child.stdin.on("error", () => {}).end(program.input);
 
   let timer: NodeJS.Timeout | undefined;
   const terminate = (): void => {
-    family.signal("SIGTERM");
+    group.signal("SIGTERM");
     timer = setTimeout(() => {
-      family.signal("SIGKILL");
+      group.signal("SIGKILL");
       // A process that has left the group may hold the other ends.
       child.stdout.destroy();
       child.stderr.destroy();
@@ -75,14 +97,15 @@ export async function runChild(
   await new Promise((resolve) => child.once("close", resolve));
   ending.signal.removeEventListener("abort", terminate);
   clearTimeout(timer);
-  await family.finish();
+  await group.finish();
 
   ending.signal.throwIfAborted();
   const output = (chunks: Buffer[]): string | Buffer =>
     program.encoding === "buffer" ? Buffer.concat(chunks) : Buffer.concat(chunks).toString();
+  const signal = child.signalCode ?? realTimeSignal();
   return {
-    exitCode: child.exitCode,
-    signal: child.signalCode,
+    exitCode: signal ? null : child.exitCode,
+    signal,
     stdout: output(stdout),
     stderr: output(stderr),
   };

@@ -1,17 +1,25 @@
-// The function of a queue's pool. Its thread never blocks and is the parent of every child, so the limit
-// holds whatever the submitters do. The build makes this file a text: see ts/node.ts.
+// The pool behind a process queue. Its one worker, the dispatcher, never blocks and is the parent of every
+// child, so the limit holds whatever the submitters do.
 
-import type { JobContext } from "../index.js";
+import type { JobContext } from "../jobs/context.js";
+import type { Gate } from "../locks/gate.js";
+import { PoolBase } from "../pools/pool-base.js";
+import type { JobFunction } from "../pools/worker.js";
+import { ClosedError } from "../runtime/errors.js";
 import { runChild } from "./child.js";
-import type { Job, ProcessResult } from "./types.js";
+import type { ProcessResult, Program } from "./types.js";
 
-/** @internal A job keeps its place among the running until its processes are gone. */
-export default async function dispatch(
-  { program, runtime, halt }: Job,
-  { signal }: JobContext,
-): Promise<ProcessResult<string | Uint8Array>> {
+/** @internal */
+export interface Job {
+  program: Program;
+  /** Opened by `stop({ drain: false })`. */
+  halt: Gate;
+}
+
+/** A job keeps its place among the running until its processes are gone. */
+async function dispatch({ program, halt }: Job, { signal }: JobContext): Promise<ProcessResult<unknown>> {
   const stopped = (when: string): Error =>
-    new runtime.ClosedError(`The process queue was stopped ${when} ${JSON.stringify(program.command)}`);
+    new ClosedError(`The process queue was stopped ${when} ${JSON.stringify(program.command)}`);
   const ending = new AbortController();
   const end = (reason: unknown): void => ending.abort(reason);
   try {
@@ -23,5 +31,19 @@ export default async function dispatch(
   } finally {
     ending.abort();
     halt.dispose();
+  }
+}
+
+/** @internal Names the dispatcher's thread, if the queue has no name. */
+export const DEFAULT_NAME = "process-queue";
+
+/** @internal It prints as its queue does, since its errors reach users who know nothing of a pool. */
+export class DispatcherPool extends PoolBase {
+  override $load(): JobFunction {
+    return dispatch as JobFunction;
+  }
+
+  override $printName(): string | undefined {
+    return this.name === DEFAULT_NAME ? undefined : this.name;
   }
 }

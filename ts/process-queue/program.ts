@@ -1,7 +1,6 @@
 // The arguments of run(), checked and completed in the thread that submits them.
 
-import { resolve } from "node:path";
-import { fileURLToPath } from "node:url";
+import { builtin } from "../platform/node.js";
 import { checkArray, checkLimit, checkOptions, refuse, show } from "../runtime/check.js";
 import type { ProcessOptions, Program } from "./types.js";
 
@@ -14,7 +13,9 @@ function checkText(text: unknown, what: string): string {
 }
 
 function directoryOf(cwd: unknown = "."): string {
-  return cwd instanceof URL ? fileURLToPath(cwd) : resolve(checkText(cwd, "cwd"));
+  return cwd instanceof URL
+    ? builtin("url").fileURLToPath(cwd)
+    : builtin("path").resolve(checkText(cwd, "cwd"));
 }
 
 function environmentOf(env: ProcessOptions["env"]): Program["env"] {

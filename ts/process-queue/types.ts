@@ -1,31 +1,31 @@
-import type { AsyncWaitOptions, Gate, Pool, Runtime } from "../index.js";
+import type { AsyncWaitOptions } from "../runtime/wait.js";
 
 export interface ProcessQueueOptions {
-  name?: string | null;
+  name?: string | null | undefined;
   /** How many programs run at once. Default: 1. */
-  concurrency?: number;
+  concurrency?: number | undefined;
   /** How many jobs may wait beyond those. Default: Infinity. */
-  maxQueue?: number;
+  maxQueue?: number | undefined;
 }
 
 /** `timeout` counts from the call, so it includes the time in the queue. */
 export interface ProcessOptions extends AsyncWaitOptions {
   /** Default: the working directory at the time of the call. */
-  cwd?: string | URL;
+  cwd?: string | URL | undefined;
   /** The child's whole environment. Default: `process.env` at the time of the call. */
-  env?: Record<string, string | undefined>;
+  env?: Record<string, string | undefined> | undefined;
   /** Written to its stdin, which is then closed. */
-  input?: string | Uint8Array;
+  input?: string | Uint8Array | undefined;
   /** The most bytes it may write to each of stdout and stderr. Default: 16 MiB. */
-  maxBuffer?: number;
+  maxBuffer?: number | undefined;
   /** Whether stdout and stderr come as strings or as Buffers. Default: "utf8". */
-  encoding?: "utf8" | "buffer";
+  encoding?: "utf8" | "buffer" | undefined;
 }
 
 export interface ProcessResult<Output = string> {
   /** Null if a signal ended it. */
   exitCode: number | null;
-  /** Such as "SIGSEGV"; null if it exited. */
+  /** Such as "SIGSEGV", or "SIG34" for a real-time signal; null if it exited. */
   signal: string | null;
   stdout: Output;
   stderr: Output;
@@ -50,34 +50,4 @@ export interface Program {
   input: string | Uint8Array | undefined;
   maxBuffer: number;
   encoding: "utf8" | "buffer";
-}
-
-/** @internal A job of the pool. The dispatcher has no other way to learn of its queue. */
-export interface Job extends Pick<Parts, "runtime" | "halt"> {
-  program: Program;
-}
-
-/** @internal A queue's meta. */
-export interface Parts {
-  name: string | undefined;
-  concurrency: number;
-  maxQueue: number;
-  /** Its one worker is the dispatcher, which runs `concurrency` jobs at once. */
-  pool: Pool<Job, ProcessResult<string | Uint8Array>>;
-  /** Opened by `stop({ drain: false })`. */
-  halt: Gate;
-  runtime: Runtime;
-  /** A closure of client.ts, for threads that have not imported it. */
-  connect(parts: Parts, title: string): Client;
-}
-
-/** @internal */
-export interface Client {
-  run(...args: unknown[]): Promise<unknown>;
-  runSync(...args: unknown[]): unknown;
-  stop(options: unknown): Promise<void>;
-  stopSync(options: unknown): void;
-  stats(): ProcessQueueStats;
-  /** For the printed form. */
-  state(): string;
 }

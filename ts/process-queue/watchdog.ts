@@ -2,8 +2,8 @@
 // dispatcher's thread. No code of ours runs then, so it takes another process. That one is sent the list of
 // groups at each change, and kills those on the last list when its pipe closes.
 
-import { spawn } from "node:child_process";
 import type { Writable } from "node:stream";
+import { builtin } from "../platform/node.js";
 
 /** In the background, so that it is not the child of a thread that may end without reaping it. */
 const SCRIPT = `(
@@ -15,10 +15,10 @@ const SCRIPT = `(
 const groups = new Set<number>();
 let pipe: Writable | undefined;
 
-function startWarden(): Writable | undefined {
+function spawnShell(): Writable | undefined {
   try {
     // Detached, or the Ctrl-C that ends this process would end it too.
-    const shell = spawn("/bin/sh", ["-c", SCRIPT, "lockword-warden"], {
+    const shell = builtin("child_process").spawn("/bin/sh", ["-c", SCRIPT, "lockword-watchdog"], {
       stdio: ["ignore", "ignore", "ignore", "pipe"],
       detached: true,
       cwd: "/",
@@ -31,23 +31,23 @@ function startWarden(): Writable | undefined {
   }
 }
 
-function tell(): void {
+function sendGroups(): void {
   if (pipe?.writable) pipe.write(`${[...groups].join(" ")}\n`);
 }
 
 /** @internal Call before starting a child, which leaves it unguarded for the shortest time. */
-export function prepareWarden(): void {
-  if (!pipe?.writable) pipe = startWarden();
+export function startWatchdog(): void {
+  if (!pipe?.writable) pipe = spawnShell();
 }
 
 /** @internal */
 export function guard(group: number): void {
   groups.add(group);
-  tell();
+  sendGroups();
 }
 
 /** @internal */
 export function release(group: number): void {
   groups.delete(group);
-  tell();
+  sendGroups();
 }

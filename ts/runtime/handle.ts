@@ -26,6 +26,8 @@ export enum Type {
   Pool,
   Actor,
   ProcessQueue,
+  DispatcherPool,
+  ModulePool,
 }
 
 /**
@@ -245,5 +247,5 @@ export abstract class Named extends Handle {
 }
 
 export interface NameOption {
-  name?: string | null;
+  name?: string | null | undefined;
 }

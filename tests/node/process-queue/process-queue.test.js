@@ -49,6 +49,19 @@ describe("one job", () => {
     expect(shared.runSync("true")).toEqual({ exitCode: 0, signal: null, stdout: "", stderr: "" });
   });
 
+  test.runIf(process.platform === "linux")(
+    "a real-time signal, which Node cannot name, is no success",
+    async () => {
+      for (const script of [
+        "kill -34 $$",
+        "echo out; sleep 0.05; kill -34 $$",
+        "exec >&-; sleep 0.05; kill -34 $$",
+      ])
+        expect(await sh(script)).toMatchObject({ exitCode: null, signal: "SIG34" });
+      expect(await sh("exit 162")).toMatchObject({ exitCode: 162, signal: null });
+    },
+  );
+
   test("arguments stay text", async () => {
     const args = ["a b", "$HOME", "`echo x`", "; echo y", "*", "", '"', "é\n"];
     expect((await shared.run("printf", ["[%s]", ...args])).stdout).toBe(
