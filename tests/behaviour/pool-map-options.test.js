@@ -1,7 +1,7 @@
-import { makeGate } from "lockword";
+import { makeChannel, makeFixnum, makeGate, TimeoutError, toReadable } from "lockword";
 import { expect, test } from "vitest";
-import { collect, task, withPool } from "../support/pools.js";
-import { ascending, failure, isPending, range, until } from "../support/threads.js";
+import { collect, holder, task, withPool } from "../support/pools.js";
+import { ascending, failure, isPending, range, turn, until } from "../support/threads.js";
 
 const withDoubler = (use) => withPool({ workerCount: 2 }, use, (n) => 2 * n);
 
@@ -91,6 +91,39 @@ test("leaving a map over a web stream cancels the stream, though a read is pendi
     for await (const _ of pool.map(stream)) break;
     expect(cancelled).toBe(true);
     await until(() => !stream.locked);
+  }));
+
+test.each([
+  ["a channel", (channel) => channel],
+  ["a channel's stream", toReadable],
+])("leaving a map over %s leaves later messages there", (_, sourceOf) =>
+  withDoubler(async (pool) => {
+    const channel = makeChannel();
+    channel.trySend(1);
+    for await (const _ of pool.map(sourceOf(channel))) break;
+    channel.trySend(2);
+    for (let i = 0; i < 5; i++) await turn();
+    expect(channel.tryRecv()).toBe(2);
+  }),
+);
+
+test("map's runTimeout leaves out the time in the queue, and its kill frees a stuck worker", () =>
+  withPool({}, async (pool) => {
+    const { job, begun, release } = holder();
+    pool.push(job);
+    await begun();
+    const began = makeFixnum();
+    const spin = task((began) => {
+      began.incf();
+      for (;;);
+    }, began);
+    const outcome = failure(collect(pool.map([spin], { runTimeout: 100, kill: true })));
+    await new Promise((resolve) => setTimeout(resolve, 150));
+    expect(await isPending(outcome)).toBe(true);
+    release();
+    expect(await outcome).toBeInstanceOf(TimeoutError);
+    expect(await pool.run(task(() => "replaced"))).toBe("replaced");
+    expect(began.value).toBeLessThanOrEqual(1);
   }));
 
 test("map refuses a bad option before it reads a job", () =>
