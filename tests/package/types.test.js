@@ -12,6 +12,7 @@ const tarball = readdirSync(cwd).find((file) => file.endsWith(".tgz"));
 addFixtures(cwd, "types");
 cpSync(join(cwd, "consumer.ts"), join(cwd, "consumer.cts"));
 
+const PROGRAMS = ["consumer.ts", "module-pool.ts"];
 const STRICT = {
   strict: true,
   exactOptionalPropertyTypes: true,
@@ -29,13 +30,13 @@ const SERVER = {
 };
 
 test.each([
-  ["for a page, without Node's types or the esnext library", PAGE, ["consumer.ts"]],
+  ["for a page, without Node's types or the esnext library", PAGE, PROGRAMS],
   [
     "for a worker, with skipLibCheck",
     { ...PAGE, lib: ["es2022", "webworker"], skipLibCheck: true },
-    ["consumer.ts"],
+    PROGRAMS,
   ],
-  ["for Node, as ESM and CommonJS, without the DOM's types", SERVER, ["consumer.ts", "consumer.cts"]],
+  ["for Node, as ESM and CommonJS, without the DOM's types", SERVER, [...PROGRAMS, "consumer.cts"]],
 ])("a strict program compiles %s", async (_name, options, files) => {
   writeFiles(cwd, { "tsconfig.json": JSON.stringify({ compilerOptions: { ...STRICT, ...options }, files }) });
   expect(await succeed([join(ROOT, "node_modules/typescript/bin/tsc")], { cwd })).toBe("");

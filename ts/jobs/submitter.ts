@@ -39,6 +39,9 @@ export interface JobOwner extends Handle {
   $refusal(code: number): Error;
 }
 
+/** @internal The reason for an abort by the library itself, which never kills a worker. */
+export const WITHDRAWN: unique symbol = Symbol("withdrawn");
+
 /** Nanoseconds between looks at a job. Each look takes the job's cache line from its runner. */
 const REPLY_PACE = 200;
 /** A scan is long if it finds more unfinished jobs than this. */
@@ -325,7 +328,7 @@ export class Submitter {
     if (!call.job) return;
     const phase = phaseOf(call.job);
     if (phase > L.JOB_RUNNING) this.settle(call, phase);
-    else this.cancel(call, error, kill);
+    else this.cancel(call, error, kill && error !== WITHDRAWN);
     // No wait may outlast its calls, or it would keep the process alive.
     if (call.task) call.task.giveUp(undefined);
     else if (!scannedCalls) scanTask?.giveUp(undefined);

@@ -1,0 +1,168 @@
+// A pool whose jobs are calls of a module's exports.
+
+import { type JobOptions, runTimeoutOf, Submitter, WITHDRAWN } from "../jobs/submitter.js";
+import type { PoolOptions } from "../pools/options.js";
+import { createPool, PoolBase } from "../pools/pool-base.js";
+import { partsOf } from "../pools/shared.js";
+import type { JobFunction } from "../pools/worker.js";
+import { checkArray, checkFlag, checkOptions, refuse } from "../runtime/check.js";
+import { defineHandle, Type } from "../runtime/handle.js";
+import { type AsyncWaitOptions, timeoutOf } from "../runtime/wait.js";
+import { type ModuleSource, type Spec, specOf, type WorkerSource } from "../threads/source.js";
+import { byName } from "./by-name.js";
+import { ItemStream, type StreamJob } from "./consumer.js";
+import { loadDispatcher } from "./dispatch.js";
+import { ExportName, type Request } from "./request.js";
+import type { StreamLink } from "./stream-link.js";
+import type {
+  AnyModule,
+  FunctionNames,
+  ModuleCaller,
+  ModuleCalls,
+  ModuleStreams,
+  ModuleSyncCalls,
+} from "./types.js";
+
+type CallOptions = AsyncWaitOptions & JobOptions;
+
+// biome-ignore lint/suspicious/noExplicitAny: once the module's type is given, these two are not inferred
+export interface ModulePoolOptions<M = AnyModule, State = any, Args extends readonly unknown[] = any[]>
+  extends Omit<PoolOptions<State, Args>, "setup" | "teardown"> {
+  /** As for any pool, or the name of an export. */
+  setup?: PoolOptions<State, Args>["setup"] | FunctionNames<M>;
+  /** As for any pool, or the name of an export. */
+  teardown?: PoolOptions<State, Args>["teardown"] | FunctionNames<M>;
+}
+
+function submitStream(pool: PoolBase, options: CallOptions | undefined, request: Request): StreamJob {
+  const controller = new AbortController();
+  const signal = options?.signal;
+  const abort = (): void => controller.abort(signal?.reason);
+  signal?.addEventListener("abort", abort);
+  const promise = pool.$run(request, { ...options, signal: controller.signal });
+  return {
+    promise: promise.finally(() => signal?.removeEventListener("abort", abort)),
+    withdraw: () => controller.abort(WITHDRAWN),
+  };
+}
+
+function callMethod(pool: PoolBase, options: CallOptions | undefined, text: string) {
+  const name = new ExportName(text);
+  return (...args: unknown[]): Promise<unknown> => {
+    const call = pool.$run(name.inputOf(args), options, name.selectorOf(args));
+    return name.isNew ? call.then((result) => name.succeeded(result)) : call;
+  };
+}
+
+function callSyncMethod(pool: PoolBase, options: CallOptions | undefined, text: string) {
+  const name = new ExportName(text);
+  return (...args: unknown[]): unknown =>
+    name.succeeded(pool.$runSync(name.inputOf(args), options, name.selectorOf(args)));
+}
+
+function streamMethod(pool: PoolBase, options: CallOptions | undefined, name: string) {
+  return (...args: unknown[]): ItemStream<unknown> =>
+    new ItemStream(
+      `the stream ${JSON.stringify(name)} of ${pool.$title()}`,
+      options?.signal,
+      (link: StreamLink) => submitStream(pool, options, [name, args, link]),
+    );
+}
+
+/** A pool's calls under one set of options. A server makes one for each request, so its parts are made on use. */
+class Caller<M> implements ModuleCaller<M> {
+  private $calls: ModuleCalls<M> | undefined = undefined;
+  private $syncCalls: ModuleSyncCalls<M> | undefined = undefined;
+  private $streams: ModuleStreams<M> | undefined = undefined;
+
+  constructor(
+    private readonly $pool: PoolBase,
+    private readonly $options?: CallOptions,
+  ) {}
+
+  get call(): ModuleCalls<M> {
+    this.$calls ??= byName<ModuleCalls<M>>((name) => callMethod(this.$pool, this.$options, name));
+    return this.$calls;
+  }
+
+  get callSync(): ModuleSyncCalls<M> {
+    this.$syncCalls ??= byName<ModuleSyncCalls<M>>((name) => callSyncMethod(this.$pool, this.$options, name));
+    return this.$syncCalls;
+  }
+
+  get stream(): ModuleStreams<M> {
+    this.$streams ??= byName<ModuleStreams<M>>((name) => streamMethod(this.$pool, this.$options, name));
+    return this.$streams;
+  }
+}
+
+/** A handle has one field for its own state, so the pool's `Caller` is kept with its submitter. */
+class ModuleSubmitter extends Submitter {
+  caller: unknown = undefined;
+}
+
+/** Threads that run the functions of the module `M`. Any thread may call them. */
+export class ModulePool<M = AnyModule> extends PoolBase implements ModuleCaller<M> {
+  /** @internal */ declare $local: ModuleSubmitter | undefined;
+
+  /** @internal */
+  override get $submitter(): ModuleSubmitter {
+    this.$local ??= new ModuleSubmitter(this, partsOf(this).queue);
+    return this.$local;
+  }
+
+  private get $caller(): Caller<M> {
+    const submitter = this.$submitter;
+    submitter.caller ??= new Caller<M>(this);
+    return submitter.caller as Caller<M>;
+  }
+
+  /** Runs a function in one worker, and gives a promise of its result. */
+  get call(): ModuleCalls<M> {
+    return this.$caller.call;
+  }
+
+  /** As `call`, but blocks, even for an async function. */
+  get callSync(): ModuleSyncCalls<M> {
+    return this.$caller.callSync;
+  }
+
+  /** Runs a generator, or a function that gives any iterable, in one worker, and gives its items. */
+  get stream(): ModuleStreams<M> {
+    return this.$caller.stream;
+  }
+
+  /** `call`, `callSync` and `stream`, under these options. */
+  with(options: AsyncWaitOptions & JobOptions): ModuleCaller<M> {
+    this.$live();
+    const { timeout, runTimeout, signal, kill, transfer } = checkOptions(options);
+    const copy = { timeout, runTimeout, signal, kill, transfer };
+    timeoutOf(copy);
+    runTimeoutOf(copy);
+    checkFlag(kill, "kill", false);
+    // A signal that has aborted already is no mistake: it fails each call.
+    if (signal !== undefined && typeof signal?.addEventListener !== "function")
+      refuse("signal", "an AbortSignal", signal);
+    if (transfer !== undefined) checkArray(transfer, "transfer");
+    return new Caller<M>(this, copy);
+  }
+
+  /** @internal */
+  override $load(spec: Spec): Promise<JobFunction> {
+    return loadDispatcher(spec);
+  }
+}
+
+defineHandle(Type.ModulePool, "MODULE-POOL", ModulePool);
+
+/** Give the module's type, as in `makeModulePool<typeof import("./images.js")>(...)`, to have calls checked. */
+export function makeModulePool<M = AnyModule>(
+  source: Omit<ModuleSource, "export"> | Omit<WorkerSource, "export">,
+  options?: ModulePoolOptions<M>,
+): ModulePool<M> {
+  if (typeof source !== "object" || !source || !("module" in source || "worker" in source))
+    refuse("A module pool's source", "{ module: URL or string } or { worker: () => Worker }", source);
+  if ((source as ModuleSource).export !== undefined)
+    throw new TypeError("A module pool runs every export of its module: leave `export` out, or use makePool");
+  return createPool(ModulePool<M>, source, options as PoolOptions | undefined, specOf(source, "pool"), true);
+}
