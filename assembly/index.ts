@@ -52,7 +52,7 @@ export {
 } from "./sync/rwlock";
 export { semaphore_signal, semaphore_take } from "./sync/semaphore";
 export { deadlock_end, deadlock_lock, deadlock_waiter } from "./threads/deadlock";
-export { thread_launched, thread_reap } from "./threads/reaper";
+export { thread_end, thread_launched, thread_reap } from "./threads/reaper";
 export { drop } from "./threads/sweep";
 export {
   memory_set_up,

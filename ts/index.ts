@@ -7,14 +7,14 @@ import { extendCodec } from "./codec/extensions.js";
 import { runPoolWorker } from "./pools/worker.js";
 import { installProcessQueue } from "./process-queue/process-queue.js";
 import { supervise } from "./supervisor/handover.js";
-import { serve } from "./supervisor/supervisor.js";
+import { refuse, serve } from "./supervisor/supervisor.js";
 import { boot } from "./threads/run.js";
 import { closureHandles } from "./threads/source.js";
 import { setUpperLayers } from "./threads/upper-layers.js";
 
 export * from "./api.js";
 
-setUpperLayers({ serve, supervise, roles: { pool: runPoolWorker, actor: runActorThread } });
+setUpperLayers({ serve, refuse, supervise, roles: { pool: runPoolWorker, actor: runActorThread } });
 
 export type Runtime = typeof api & { readonly runtime: Runtime };
 

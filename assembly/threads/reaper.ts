@@ -113,7 +113,7 @@ function wakeEveryone(): void {
   for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) wakeThread(recordOf(slot));
 }
 
-function cleanUp(killed: bool): void {
+function cleanUp(killed: bool, keepMemory: bool): void {
   if (!killed) stopIdling();
   set(me + R_RESERVE_PAGES, 0);
   set(me + R_IDLE_LIST, 0);
@@ -128,7 +128,7 @@ function cleanUp(killed: bool): void {
   reapTickets();
   reapLocks();
   reapJobs();
-  dropOwned();
+  if (!keepMemory) dropOwned();
   dropHazards();
   sweep();
   const thread = read(me + R_THREAD);
@@ -141,7 +141,7 @@ function cleanUp(killed: bool): void {
 }
 
 /** Only one may reap a thread. `instead` is a dead reaper whose work may be taken over. */
-function reap(id: i32, reaper: i32, instead: i32): void {
+function reap(id: i32, reaper: i32, instead: i32, keepMemory: bool): void {
   const record = recordOf(id);
   const word = read64(record + R_ID);
   const other = highHalf(word);
@@ -155,19 +155,30 @@ function reap(id: i32, reaper: i32, instead: i32): void {
     if (read(dependent + R_SPONSOR) === id) cas(dependent + R_SPONSOR, id, CALLED_OFF);
     // Whoever called it off may have been killed since.
     const calledOff = read(dependent + R_SPONSOR) === CALLED_OFF;
-    if (its && (calledOff || highHalf(its) === id)) reap(<i32>its, reaper, id);
+    if (its && (calledOff || highHalf(its) === id)) reap(<i32>its, reaper, id, false);
   }
   become(id);
-  cleanUp(id !== reaper);
+  cleanUp(id !== reaper, keepMemory);
   write(record + R_SPONSOR, 0);
-  write64(record + R_ID, 0);
+  write64(record + R_ID, keepMemory ? <u64>id : 0);
+}
+
+function reapAs(caller: i32, id: i32, keepMemory: bool): void {
+  if (id > 0) reap(id, caller ? caller : STRANGER, 0, keepMemory);
+  become(caller === id ? 0 : caller);
 }
 
 /** Reaps the caller itself, or a thread that will never run again. Does nothing the second time. */
 export function thread_reap(id: i32): void {
-  const caller = myId;
-  if (id > 0) reap(id, caller ? caller : STRANGER, 0);
-  become(caller === id ? 0 : caller);
+  reapAs(myId, id, false);
+}
+
+/**
+ * As `thread_reap`, but the thread keeps its slot and the blocks that it owns, since the system may still write
+ * to them. `thread_reap` must follow, and not overlap with this: it would take the thread to be in other hands.
+ */
+export function thread_end(id: i32): void {
+  reapAs(myId, id, true);
 }
 
 /** The reserved thread will be started, whatever becomes of its sponsor. False if it is too late. */

@@ -3,7 +3,7 @@
 // The methods that take a value give false if it holds something that cannot be sent, and add their step to
 // `path` on the way out. Getters run once each, and may do anything, including sending another message.
 
-import { builtin } from "../platform/node.js";
+import { builtin } from "../platform/host.js";
 import { extensions } from "./extensions.js";
 import { MAX_DEPTH, Tag } from "./format.js";
 import { IdentityTable } from "./identity.js";

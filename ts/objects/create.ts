@@ -2,14 +2,32 @@
 
 import * as L from "../../assembly/layout.js";
 import { encode } from "../codec/encode.js";
+import { platform } from "../platform/index.js";
 import { Claim } from "../runtime/handle.js";
 import { type HeapStats, measureHeap } from "../runtime/heap.js";
-import { allocated, create, enrol, isConnected, myId, refuseStranger, wasm } from "../runtime/instance.js";
+import {
+  allocated,
+  connect,
+  create,
+  enrol,
+  enter,
+  isConnected,
+  myId,
+  refuseStranger,
+  wasm,
+} from "../runtime/instance.js";
 import { messageFor } from "./cell.js";
 
 export function start(): void {
   if (myId) return;
   if (isConnected()) refuseStranger();
+  // A preload runs in the library's own workers before they boot.
+  const message = platform.ownStartMessage?.();
+  if (message) {
+    connect(message.memory, message.module);
+    enter(message.id);
+    return;
+  }
   create();
   enrol(() => encode("main"));
 }

@@ -2,13 +2,19 @@
 // holds a Web Lock for life, and counts as dead once that is free. A worker that has not got that far is
 // called off instead, through a word that it checks before it touches the heap.
 
-import { setTimeout } from "./host.js";
-import type { Platform, StartMessage, WorkerLink } from "./types.js";
+import { host, newSharedWords, setTimeout } from "./host.js";
+import type { Platform, StalledStart, StartMessage, WorkerLink } from "./types.js";
 
 const STARTING = 0;
 const STARTED = 1;
 const CALLED_OFF = 2;
-const READY = "lockword is ready for its startMessage";
+const READY = "lockword is ready for its start message";
+
+/** A browser starts a worker only while the event loop of the worker that made it turns. */
+const STALLED_WORKER: StalledStart = {
+  afterMs: 5000,
+  message: "A new thread cannot start while this worker blocks: await something from that thread first",
+};
 
 interface BrowserStartMessage extends StartMessage {
   start: Int32Array;
@@ -20,11 +26,9 @@ interface BrowserStartMessage extends StartMessage {
 let starting: Int32Array[] = [];
 /** The Web Lock that this worker holds for life. */
 let ownLock: string | undefined;
-let greeted: BrowserStartMessage | undefined;
+let ownMessage: BrowserStartMessage | undefined;
 
-const newWord = (): Int32Array => new Int32Array(new SharedArrayBuffer(4));
-
-const baseUrl = (): string => greeted?.base ?? globalThis.document?.baseURI ?? location.href;
+const baseUrl = (): string => ownMessage?.base ?? globalThis.document?.baseURI ?? location.href;
 
 /** False if the worker has started. If true, it never will. */
 const callOff = (start: Int32Array): boolean =>
@@ -46,16 +50,15 @@ function holdForLife(granted: () => void): void {
     .catch(reportError);
 }
 
-function linkTo(worker: Worker, startMessage: StartMessage, adopted: boolean): WorkerLink {
-  const start = newWord();
-  const greet = (): void =>
-    worker.postMessage({ ...startMessage, start, base: baseUrl() }, [startMessage.port]);
+function linkTo(worker: Worker, message: StartMessage, adopted: boolean): WorkerLink {
+  const start = newSharedWords(1);
+  const send = (): void => worker.postMessage({ ...message, start, base: baseUrl() }, [message.port]);
   let died: (cause?: unknown) => void;
   isStarting();
   starting.push(start);
   // A message sent before the worker's modules have run would find no listener.
-  if (adopted) worker.addEventListener("message", (event) => event.data === READY && greet());
-  else greet();
+  if (adopted) worker.addEventListener("message", (event) => event.data === READY && send());
+  else send();
   worker.addEventListener("error", (event) => {
     event.preventDefault();
     const unloaded = adopted
@@ -70,17 +73,17 @@ function linkTo(worker: Worker, startMessage: StartMessage, adopted: boolean): W
       worker.terminate();
       if (callOff(start)) died();
     },
-    dead: new Promise((resolve) => {
+    exited: new Promise((resolve) => {
       died = resolve;
     }),
-    tether: ownLock && [ownLock, start],
+    identity: ownLock && [ownLock, start],
   };
 }
 
 /** @internal */
 export function browserPlatform(): Platform {
   const tasks: (() => void)[] = [];
-  let turns: MessagePort | undefined;
+  let taskPort: MessagePort | undefined;
   let scriptUrl: string | undefined;
   let attachments: BroadcastChannel | undefined;
 
@@ -91,42 +94,43 @@ export function browserPlatform(): Platform {
     soon(task) {
       // A worklet has no way to queue a task.
       if (!globalThis.MessageChannel) return void Promise.resolve().then(task);
-      if (!turns) {
+      if (!taskPort) {
         const { port1, port2 } = new MessageChannel();
         port1.onmessage = () => tasks.shift()?.();
-        turns = port2;
+        taskPort = port2;
       }
       tasks.push(task);
-      turns.postMessage(0);
+      taskPort.postMessage(0);
     },
 
     keepAlive() {},
     linger() {},
     resolveModule: (module) => new URL(module, baseUrl()).href,
+    importModule: (module) => host.importModule(module),
 
-    startWorker(script, startMessage) {
+    startWorker(script, message, { name }) {
       const code = `onmessage = (event) => { onmessage = null; (${script})({}, event.data) }`;
       scriptUrl ??= URL.createObjectURL(new Blob([code], { type: "text/javascript" }));
-      return linkTo(new Worker(scriptUrl), startMessage, false);
+      return linkTo(new Worker(scriptUrl, { name }), message, false);
     },
 
-    adoptWorker: (worker, startMessage) => linkTo(worker as Worker, startMessage, true),
-    isStarting,
+    adoptWorker: (worker, message) => linkTo(worker as Worker, message, true),
+    stalledStart: () => (isStarting() ? STALLED_WORKER : undefined),
 
-    onStartMessage(greet) {
+    onStartMessage(boot) {
       if (globalThis.document) return;
       const listener = (event: MessageEvent): void => {
         if (!event.data?.lockword) return;
         removeEventListener("message", listener);
-        greet(event.data).catch(reportError);
+        boot(event.data).catch(reportError);
       };
       addEventListener("message", listener);
       postMessage(READY);
     },
 
-    whenGone: (port, tether) =>
+    whenStopped: (port, identity) =>
       new Promise((resolve) => {
-        const [makersLock, start] = (tether ?? []) as [string?, Int32Array?];
+        const [makersLock, start] = (identity ?? []) as [string?, Int32Array?];
         if (makersLock) navigator.locks.request(makersLock, () => callOff(start as Int32Array) && resolve());
         port.addEventListener("message", ({ data: { webLock, heard } }) => {
           // A worker can end between taking its lock and starting, and must not be waited for then.
@@ -137,12 +141,12 @@ export function browserPlatform(): Platform {
         });
       }),
 
-    enterThread: (startMessage) =>
+    enterThread: (message) =>
       new Promise((resolve) =>
         holdForLife(() => {
-          greeted = startMessage as BrowserStartMessage;
-          greeted.port.postMessage({ webLock: ownLock });
-          const { start } = greeted;
+          ownMessage = message as BrowserStartMessage;
+          ownMessage.port.postMessage({ webLock: ownLock });
+          const { start } = ownMessage;
           // Not in this turn: if Chromium ends a worker here, it frees the lock and then runs error handlers.
           setTimeout(() => resolve(Atomics.compareExchange(start, 0, STARTING, STARTED) === STARTING));
         }),
@@ -173,8 +177,8 @@ export function browserPlatform(): Platform {
     exit(last) {
       last();
       // Firefox drops a message that holds shared memory if its sender closes before it has been read.
-      const heard = newWord();
-      greeted?.port.postMessage({ heard });
+      const heard = newSharedWords(1);
+      ownMessage?.port.postMessage({ heard });
       Atomics.wait(heard, 0, 0);
       close();
     },

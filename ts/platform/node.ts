@@ -1,40 +1,36 @@
+// Node, and Bun and Deno through their copies of its modules.
+
 import type * as Threads from "node:worker_threads";
-import { host, setTimeout } from "./host.js";
-import type { Platform, StartMessage, WorkerLink } from "./types.js";
+import { build, builtin, delay, isNodeItself, performance, setTimeout } from "./host.js";
+import { importModule, reportWatchedFiles, resolveModule } from "./node-modules.js";
+import { releaseOutput } from "./node-output.js";
+import { hasPreloads, runImportPreloads, withoutPreloads, withWorkerFlags } from "./node-preloads.js";
+import type { Platform, StalledStart, StartMessage, WorkerLink, WorkerSettings } from "./types.js";
 
-interface Builtins {
-  fs: typeof import("node:fs");
-  os: typeof import("node:os");
-  path: typeof import("node:path");
-  url: typeof import("node:url");
-  util: typeof import("node:util");
-  worker_threads: typeof Threads;
-  child_process: typeof import("node:child_process");
+interface NodeStartMessage extends StartMessage {
+  /** For a supervisor that was started without the process's preloads: the flags that its workers should have. */
+  execArgv?: string[];
 }
 
-/** @internal Loads on first use, which keeps importing quick. */
-export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] {
-  return host.require?.(`node:${name}`) as Builtins[Name];
-}
+/** The most that a thread's end is put off by its file operations, since a read from a pipe may never finish. */
+const FILE_PATIENCE_MS = 10_000;
 
-/** A worker's own streams go through its maker's event loop, which loses them if that never turns again. */
-function writeDirectly(stream: NodeJS.WriteStream, fd: number): void {
-  stream._writev = (chunks, done) => {
-    const bytes = Buffer.concat(chunks.map(({ chunk, encoding }) => Buffer.from(chunk, encoding)));
-    for (let at = 0; at < bytes.length; ) {
-      try {
-        at += builtin("fs").writeSync(fd, bytes, at);
-      } catch (error) {
-        if ((error as { code?: string }).code !== "EAGAIN") break;
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
-      }
-    }
-    done();
-  };
-}
+/** A blocked thread does not hear that a worker has failed, so time is all that it has to go by. */
+const STALLED_SUPERVISOR: StalledStart = {
+  afterMs: 30_000,
+  message: "lockword's supervisor thread has not started: use the promise form, whose error gives the cause",
+};
+
+/** The word by which the supervisor that this thread is starting will say that it serves. */
+let serving: Int32Array | undefined;
 
 /** Deno says "exit" as soon as a worker is asked to end, though it may run on. There, its port tells. */
 const exitIsDeath = (): boolean => !process.versions.deno;
+
+function ownStartMessage(): NodeStartMessage | undefined {
+  const { workerData } = builtin("worker_threads");
+  return workerData?.lockword === build && workerData.port ? workerData : undefined;
+}
 
 function linkTo(worker: Threads.Worker): WorkerLink {
   let cause: unknown;
@@ -43,19 +39,63 @@ function linkTo(worker: Threads.Worker): WorkerLink {
     cause = error;
   });
   return {
-    certain: exitIsDeath() && !process.versions.bun,
     terminate: () => void worker.terminate().catch(() => {}),
-    dead: new Promise((resolve) => worker.once(exitIsDeath() ? "exit" : "error", () => resolve(cause))),
+    exited: new Promise((resolve) => worker.once(exitIsDeath() ? "exit" : "error", () => resolve(cause))),
+    identity: worker.threadId,
   };
+}
+
+const transferOf = (message: StartMessage) => [message.port as unknown as Threads.MessagePort];
+
+function startWorker(script: string, message: StartMessage, settings: WorkerSettings): WorkerLink {
+  const threads = builtin("worker_threads");
+  // The worker inherits --input-type, so the text must work both as a script and as a module.
+  const code = `{
+    const start = (function (require) {
+      globalThis.require ??= require;
+      (${script})({ require }, require("node:worker_threads").workerData);
+    });
+    if (typeof require === "function") start(require);
+    else import("node:module").then((module) => start(module.createRequire(process.cwd() + "/")));
+  }`;
+  const start = (execArgv: string[] | undefined, workerData: NodeStartMessage = message): WorkerLink =>
+    linkTo(
+      new threads.Worker(code, {
+        eval: true,
+        name: settings.name,
+        workerData,
+        transferList: transferOf(message),
+        env: settings.env ?? threads.SHARE_ENV,
+        argv: process.argv.slice(2),
+        execArgv,
+        resourceLimits: settings.resourceLimits,
+      }),
+    );
+  if (!message.serving) {
+    const inherited = settings.execArgv ? undefined : ownStartMessage()?.execArgv;
+    return inherited ? withWorkerFlags(inherited, start) : start(settings.execArgv);
+  }
+  const supervisor =
+    isNodeItself && hasPreloads()
+      ? withoutPreloads((flags) => start(flags, { ...message, execArgv: [...process.execArgv] }))
+      : start(undefined);
+  serving = message.serving;
+  supervisor.exited.then(() => {
+    if (serving === message.serving) serving = undefined;
+  });
+  return supervisor;
+}
+
+function hasFileOperations(): boolean {
+  return process.getActiveResourcesInfo().some((kind) => /^(FSReq|CloseReq|FileHandleCloseReq)/.test(kind));
 }
 
 /** @internal */
 export function nodePlatform(): Platform {
-  const { setImmediate, setInterval } = globalThis;
+  const { setImmediate, setInterval } = isNodeItself ? builtin("timers") : globalThis;
   let holder: NodeJS.Timeout | undefined;
   let lingering = false;
   let hooked = false;
-  const transferOf = (startMessage: StartMessage) => [startMessage.port as unknown as Threads.MessagePort];
 
   return {
     heapBytes: 2 ** 30,
@@ -82,64 +122,45 @@ export function nodePlatform(): Platform {
       hooked = true;
     },
 
-    resolveModule(module) {
-      const isPath =
-        module.startsWith(".") || builtin("path").isAbsolute(module) || builtin("fs").existsSync(module);
-      return isPath ? builtin("url").pathToFileURL(module).href : module;
-    },
+    resolveModule,
+    importModule,
+    startWorker,
 
-    startWorker(script, startMessage, { resourceLimits, env, execArgv } = {}) {
-      const threads = builtin("worker_threads");
-      // The worker inherits --input-type, so the text must work both as a script and as a module.
-      const code = `{const start = (function (require) { globalThis.require ??= require;
-        (${script})({ require }, require("node:worker_threads").workerData) });
-        typeof require == "function" ? start(require)
-          : import("node:module").then((module) => start(module.createRequire(process.cwd() + "/")))}`;
-      return linkTo(
-        new threads.Worker(code, {
-          eval: true,
-          workerData: startMessage,
-          transferList: transferOf(startMessage),
-          env: env ?? threads.SHARE_ENV,
-          execArgv,
-          argv: process.argv.slice(2),
-          resourceLimits,
-        }),
-      );
-    },
-
-    adoptWorker(worker, startMessage) {
-      (worker as Threads.Worker).postMessage(startMessage, transferOf(startMessage));
+    adoptWorker(worker, message) {
+      (worker as Threads.Worker).postMessage(message, transferOf(message));
       return linkTo(worker as Threads.Worker);
     },
 
-    onStartMessage(greet) {
+    stalledStart: () => (serving && !Atomics.load(serving, 0) ? STALLED_SUPERVISOR : undefined),
+
+    whenStopped: (port, threadId) =>
+      new Promise((resolve) =>
+        port.addEventListener("close", () => {
+          releaseOutput(threadId as number);
+          // The pause lets the worker's maker, who may know the cause, report it first.
+          setTimeout(resolve, 100);
+        }),
+      ),
+
+    ownStartMessage,
+
+    onStartMessage(boot) {
       const { parentPort } = builtin("worker_threads");
       const listener = (message: StartMessage | undefined): void => {
         if (!message?.lockword) return;
         parentPort?.off("message", listener);
-        greet(message);
+        boot(message);
       };
       parentPort?.on("message", listener);
     },
 
-    // The pause lets the worker's maker, who may know the cause, report it first.
-    whenGone: (port) =>
-      new Promise((resolve) => port.addEventListener("close", () => setTimeout(resolve, 100))),
-
     enterThread() {
-      writeDirectly(process.stdout, 1);
-      writeDirectly(process.stderr, 2);
-      // A worker that starts from text skips --import, which is how loaders such as tsx get in. One that
-      // starts from a file has run them, and may not find them from here.
-      const { importModule } = host;
-      host.importModule = async (url) => {
-        for (const [, loader] of process.execArgv.join("\n").matchAll(/^--import[=\n](.*)/gm))
-          await importModule(loader).catch(() => {});
-        return importModule(url);
-      };
+      reportWatchedFiles();
       return true;
     },
+
+    // A worker that started from a file has run them.
+    runPreloads: async () => ownStartMessage() && runImportPreloads(),
 
     onEnd(failed, exiting) {
       process.on("uncaughtException", (error) => {
@@ -149,7 +170,24 @@ export function nodePlatform(): Platform {
       process.on("exit", exiting);
     },
 
-    onLeaving: (last) => process.on("exit", last),
+    onLeaving(last) {
+      let idle = false;
+      process.on("beforeExit", () => {
+        idle = true;
+        // This runs only if another listener has found more work.
+        setImmediate(() => (idle = false)).unref?.();
+      });
+      process.on("exit", () => last(idle));
+    },
+
+    async finishFileOperations() {
+      if (!isNodeItself) return;
+      // One operation's callback begins the next before the event loop moves on, so a chain shows no gap.
+      await new Promise((resolve) => setImmediate(resolve));
+      const deadline = performance.now() + FILE_PATIENCE_MS;
+      while (hasFileOperations() && performance.now() < deadline) await delay(1);
+    },
+
     workerId: () => builtin("worker_threads").threadId,
 
     onWorkerGone: (gone) =>
@@ -166,6 +204,6 @@ export function nodePlatform(): Platform {
     },
 
     receiveNow: (port) =>
-      builtin("worker_threads").receiveMessageOnPort(port as unknown as Threads.MessagePort),
+      builtin("worker_threads").receiveMessageOnPort(port as unknown as Threads.MessagePort)?.message,
   };
 }

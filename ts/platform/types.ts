@@ -8,70 +8,108 @@ export interface ResourceLimits {
 
 /** @internal What a new worker is made with. Without `env` it shares the process's. */
 export interface WorkerSettings {
+  /** What a debugger calls it. */
+  name?: string;
   resourceLimits?: ResourceLimits;
   env?: Record<string, string>;
   execArgv?: string[];
 }
 
+/** @internal What all the threads of one supervisor share; see ts/threads/group.ts. */
+export interface Group {
+  /** The id of the thread that started the supervisor. */
+  root: number;
+  words: Int32Array;
+  outputLock?: Int32Array;
+  /** Whether the supervisor ends when it is idle. */
+  temporary?: boolean;
+}
+
 /** @internal The first thing that a new worker gets. */
 export interface StartMessage {
+  /** The build that sent it. */
   lockword: string;
   memory: WebAssembly.Memory;
   module: WebAssembly.Module;
   id: number;
-  /** Leads to the supervisor; the supervisor's own leads to the first thread. */
+  /** Leads to the supervisor. The supervisor's own leads to the root thread. */
   port: MessagePort;
-  /** The id of the thread whose supervisor this is. */
-  home: number;
-  supervisor?: boolean;
+  group: Group;
+  /** Only for the supervisor, which sets this word once it takes requests. */
+  serving?: Int32Array;
 }
 
-/** @internal */
+/** @internal A worker, as the thread that made it sees it. */
 export interface WorkerLink {
-  /** `dead` tells of every death, with its cause, which the closing of the worker's port could overtake. */
-  certain?: boolean;
   terminate(): void;
-  /** Resolves, with the cause if one is known, once the worker will certainly never run again. */
-  dead: Promise<unknown>;
-  /** Lets `whenGone`, in another thread, tell that the worker went with its maker before it had started. */
-  tether?: unknown;
+  /** Resolves once the worker has exited, with the cause if one is known. Outside Node it may never resolve. */
+  exited: Promise<unknown>;
+  /** What `whenStopped` needs to know of this worker, in a form that can be posted to another thread. */
+  identity?: unknown;
+}
+
+/** @internal A start that will never finish while this thread blocks. */
+export interface StalledStart {
+  /** How long to wait before believing it. */
+  afterMs: number;
+  message: string;
 }
 
 /** @internal All that differs between Node and browsers. */
 export interface Platform {
   heapBytes: number;
   cores(): number;
+
+  // The event loop.
   /** Runs `task` after timers and I/O have had their turn. */
   soon(task: () => void): void;
   /** While on, the event loop does not end. */
   keepAlive(on: boolean): void;
-  /** Keeps the first thread's event loop going for as long as `busy` says so. */
+  /** Keeps the root thread's event loop going for as long as `busy` says so. */
   linger(busy: () => boolean): void;
+
+  // Modules.
+  /** Makes a path absolute, in the thread that names it. */
   resolveModule(module: string): string;
-  /** Starts a worker that runs `script`, an expression that gives a function of the host and a startMessage. */
-  startWorker(script: string, startMessage: StartMessage, settings?: WorkerSettings): WorkerLink;
-  /** Greets a worker that the user's code made, and whose file calls `expose`. */
-  adoptWorker(worker: unknown, startMessage: StartMessage): WorkerLink;
-  /** In such a worker: waits for the startMessage. */
-  onStartMessage(greet: (startMessage: StartMessage) => Promise<void>): void;
-  /** Whether a worker of this thread's has yet to start, where that may need this thread's event loop. */
-  isStarting?(): boolean;
-  /** Resolves once the thread at the far end of the port is certainly dead. */
-  whenGone(port: MessagePort, tether?: unknown): Promise<void>;
-  /** Prepares a new thread, and resolves false if it must not touch the memory. */
-  enterThread(startMessage: StartMessage): boolean | Promise<boolean>;
-  /** Calls `failed` for an uncaught error, and `exiting` last thing if the thread is ended from within. */
-  onEnd(failed: (error: unknown) => void, exiting: (code: number) => void): void;
-  /** In a worker of somebody else's: calls `last` when it ends, or has others hear of its `id` then. */
-  onLeaving(last: () => void, id: number): void;
+  /** `importer` is the file that named the module. */
+  importModule(module: string, importer: string | undefined): Promise<Record<string, unknown>>;
+
+  // Other workers.
+  /** Starts a worker that runs `script`, an expression that gives a function of the host and the message. */
+  startWorker(script: string, message: StartMessage, settings: WorkerSettings): WorkerLink;
+  /** Sends the message to a worker that the user's code made, and whose file calls `expose`. */
+  adoptWorker(worker: unknown, message: StartMessage): WorkerLink;
+  /** Set while a worker of this thread's has yet to start. */
+  stalledStart(): StalledStart | undefined;
+  /** Resolves once the thread at the far end of the port will certainly run no more code. */
+  whenStopped(port: MessagePort, identity?: unknown): Promise<void>;
   /** Calls `gone` when a worker that attaches to that heap from now on is certainly dead. May be repeated. */
   onAttachedGone?(heap: number, gone: (id: number) => void): void;
+  /** Calls `gone` when a worker that this thread makes from now on has exited, with all of its own. */
+  onWorkerGone?(gone: (workerId: number) => void): void;
+  /** Takes a message off a port without the event loop, where that is possible. */
+  receiveNow?(port: MessagePort): unknown;
+
+  // This worker.
   /** This worker's number in the process, which is never reused; 0 if it has none. */
   workerId(): number;
-  /** Calls `gone` when a worker that this thread makes from now on is certainly dead, with all of its own. */
-  onWorkerGone?(gone: (workerId: number) => void): void;
+  /** In a worker that the library started: its message, for a preload that uses the library before it boots. */
+  ownStartMessage?(): StartMessage | undefined;
+  /** In a worker whose file calls `expose`: waits for the message. */
+  onStartMessage(boot: (message: StartMessage) => Promise<void>): void;
+  /** Prepares a new thread, and resolves false if it must not touch the memory. */
+  enterThread(message: StartMessage): boolean | Promise<boolean>;
+  /** Runs what the command line asks every worker to run first. */
+  runPreloads?(): Promise<void>;
+  /** Calls `failed` for an uncaught error, and `exiting` last thing if the thread is ended from within. */
+  onEnd(failed: (error: unknown) => void, exiting: (code: number) => void): void;
+  /**
+   * In a worker of somebody else's: calls `last` when it ends, or has others hear of its `id` then.
+   * `idle` is true if it ends for lack of work, and so with no I/O pending.
+   */
+  onLeaving(last: (idle: boolean) => void, id: number): void;
+  /** Resolves once the file operations that this thread has begun are done. */
+  finishFileOperations?(): Promise<void>;
   /** Ends this thread, after calling `last`. */
   exit(last: () => void): void;
-  /** Takes a message off a port without the event loop, where that is possible. */
-  receiveNow?(port: MessagePort): { message: { extras: unknown[] } } | undefined;
 }

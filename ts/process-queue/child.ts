@@ -2,8 +2,7 @@
 
 import type { ChildProcessWithoutNullStreams } from "node:child_process";
 import type { Readable } from "node:stream";
-import { clearTimeout, setTimeout } from "../platform/host.js";
-import { builtin } from "../platform/node.js";
+import { builtin, clearTimeout, setTimeout } from "../platform/host.js";
 import { hasGroups, ProcessGroup } from "./process-group.js";
 import { realTimeSignalOf } from "./procfs.js";
 import type { ProcessResult, Program } from "./types.js";

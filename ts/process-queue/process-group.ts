@@ -1,8 +1,7 @@
 // A child and all that it starts. The child leads a process group of its own, so one signal reaches them all.
 
 import type { ChildProcess } from "node:child_process";
-import { setTimeout } from "../platform/host.js";
-import { builtin } from "../platform/node.js";
+import { builtin, setTimeout } from "../platform/host.js";
 import { hasOnlyZombies } from "./procfs.js";
 import { guard, release } from "./watchdog.js";
 

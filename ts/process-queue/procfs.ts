@@ -1,6 +1,6 @@
 // What Linux tells about processes in /proc. On other systems these functions learn nothing.
 
-import { builtin } from "../platform/node.js";
+import { builtin } from "../platform/host.js";
 
 /** The signals below this one have names in Node. */
 const FIRST_REAL_TIME_SIGNAL = 32;

@@ -1,6 +1,6 @@
 // The arguments of run(), checked and completed in the thread that submits them.
 
-import { builtin } from "../platform/node.js";
+import { builtin } from "../platform/host.js";
 import { checkArray, checkLimit, checkOptions, refuse, show } from "../runtime/check.js";
 import type { ProcessOptions, Program } from "./types.js";
 

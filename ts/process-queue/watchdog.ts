@@ -3,7 +3,7 @@
 // groups at each change, and kills those on the last list when its pipe closes.
 
 import type { Writable } from "node:stream";
-import { builtin } from "../platform/node.js";
+import { builtin } from "../platform/host.js";
 
 /** In the background, so that it is not the child of a thread that may end without reaping it. */
 const SCRIPT = `(

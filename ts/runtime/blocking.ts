@@ -21,9 +21,6 @@ import {
   writeNote,
 } from "./wait.js";
 
-/** How long a thread may block, with no deadline, while a worker of its own cannot start. */
-const STALL_MS = 5000;
-
 let scopeDeadline = Infinity;
 
 function checkBlocking(options: WaitOptions | undefined): number {
@@ -52,12 +49,13 @@ export function withDeadline<T>(ms: number, body: () => T): T {
   }
 }
 
+/** How long a wait with no deadline may sleep. That is limited while a worker of this thread's has yet to start. */
 function untilStalled(since: number): number {
-  const left = since + STALL_MS - now();
+  const stalled = platform.stalledStart();
+  if (!stalled) return Infinity;
+  const left = since + stalled.afterMs - now();
   if (left > 0) return left;
-  throw new UnsupportedError(
-    "A new thread cannot start while this worker blocks: await something from that thread first",
-  );
+  throw new UnsupportedError(stalled.message);
 }
 
 function sleepUntil<T>(wait: Wait<T>, since: number, deadline: number): Attempt<T> {
@@ -71,7 +69,7 @@ function sleepUntil<T>(wait: Wait<T>, since: number, deadline: number): Attempt<
       result = wait.attempt(since);
       if (!isPending(result)) return result;
       let left = deadline - now();
-      if (!FOR_NODE && left === Infinity && platform.isStarting?.()) left = untilStalled(since);
+      if (left === Infinity) left = untilStalled(since);
       if ((isInterrupted() && !wait.stubborn) || left <= 0) return PENDING;
       if (!noted) {
         noted = true;

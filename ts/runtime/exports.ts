@@ -38,6 +38,7 @@ export interface Core {
   thread_launched(id: number, sponsor: number): number;
   thread_flag(thread: At, flags: number): number;
   thread_interrupt(thread: At): void;
+  thread_end(id: number): void;
   thread_reap(id: number): void;
 
   fixnum_get(place: At): number;

@@ -20,6 +20,8 @@ const buffers = new WeakMap<Handle, ArrayBufferLike>();
 const exposed = new Set<Handle>();
 let exposedLimit = 64;
 let clonesShare: boolean | undefined;
+/** @internal Whether this thread has ever made a view, which it may have handed to the system to read into. */
+export let hasViews = false;
 
 /** A tiny memory is tried, because WebKit's clone is a private copy of the whole. */
 function canCloneMemory(): boolean {
@@ -74,6 +76,7 @@ export function viewInto<View extends object>(
   byteOffset: number,
   length: number,
 ): View {
+  hasViews = true;
   return canCloneMemory()
     ? new type(bufferFor(array) as never, byteOffset, length)
     : track(new type(memory.buffer as never, byteOffset, length), array);

@@ -1,56 +1,87 @@
-// The supervisor's store of what is in parcels; see attachments.ts.
+// The supervisor's store of attachments; see ts/threads/attachments.ts. Every fetch gets an answer, and values
+// are let go of within a second or so of the last message that refers to them.
 
-import * as L from "../../assembly/layout.js";
 import { setTimeout } from "../platform/host.js";
-import { f64, read, wasm } from "../runtime/instance.js";
-import type { Request } from "../threads/supervisor-port.js";
+import { withReserve } from "../runtime/heap.js";
+import { type Fetched, isAttachmentAlive } from "../threads/attachments.js";
+import type { Request } from "../threads/requests.js";
 
-type Stored = Extract<Request, { attachment: number }>;
-type Fetch = Extract<Request, { fetch: number }>;
+type Stored = Extract<Request, { type: "store" }>;
+type Fetch = Extract<Request, { type: "fetch" }>;
+
+const SWEEP_MS = 1000;
+/**
+ * Values are posted before their message is sent, but by another port than the fetch, which can therefore
+ * overtake them. If they are still missing after this many sweeps, they were dropped on the way.
+ */
+const MOST_SWEEPS = 5;
 
 const stored = new Map<number, Stored>();
-/** A fetch comes by another port than its attachment, and may overtake it. */
-let early: [MessagePort, Fetch][] = [];
+let early: { port: MessagePort; fetch: Fetch; sweeps: number }[] = [];
 let sweeping = false;
 
-function isAlive({ attachment, at }: Stored): boolean {
-  const ref = wasm.listed_ref(at);
-  if (ref <= 0) return ref < 0;
-  const alive = read(at + L.KIND) === L.ATTACHMENT && f64[(at + L.WORD) >> 3] === attachment;
-  wasm.drop(ref);
-  return alive;
-}
-
-function sweep(): void {
-  for (const entry of stored.values()) {
-    if (isAlive(entry)) continue;
-    stored.delete(entry.attachment);
-    for (const item of entry.transfer) (item as Partial<MessagePort>).close?.();
+function reply(port: MessagePort, fetch: Fetch, fetched: Fetched, transfer: unknown[] = []): void {
+  const { id, signal, replyPort = port } = fetch;
+  try {
+    replyPort.postMessage({ id, ...fetched }, transfer as Transferable[]);
+  } catch (error) {
+    replyPort.postMessage({ id, problem: String(error) });
   }
-  sweeping = stored.size > 0;
-  if (sweeping) setTimeout(sweep, 1000);
-}
-
-export function deliver(port: MessagePort, request: Fetch): void {
-  const { fetch, last, signal } = request;
-  const entry = stored.get(fetch);
-  if (!entry) {
-    early.push([port, request]);
-    return;
-  }
-  if (last) stored.delete(fetch);
-  port.postMessage({ fetch, extras: entry.extras }, last ? (entry.transfer as Transferable[]) : []);
   if (signal) {
     Atomics.store(signal, 0, 1);
     Atomics.notify(signal, 0);
   }
 }
 
-export function store(entry: Stored): void {
-  stored.set(entry.attachment, entry);
-  const waiting = early;
-  early = [];
-  for (const [port, request] of waiting) deliver(port, request);
-  if (!sweeping) setTimeout(sweep, 1000);
+/** Tells whoever holds the other end of a moved port or stream that nobody will use this one. */
+async function release(item: unknown): Promise<void> {
+  const { close, cancel } = item as Partial<MessagePort & ReadableStream>;
+  try {
+    await (close ?? cancel)?.call(item);
+  } catch {}
+}
+
+function sweep(): void {
+  for (const { id, at, transfer } of stored.values()) {
+    if (withReserve(() => isAttachmentAlive(at, id))) continue;
+    stored.delete(id);
+    for (const item of transfer) release(item);
+  }
+  early = early.filter((waiting) => {
+    if (++waiting.sweeps <= MOST_SWEEPS) return true;
+    const problem = "it could not be deserialized, or its sender was ended while posting it";
+    reply(waiting.port, waiting.fetch, { problem });
+    return false;
+  });
+  sweeping = false;
+  sweepLater();
+}
+
+function sweepLater(): void {
+  if (sweeping || isStoreEmpty()) return;
   sweeping = true;
+  setTimeout(sweep, SWEEP_MS);
+}
+
+export function isStoreEmpty(): boolean {
+  return stored.size + early.length === 0;
+}
+
+export function deliver(port: MessagePort, fetch: Fetch): void {
+  const entry = stored.get(fetch.id);
+  if (!entry) {
+    early.push({ port, fetch, sweeps: 0 });
+    sweepLater();
+    return;
+  }
+  if (fetch.last) stored.delete(fetch.id);
+  reply(port, fetch, { values: entry.values }, fetch.last ? entry.transfer : []);
+}
+
+export function store(entry: Stored): void {
+  stored.set(entry.id, entry);
+  const waiting = early.filter(({ fetch }) => fetch.id === entry.id);
+  if (waiting.length) early = early.filter(({ fetch }) => fetch.id !== entry.id);
+  for (const { port, fetch } of waiting) deliver(port, fetch);
+  sweepLater();
 }

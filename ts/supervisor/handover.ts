@@ -27,7 +27,7 @@ export function handOver(plan: WorkerPlan, makeWorker: (() => object) | undefine
     box.dispose();
     throw error;
   }
-  sendToSupervisor({ supervise: key });
+  sendToSupervisor({ type: "supervise", key });
   if (makeWorker) serveLaunchRequests(box.$meta(), makeWorker).then(() => box.dispose());
   else box.dispose();
   finishBeforeExit();

@@ -1,57 +1,149 @@
-// What the supervisor does for the threads that ask; see supervisor-port.ts.
+// What the supervisor does with each request; see ts/threads/supervisor-port.ts.
 
+import * as L from "../../assembly/layout.js";
 import { threadWithId } from "../objects/lookup.js";
-import { setTimeout } from "../platform/host.js";
+import { clearTimeout, isNodeItself, newMessageChannel, setTimeout } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import type { WorkerLink, WorkerSettings } from "../platform/types.js";
-import { HeapFullError } from "../runtime/errors.js";
-import { wasm } from "../runtime/instance.js";
-import { monitor, reapAttached } from "../threads/monitor.js";
-import { type Request, startMessageFor, startWorker } from "../threads/supervisor-port.js";
+import type { WorkerSettings } from "../platform/types.js";
+import { UnsupportedError } from "../runtime/errors.js";
+import { leave, wasm } from "../runtime/instance.js";
+import { group } from "../threads/group.js";
+import type { Request } from "../threads/requests.js";
+import { reapAttached } from "../threads/share.js";
+import { closeRequest, startMessageFor, startWorker, tryToRetire } from "../threads/supervisor-port.js";
 import type { Thread } from "../threads/thread.js";
 import { upperLayers } from "../threads/upper-layers.js";
-import { deliver, store } from "./attachment-store.js";
+import { deliver, isStoreEmpty, store } from "./attachment-store.js";
+import { monitor, type Watched } from "./monitor.js";
+import { withRoom } from "./upkeep.js";
 
-/** Taking a handle needs memory. The supervisor has nobody to throw to, so it waits for room. */
-export async function patiently<T>(step: () => T): Promise<T> {
-  for (let pause = 1; ; pause = Math.min(2 * pause, 100)) {
-    try {
-      return step();
-    } catch (error) {
-      if (!(error instanceof HeapFullError)) throw error;
-      await new Promise((resolve) => setTimeout(resolve, pause));
-    }
-  }
-}
+type Launch = Extract<Request, { type: "start" | "watch" }>;
 
-function spawn(id: number, settings: WorkerSettings | undefined): WorkerLink {
-  const { port1, port2 } = new MessageChannel();
-  const gone = platform.whenGone(port1);
-  serve(port1);
+/** How long a supervisor that may retire stays with nothing to do. */
+const IDLE_MS = 1000;
+
+/** The threads whose workers have not been seen to exit. */
+const watched = new Set<number>();
+/** Of those, the ones whose creator made the worker, and so is the only one to hear of its exit. */
+const madeByCreator = new Map<number, { creator: number; exited(): void }>();
+let retirement: ReturnType<typeof setTimeout> | undefined;
+
+function spawn(thread: Thread, settings: WorkerSettings | undefined): Watched {
+  const { port1, port2 } = newMessageChannel();
   try {
-    const worker = startWorker(startMessageFor(id, port2), settings);
-    if (FOR_NODE && worker.certain) return worker;
-    return { terminate: worker.terminate, dead: Promise.race([worker.dead, gone]) };
+    const worker = startWorker(startMessageFor(thread.$threadId, port2), { ...settings, name: thread.name });
+    const stopped = platform.whenStopped(port1, worker.identity);
+    serve(port1);
+    const exited = isNodeItself ? worker.exited : Promise.race([worker.exited, stopped]);
+    return {
+      terminate: worker.terminate,
+      stopped: isNodeItself ? stopped : exited,
+      exited,
+      exitIsPrompt: true,
+    };
   } catch (cause) {
     port1.close();
-    return { terminate() {}, dead: Promise.resolve(cause) };
+    const exited = Promise.resolve(cause);
+    return { terminate() {}, stopped: exited, exited, exitIsPrompt: true };
   }
 }
 
-async function handle(from: MessagePort, request: Request): Promise<void> {
-  if ("attachment" in request) store(request);
-  else if ("fetch" in request) deliver(from, request);
-  else if ("supervise" in request) upperLayers.supervise(request.supervise);
-  else if ("thread" in request) {
-    const { thread: id, sponsor, workerOptions, port, tether } = request;
-    const adopted = port && { terminate() {}, dead: platform.whenGone(port, tether) };
-    if (port) serve(port);
-    const thread = wasm.thread_launched(id, sponsor) && (await patiently(() => threadWithId<Thread>(id)));
-    if (thread) await monitor(thread, adopted ?? spawn(id, workerOptions));
+function adopt({ id, creator, port, identity }: Extract<Request, { type: "watch" }>): Watched {
+  const stopped = platform.whenStopped(port, identity);
+  serve(port);
+  const exited = new Promise<void>((resolve) => {
+    madeByCreator.set(id, { creator, exited: resolve });
+    // Only Node's exit says more than the stop does. A creator that has exited took its workers with it.
+    if (!isNodeItself || !(creator === group.root || watched.has(creator))) stopped.then(resolve);
+  });
+  return { terminate() {}, stopped, exited };
+}
+
+async function seeToEnd(request: Launch): Promise<void> {
+  const { id, creator } = request;
+  const adopted = request.type === "watch" ? adopt(request) : undefined;
+  watched.add(id);
+  try {
+    if (!wasm.thread_launched(id, creator)) return;
+    const thread = await withRoom(() => threadWithId<Thread>(id));
+    if (thread)
+      await monitor(thread, adopted ?? spawn(thread, "settings" in request ? request.settings : {}));
+    else if (adopted) await adopted.exited.then(() => wasm.thread_reap(id));
+  } finally {
+    watched.delete(id);
+    madeByCreator.delete(id);
+    if (isNodeItself) for (const made of madeByCreator.values()) if (made.creator === id) made.exited();
   }
+}
+
+function exited(id: number): void {
+  const made = madeByCreator.get(id);
+  if (made) made.exited();
+  else wasm.thread_reap(id);
+}
+
+function handle(from: MessagePort, request: Request): unknown {
+  switch (request.type) {
+    case "start":
+    case "watch":
+      return seeToEnd(request);
+    case "exited":
+      return exited(request.id);
+    case "supervise":
+      return upperLayers.supervise(request.key);
+    case "store":
+      return store(request);
+    case "fetch":
+      return deliver(from, request);
+  }
+}
+
+/** A test runner loads a copy of the library for each file, and does not say when it has finished with one. */
+function retireWhenIdle(): void {
+  clearTimeout(retirement);
+  retirement = setTimeout(() => {
+    if (!isStoreEmpty()) retireWhenIdle();
+    else if (tryToRetire()) platform.exit(leave);
+  }, IDLE_MS);
+}
+
+function finished(): void {
+  if (closeRequest() && group.temporary) retireWhenIdle();
 }
 
 export function serve(port: MessagePort): void {
   reapAttached();
-  port.onmessage = (event) => handle(port, event.data);
+  port.onmessage = async ({ data }) => {
+    await handle(port, data);
+    finished();
+  };
+  port.onmessageerror = finished;
+}
+
+async function failStart({ type, id }: Launch, error: Error): Promise<void> {
+  const thread = await withRoom(() => threadWithId<Thread>(id));
+  if (!thread) return;
+  thread.$settle({ why: "failed to start", cause: error });
+  if (type === "start") wasm.thread_reap(id);
+  // Its worker is running, and the creator ends it. In Node the creator then reports the exit.
+  else wasm.thread_flag(thread.$at, L.DOOMED);
+  if (type === "start" || isNodeItself) return thread.dispose();
+  const never = new Promise(() => {});
+  monitor(thread, { terminate() {}, stopped: never, exited: never });
+}
+
+/** In the root, whose supervisor died before it had read any of these requests. The next request starts another. */
+export function refuse(requests: Request[], cause: unknown): void {
+  const error = new UnsupportedError(
+    `lockword's supervisor thread could not start: ${cause ?? "it exited"}`,
+    {
+      cause,
+    },
+  );
+  for (const request of requests) {
+    if (request.type === "start" || request.type === "watch") failStart(request, error);
+    else if (request.type === "exited") exited(request.id);
+    // The root looks after that pool or actor itself, and so sees each of its workers fail to start.
+    else if (request.type === "supervise") upperLayers.supervise(request.key);
+  }
 }

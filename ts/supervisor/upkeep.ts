@@ -3,14 +3,21 @@
 
 import type { Channel } from "../channels/channel.js";
 import { type END, receiveWait } from "../channels/send-receive.js";
-import { setTimeout } from "../platform/host.js";
+import { delay } from "../platform/host.js";
 import { later } from "../runtime/async-wait.js";
+import { HeapFullError } from "../runtime/errors.js";
 import { withReserve } from "../runtime/heap.js";
-import { patiently } from "./supervisor.js";
 
 /** Runs a step that allocates. It may use the reserve, and is repeated for as long as even that is full. */
-export function withRoom<T>(step: () => T): Promise<T> {
-  return patiently(() => withReserve(step));
+export async function withRoom<T>(step: () => T): Promise<T> {
+  for (let pause = 1; ; pause = Math.min(2 * pause, 100)) {
+    try {
+      return withReserve(step);
+    } catch (error) {
+      if (!(error instanceof HeapFullError)) throw error;
+      await delay(pause);
+    }
+  }
 }
 
 export function receiveQuietly<T>(channel: Channel<T>): Promise<T | typeof END> {
@@ -21,9 +28,7 @@ export function receiveQuietly<T>(channel: Channel<T>): Promise<T | typeof END> 
   });
 }
 
-export function delay(ms: number): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, ms));
-}
+export { delay };
 
 /** A condition variable for one task of one thread. The task tests its condition again after each wait. */
 export class Notifier {

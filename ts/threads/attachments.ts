@@ -1,29 +1,38 @@
-// Values that only postMessage can carry, inside arguments, jobs and results. They are left with the
-// supervisor, and the message holds a attachment: an object whose life tells the supervisor how long to keep them.
+// Attachments: values that only postMessage can carry, inside arguments, jobs and results. The sender posts
+// them to the supervisor, and the receiver fetches them from there. The message in the heap holds a reference
+// to a small object, whose life tells the supervisor how long to keep them.
 
 import * as L from "../../assembly/layout.js";
 import { consume, copyOf } from "../codec/decode.js";
 import { discard, type Mode } from "../codec/encode.js";
 import { newObject } from "../objects/create.js";
+import { newMessageChannel, newSharedWords } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { checkArray } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { Handle } from "../runtime/handle.js";
-import { f64, i32, unique, wasm } from "../runtime/instance.js";
-import { link, sendToSupervisor, supervisorPort } from "./supervisor-port.js";
+import { f64, i32, read, record, unique, wasm } from "../runtime/instance.js";
+import { ensureGroup, group } from "./group.js";
+import { sendToSupervisor, supervisorPort } from "./supervisor-port.js";
+
+/** @internal The supervisor's answer to a fetch. */
+export type Fetched = { values: unknown[] } | { problem: string };
+
+/** In place of an attachment's id: it is with the supervisor of another group. */
+const UNREACHABLE = -1;
 
 class Attachment extends Handle {}
 
-function ship(extras: unknown[], transfer: readonly unknown[]): Handle {
+function ship(values: unknown[], transfer: readonly unknown[]): Handle {
   supervisorPort();
-  const attachment = new Attachment(newObject(L.ATTACHMENT, undefined, link.home));
+  const attachment = new Attachment(newObject(L.ATTACHMENT, undefined, ensureGroup().root));
   const id = unique();
   f64[(attachment.$at + L.WORD) >> 3] = id;
   try {
-    sendToSupervisor({ attachment: id, at: attachment.$at, extras, transfer: [...transfer] }, transfer);
+    sendToSupervisor({ type: "store", id, at: attachment.$at, values, transfer: [...transfer] }, transfer);
   } catch (cause) {
     attachment.dispose();
-    throw new TypeError(`Cannot send that value: ${(cause as Error).message}`, { cause });
+    throw new TypeError(`Cannot send that value: ${(cause as Error)?.message}`, { cause });
   }
   return attachment;
 }
@@ -35,48 +44,71 @@ export function richWith(transfer: readonly unknown[] | undefined): Mode {
   return transfer === undefined ? RICH : { ship, transfer: checkArray(transfer, "transfer") };
 }
 
-/** The id of the attachment in a token's message, or 0. It is the last reference. */
+/** @internal Whether the object at that address is still the attachment with that id. True if it cannot be told. */
+export function isAttachmentAlive(at: number, id: number): boolean {
+  const ref = wasm.listed_ref(at);
+  if (ref <= 0) return ref < 0;
+  const alive = read(at + L.KIND) === L.ATTACHMENT && f64[(at + L.WORD) >> 3] === id;
+  wasm.drop(ref);
+  return alive;
+}
+
+/** The id of the attachment in a token's message, or 0. It is the message's last reference. */
 export function attachmentIn(token: number): number {
   const count = token < L.HEAP ? 0 : i32[(token + L.MESSAGE_REFS) >> 2];
   if (!count) return 0;
   const last = i32[(wasm.message_ref(token, count - 1, false) + L.REF_TARGET) >> 2];
   if (i32[(last + L.KIND) >> 2] !== L.ATTACHMENT) return 0;
-  return i32[(last + L.FLAGS) >> 2] === link.home ? f64[(last + L.WORD) >> 3] : -1;
+  return i32[(last + L.FLAGS) >> 2] === group?.root ? f64[(last + L.WORD) >> 3] : UNREACHABLE;
 }
 
-function checkReachable(attachment: number): void {
-  if (attachment < 0) {
+function checkReachable(id: number): void {
+  if (id === UNREACHABLE) {
     throw new UnsupportedError(
       "Values that only postMessage can carry cannot cross to or from an attached worker",
     );
   }
 }
 
-function fetchNow(attachment: number, last: boolean): unknown[] | undefined {
-  if (!attachment) return undefined;
-  checkReachable(attachment);
+function valuesOf(fetched: Fetched): unknown[] {
+  if ("values" in fetched) return fetched.values;
+  throw new UnsupportedError(`A value that only postMessage can carry did not arrive: ${fetched.problem}`);
+}
+
+function fetchNow(id: number, last: boolean): unknown[] | undefined {
+  if (!id) return undefined;
+  checkReachable(id);
   if (!FOR_NODE) {
     throw new UnsupportedError("In a browser, a result that only postMessage can carry must be awaited");
   }
-  const signal = new Int32Array(new SharedArrayBuffer(4));
-  sendToSupervisor({ fetch: attachment, last, signal });
-  Atomics.wait(signal, 0, 0);
-  return platform.receiveNow?.(supervisorPort())?.message.extras;
+  if (read(read(record + L.R_THREAD) + L.FLAGS) & L.SERVICE)
+    return valuesOf({ problem: "the supervisor cannot wait for itself" });
+  const signal = newSharedWords(1);
+  sendToSupervisor({ type: "fetch", id, last, signal });
+  // A supervisor that serves always answers. One that is still starting may never do so.
+  while (Atomics.wait(signal, 0, 0, platform.stalledStart()?.afterMs) === "timed-out") {
+    const stalled = platform.stalledStart();
+    if (stalled) return valuesOf({ problem: stalled.message });
+  }
+  // An earlier fetch that was given up may have been answered since.
+  for (;;) {
+    const reply = platform.receiveNow?.(supervisorPort()) as Fetched & { id: number };
+    if (reply.id === id) return valuesOf(reply);
+  }
 }
 
-const awaited = new Map<number, ((extras: unknown[]) => void)[]>();
-
 /** `last` lets the supervisor forget the values, and move those that were transferred. */
-export async function fetchLater(attachment: number, last: boolean): Promise<unknown[] | undefined> {
-  if (FOR_NODE || !attachment) return fetchNow(attachment, last);
-  checkReachable(attachment);
-  supervisorPort().onmessage = ({ data }) => {
-    const waiting = awaited.get(data.fetch);
-    waiting?.shift()?.(data.extras);
-    if (!waiting?.length) awaited.delete(data.fetch);
-  };
-  sendToSupervisor({ fetch: attachment, last });
-  return new Promise((resolve) => awaited.set(attachment, [...(awaited.get(attachment) ?? []), resolve]));
+export async function fetchLater(id: number, last: boolean): Promise<unknown[] | undefined> {
+  if (FOR_NODE || !id) return fetchNow(id, last);
+  checkReachable(id);
+  const { port1, port2 } = newMessageChannel();
+  sendToSupervisor({ type: "fetch", id, last, replyPort: port2 }, [port2]);
+  const fetched = await new Promise<Fetched>((resolve) => {
+    port1.onmessage = ({ data }) => resolve(data);
+    port1.onmessageerror = () => resolve({ problem: "this thread cannot deserialize it" });
+  });
+  port1.close();
+  return valuesOf(fetched);
 }
 
 /** Whether only `consumeLater` can give the token's value. */
@@ -86,14 +118,14 @@ export function isDelayed(token: number): boolean {
 
 /** As `consume`, for a token that was encoded as RICH. */
 export function consumeRich(token: number): unknown {
-  let extras: unknown[] | undefined;
+  let values: unknown[] | undefined;
   try {
-    extras = fetchNow(attachmentIn(token), true);
+    values = fetchNow(attachmentIn(token), true);
   } catch (error) {
     discard(token);
     throw error;
   }
-  return consume(token, extras);
+  return consume(token, values);
 }
 
 export async function consumeLater(token: number): Promise<unknown> {

@@ -1,5 +1,5 @@
 import { Box, newBox } from "../objects/box.js";
-import { type Claim, defineHandle, Type } from "../runtime/handle.js";
+import { type Claim, defineHandle, disposeKey, Type } from "../runtime/handle.js";
 import {
   type Body,
   closureHandles,
@@ -11,12 +11,19 @@ import {
   workerMakerOf,
 } from "./source.js";
 
+interface Disposal {
+  /** Drops this thread's reference to the closure. Copies that were sent stay usable. May be repeated. */
+  dispose(): void;
+  [Symbol.dispose](): void;
+}
+
 class Closure extends Box<{ spec: Spec; args: unknown[] }> {}
 
 function callable(claim: Claim): Body {
   const handle = new Closure(claim);
   let contents: ReturnType<Closure["open"]> | undefined;
   const closure = (...more: unknown[]): unknown => {
+    handle.$live();
     contents ??= handle.open();
     const args = [...contents.args, ...more];
     const body = load(contents.spec);
@@ -26,8 +33,13 @@ function callable(claim: Claim): Body {
       throw explained(error);
     }
   };
+  const dispose = (): void => {
+    handle.dispose();
+    contents = undefined;
+  };
   closureHandles.set(closure, handle);
-  return closure;
+  const method = { value: dispose, writable: true, configurable: true };
+  return Object.defineProperties(closure, { dispose: method, [disposeKey]: method });
 }
 
 defineHandle(Type.Closure, "CLOSURE", Closure, callable);
@@ -36,11 +48,11 @@ defineHandle(Type.Closure, "CLOSURE", Closure, callable);
 export function makeClosure<Args extends unknown[], More extends unknown[], Result>(
   source: (...args: [...Args, ...More]) => Result,
   ...args: Args
-): (...more: More) => Result;
+): ((...more: More) => Result) & Disposal;
 export function makeClosure<Result = unknown>(
   source: ModuleSource,
   ...args: unknown[]
-): (...more: unknown[]) => Promise<Result>;
+): ((...more: unknown[]) => Promise<Result>) & Disposal;
 export function makeClosure(source: unknown, ...args: unknown[]): Body {
   const spec = specOf(source, "closure");
   if (workerMakerOf(source))

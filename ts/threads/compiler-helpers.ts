@@ -1,6 +1,9 @@
 // Running the text of a function in another thread. Compilers make functions call helpers that they put at
 // the top of the file, which do not come along; so the common ones are supplied here.
 
+import { host } from "../platform/host.js";
+import { UnsupportedError } from "../runtime/errors.js";
+
 const NAME_HELPER = `(f,value)=>Object.defineProperty(f,"name",{value,configurable:true})`;
 
 const USE = `(stack,v,async)=>{const key=n=>Symbol[n]??Symbol.for("Symbol."+n),f=v!=null&&(async&&v[key("asyncDispose")]||v[key("dispose")]);if(v!=null&&!f)throw TypeError("Object not disposable");stack.push([async,()=>f&&f.call(v)]);return v}`;
@@ -28,7 +31,7 @@ const COUNTERS =
   "()=>new Proxy({},{get:function sink(_,k){return k==Symbol.toPrimitive?()=>0:new Proxy({},{get:sink})}})";
 
 /**
- * Written by the build, out of its own minifier's reach. A bundler that keeps names wraps the function inside
+ * Written by the build. A bundler that keeps names wraps the function inside
  * this one in its helper, whose minified name that shows.
  */
 declare function PROBE(): unknown;
@@ -55,11 +58,39 @@ export function preludeFor(code: string): string {
   return [...needed].map(([name, helper]) => `const ${name}=${helper};`).join("");
 }
 
-/** `prelude` is made where the function was, since it depends on that thread's bundle. */
-export function evaluate(code: string, prelude: string): unknown {
+/** Has the newest syntax that a bundler lowers by calling helpers, and that the library uses. */
+async function syntaxProbe(value: object): Promise<object> {
+  return { ...value };
+}
+
+/**
+ * Declarations of the helpers that the library's own text needs, after a user's bundler has rewritten it. Below
+ * ES2018 there are many, and a minifier leaves no way to tell which is which.
+ */
+export function libraryPrelude(): string {
+  const library = String(host.library);
+  const prelude = preludeFor(library);
+  const probe = String(syntaxProbe);
+  if (probe.startsWith("async") && probe.includes("...")) return prelude;
+  const advice =
+    "lockword was bundled for a target below ES2018, so it cannot start threads: raise the target";
+  if (!/\b__spreadValues\d*\(/.test(probe)) throw new UnsupportedError(advice);
+  const called = new Set(Array.from(library.matchAll(/\b__[a-z]\w+(?=\()/g), ([name]) => name));
+  const unknown = [...called].filter((name) => !prelude.includes(`const ${name}=`));
+  return (
+    prelude + unknown.map((name) => `const ${name}=()=>{throw Error(${JSON.stringify(advice)})};`).join("")
+  );
+}
+
+/**
+ * `prelude` is made where the function was, since it depends on that thread's bundle. `url` is what stacks and
+ * debuggers call the text.
+ */
+export function evaluate(code: string, prelude: string, url: string): unknown {
   // biome-ignore lint/security/noGlobalEval: running a function's text is what a function source asks for
   const inGlobalScope = globalThis.eval;
-  const run = (text: string): unknown => inGlobalScope(`(()=>{"use strict";${prelude}return ${text}})()`);
+  const run = (text: string): unknown =>
+    inGlobalScope(`(()=>{"use strict";${prelude}return ${text}})()\n//# ${"sourceURL"}=${url}`);
   try {
     return run(`(${code}\n)`);
   } catch (error) {

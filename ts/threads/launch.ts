@@ -3,13 +3,16 @@ import { encode } from "../codec/encode.js";
 import { putInCell } from "../objects/cell.js";
 import { describe, start } from "../objects/create.js";
 import { type Binding, defaultSpecialBindings, Special } from "../places/special.js";
+import { newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import type { WorkerSettings } from "../platform/types.js";
+import type { WorkerLink, WorkerSettings } from "../platform/types.js";
+import { watch } from "../runtime/async-wait.js";
 import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { Claim, type NameOption } from "../runtime/handle.js";
+import { withReserve } from "../runtime/heap.js";
 import { allocated, myId, reserveThread, wasm } from "../runtime/instance.js";
+import { PENDING } from "../runtime/wait.js";
 import { richWith } from "./attachments.js";
-import { monitor } from "./monitor.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "./source.js";
 import { finishBeforeExit, sendToSupervisor, startMessageFor, supervisorPort } from "./supervisor-port.js";
 import { Thread } from "./thread.js";
@@ -28,7 +31,7 @@ export interface ThreadOptions extends NameOption, WorkerOptions {
 }
 
 /** @internal What a new thread finds in its cell. */
-export interface Orders {
+export interface Task {
   spec: Spec;
   args: readonly unknown[];
   bindings?: readonly Binding[];
@@ -45,21 +48,50 @@ export interface Launch {
   makeWorker?: () => object;
 }
 
-/** Only the thread that holds the function can call it, so this one starts the worker, and ends it if asked. */
-function startOwnWorker(thread: Thread, makeWorker: () => object): void {
-  const worker = makeWorker();
-  if (typeof (worker as Worker | undefined)?.terminate !== "function")
-    refuse("What { worker } gives", "a Worker", worker);
-  const { port1, port2 } = new MessageChannel();
-  const twin = thread.$twin();
-  const adopted = platform.adoptWorker(worker, startMessageFor(thread.$threadId, port2));
-  sendToSupervisor({ thread: thread.$threadId, sponsor: myId, port: port1, tether: adopted.tether }, [port1]);
-  wasm.thread_launched(thread.$threadId, myId);
-  monitor(twin, adopted);
+/** Ends the worker when the thread is destroyed, and tells the supervisor of its exit. Uses up the handle. */
+async function watchOwnWorker(thread: Thread, worker: WorkerLink): Promise<void> {
+  const id = thread.$threadId;
+  const list = thread.$at + L.WAITERS;
+  let exited = false;
+  let terminated = false;
+  worker.exited.then((cause) => {
+    exited = true;
+    if (thread.$at) {
+      if (thread.alive) thread.$died(cause);
+      wasm.wake_all(list);
+    }
+    sendToSupervisor({ type: "exited", id });
+  });
+  await watch(thread, list, () => {
+    if (thread.$is(L.DOOMED) && !terminated) {
+      terminated = true;
+      worker.terminate();
+    }
+    return exited || !thread.alive ? undefined : PENDING;
+  });
+  thread.dispose();
 }
 
-/** @internal */
-export function launch(orders: Orders, { name, flags, workerOptions, transfer, makeWorker }: Launch): Thread {
+/** The function of a `{ worker }` source cannot be sent to the supervisor, so this thread makes the worker. */
+function startOwnWorker(thread: Thread, makeWorker: () => object): void {
+  const id = thread.$threadId;
+  const twin = withReserve(() => thread.$twin());
+  try {
+    const worker = makeWorker();
+    if (typeof (worker as Worker | undefined)?.terminate !== "function")
+      refuse("What { worker } gives", "a Worker", worker);
+    const { port1, port2 } = newMessageChannel();
+    const link = platform.adoptWorker(worker, startMessageFor(id, port2));
+    sendToSupervisor({ type: "watch", id, creator: myId, port: port1, identity: link.identity }, [port1]);
+    watchOwnWorker(twin, link);
+  } catch (error) {
+    twin.dispose();
+    throw error;
+  }
+}
+
+/** @internal Starts a thread. If this returns, the thread runs or fails to start, however full the heap gets. */
+export function launch(task: Task, { name, flags, workerOptions, transfer, makeWorker }: Launch): Thread {
   start();
   const mode = richWith(transfer);
   supervisorPort();
@@ -67,9 +99,9 @@ export function launch(orders: Orders, { name, flags, workerOptions, transfer, m
   let thread: Thread | undefined;
   try {
     thread = new Thread(new Claim(allocated(wasm.thread_describe(id, flags | L.SPAWNED, describe(name)))));
-    putInCell(thread.$at + L.CELL, encode(orders, mode));
+    putInCell(thread.$at + L.CELL, encode(task, mode));
     if (makeWorker) startOwnWorker(thread, makeWorker);
-    else sendToSupervisor({ thread: id, sponsor: myId, workerOptions });
+    else sendToSupervisor({ type: "start", id, creator: myId, settings: workerOptions });
   } catch (error) {
     thread?.dispose();
     wasm.thread_reap(id);
@@ -83,7 +115,7 @@ export function launch(orders: Orders, { name, flags, workerOptions, transfer, m
 /** Starts a thread, which ends when its function returns or its promise settles. */
 export function makeThread<Result>(
   source: () => Result,
-  options?: ThreadOptions & { args?: [] },
+  options?: ThreadOptions & { args?: [] | undefined },
 ): Thread<Awaited<Result>>;
 export function makeThread<Args extends unknown[], Result>(
   source: (...args: Args) => Result,
@@ -91,7 +123,7 @@ export function makeThread<Args extends unknown[], Result>(
 ): Thread<Awaited<Result>>;
 export function makeThread<Result = unknown>(
   source: ModuleSource | WorkerSource,
-  options?: ThreadOptions & { args?: readonly unknown[] },
+  options?: ThreadOptions & { args?: readonly unknown[] | undefined },
 ): Thread<Result>;
 export function makeThread(source: unknown, options?: ThreadOptions & { args?: readonly unknown[] }): Thread {
   const spec = specOf(source, "thread");

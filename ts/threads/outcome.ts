@@ -1,5 +1,5 @@
-// How a thread or an actor ended. Its cell first holds what it was started with, as version 1, and then, for
-// good, the first outcome that anybody puts there.
+// How a thread or an actor ended. Its object has a cell, which first holds what it was started with; that is
+// version 1 of the cell. The first outcome that anybody puts there then stays for good.
 
 import * as L from "../../assembly/layout.js";
 import { copyOf } from "../codec/decode.js";
@@ -7,7 +7,9 @@ import { encode, type Mode } from "../codec/encode.js";
 import { cellVersion, putInCell, readCell } from "../objects/cell.js";
 import { AbnormalExitError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
+import { withReserve } from "../runtime/heap.js";
 import { attachmentIn, copyRich, fetchLater, RICH } from "./attachments.js";
+import { flushOutput } from "./output.js";
 import { explained } from "./source.js";
 
 /** `why` completes a sentence about the thread, and is absent if it returned. */
@@ -20,17 +22,19 @@ export interface Outcome {
 const LENIENT: Mode = { lenient: true };
 const UNKNOWN: Outcome = { why: "ended with its worker, or with the heap too full to record how" };
 
-/** A message for an error, or a value that holds one, with as much of it as can be sent. 0 if the heap is full. */
+/**
+ * A message for an error, or a value that holds one, with as much of it as can be sent. It may use the heap's
+ * reserve, and gives 0 only if that is full too.
+ */
 export function errorMessage(error: unknown, wrap: (error: unknown) => unknown = (same) => same): number {
-  try {
-    return encode(wrap(explained(error)), LENIENT);
-  } catch {
+  const whole = (): number => encode(wrap(explained(error)), LENIENT);
+  const brief = (): number => encode(wrap(new Error(summary(error).slice(0, 1000))));
+  for (const attempt of [whole, brief]) {
     try {
-      return encode(wrap(new Error(summary(error).slice(0, 1000))));
-    } catch {
-      return 0;
-    }
+      return withReserve(attempt, "failure");
+    } catch {}
   }
+  return 0;
 }
 
 function summary(cause: unknown): string {
@@ -56,7 +60,10 @@ export function settle(object: number, outcome: Outcome): Outcome | undefined {
     );
   else {
     try {
-      message = encode(outcome, RICH);
+      // Only a result that is next to nothing may use the reserve, since it stays until the thread is let go of.
+      const { value } = outcome;
+      const small = value == null || typeof value === "number" || typeof value === "boolean";
+      message = small ? withReserve(() => encode(outcome), "failure") : encode(outcome, RICH);
     } catch (cause) {
       return settle(object, { why: "gave a result that cannot be sent", cause });
     }
@@ -77,15 +84,17 @@ export function outcomeOf(handle: Handle): Outcome {
 }
 
 export function resultOf(handle: Handle): unknown {
+  flushOutput();
   const outcome = outcomeOf(handle);
   if (outcome.why) throw abnormalExit(handle.$title(), outcome);
   return outcome.value;
 }
 
-/** Reads a cell that no longer changes, and whose values may have to be awaited. */
+/** Reads a cell that no longer changes, and whose attachment may have to be awaited. `last` is for a task. */
 export async function readLater<T>(cell: number, last: boolean): Promise<T> {
   const extras = await fetchLater(readCell<number | undefined>(cell, attachmentIn) ?? 0, last);
-  return readCell(cell, (message) => copyOf(message, extras));
+  const copy = (): T => readCell(cell, (message) => copyOf(message, extras));
+  return last ? withReserve(copy) : copy();
 }
 
 /** The result once `ended` has resolved. The handle may be disposed of meanwhile. */
@@ -95,6 +104,7 @@ export async function resultLater(handle: Handle, ended: () => Promise<void>): P
   handle.$pin();
   try {
     await ended();
+    flushOutput();
     const outcome = isSettled(at) ? await readLater<Outcome>(at + L.CELL, false) : UNKNOWN;
     if (outcome.why) throw abnormalExit(title, outcome);
     return outcome.value;

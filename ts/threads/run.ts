@@ -1,18 +1,22 @@
-// A new thread, from its startMessage to its end.
+// A new thread, from its start message to its end.
 
 import * as L from "../../assembly/layout.js";
 import { putInCell } from "../objects/cell.js";
-import { build } from "../platform/host.js";
+import { build, newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { StartMessage } from "../platform/types.js";
 import { checkFunction, checkOptions } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
-import { connect, enter, isConnected, leave, myId, read, record, wasm } from "../runtime/instance.js";
-import type { Orders } from "./launch.js";
+import { withReserve } from "../runtime/heap.js";
+import { connect, enter, isConnected, myId, read, record, wasm } from "../runtime/instance.js";
+import { exitWatchedThread } from "./exit.js";
+import { joinGroup } from "./group.js";
+import type { Task } from "./launch.js";
 import { type Outcome, readLater, settle } from "./outcome.js";
+import { setUpOutput } from "./output.js";
 import { exposed, load } from "./source.js";
-import { link } from "./supervisor-port.js";
-import { currentThread } from "./thread.js";
+import { setSupervisorPort } from "./supervisor-port.js";
+import { currentThread, type Thread } from "./thread.js";
 import { upperLayers } from "./upper-layers.js";
 
 /** @internal The thread's source has loaded, so a failure from now on is not a failure to start. */
@@ -20,65 +24,93 @@ export function markStarted(): void {
   wasm.thread_flag(read(record + L.R_THREAD), L.LOADED);
 }
 
-function conclude(outcome: Outcome): void {
+function recordOutcome(outcome: Outcome): void {
   if (!myId) return;
+  let thread: Thread | undefined;
   try {
-    currentThread().$settle(outcome);
+    thread = withReserve(currentThread);
   } catch {
-    // The heap has no room even for a handle.
-    settle(read(record + L.R_THREAD), outcome);
+    // Even the reserve has no room for a handle, which only printing the failure needs.
   }
+  if (thread) thread.$settle(outcome);
+  else settle(read(record + L.R_THREAD), outcome);
+}
+
+/** Takes the task out of the thread's cell, and runs it. */
+async function runTask(cell: number): Promise<unknown> {
+  const { spec, args, bindings = [], role } = await readLater<Task>(cell, true);
+  putInCell(cell, 0, 1);
+  await platform.runPreloads?.();
+  for (const [variable, value] of [...bindings].reverse()) variable.$bind(value);
+  if (role) return upperLayers.roles[role](spec, ...(args as never[]));
+  const body = await load(spec);
+  markStarted();
+  return body(...args);
 }
 
 async function run(): Promise<void> {
   const thread = read(record + L.R_THREAD);
-  let ending = false;
-  const finish = (outcome: Outcome): void => {
-    if (ending) return;
-    ending = true;
-    conclude(outcome);
-    platform.exit(leave);
+  let concluded = false;
+  const conclude = (outcome: Outcome): void => {
+    if (concluded) return;
+    concluded = true;
+    recordOutcome(outcome);
   };
-  platform.onEnd(
-    (cause) => finish({ why: "threw", cause }),
-    (code) => {
-      if (ending) return;
-      conclude({ why: `exited with code ${code} before its function was done` });
-      leave();
-    },
-  );
+  let exiting = false;
+  const exit = (): void => {
+    if (exiting) return;
+    exiting = true;
+    platform.exit(exitWatchedThread);
+  };
+  const fail = (cause: unknown, why = "threw"): void => {
+    conclude({ why, cause });
+    exit();
+  };
+  platform.onEnd(fail, (code) => {
+    if (exiting) return;
+    exiting = true;
+    conclude({ why: `exited with code ${code} before its function was done` });
+    exitWatchedThread();
+  });
   try {
-    const { spec, args, bindings = [], role } = await readLater<Orders>(thread + L.CELL, true);
-    putInCell(thread + L.CELL, 0, 1);
-    for (const [variable, value] of [...bindings].reverse()) variable.$bind(value);
-    if (role) return finish({ value: await upperLayers.roles[role](spec, ...(args as never[])) });
-    const body = await load(spec);
-    markStarted();
-    finish({ value: await body(...args) });
+    conclude({ value: await runTask(thread + L.CELL) });
   } catch (cause) {
-    finish({ why: read(thread + L.FLAGS) & L.LOADED ? "threw" : "failed to start", cause });
+    return fail(cause, read(thread + L.FLAGS) & L.LOADED ? "threw" : "failed to start");
   }
+  if (platform.finishFileOperations) await platform.finishFileOperations();
+  exit();
 }
 
 /** @internal */
-export async function boot(startMessage: StartMessage): Promise<void> {
-  if (startMessage.lockword !== build)
-    throw new UnsupportedError("The worker's file uses another version of lockword");
-  if (isConnected())
-    throw new UnsupportedError("A worker's file may use lockword only inside the functions that it exposes");
-  // This writes nothing, and keeps the worker's other tasks from making a heap of their own meanwhile.
-  connect(startMessage.memory, startMessage.module);
-  if (!(await platform.enterThread(startMessage))) return;
-  enter(startMessage.id);
-  link.home = startMessage.home;
-  if (!startMessage.supervisor) {
-    link.port = startMessage.port;
+export async function boot(message: StartMessage): Promise<void> {
+  if (message.lockword !== build) {
+    throw new UnsupportedError(
+      `The worker's file uses another version of lockword, ${build}, than the thread that started it, ${message.lockword}: use one version everywhere`,
+    );
+  }
+  // A preload that uses the library has entered the heap already.
+  if (myId !== message.id || !platform.ownStartMessage?.()) {
+    if (isConnected())
+      throw new UnsupportedError(
+        "A worker's file may use lockword only inside the functions that it exposes",
+      );
+    // This writes nothing, and keeps the worker's other tasks from making a heap of their own meanwhile.
+    connect(message.memory, message.module);
+  }
+  if (!(await platform.enterThread(message))) return;
+  enter(message.id);
+  joinGroup(message.group);
+  setUpOutput(message.serving !== undefined);
+  if (!message.serving) {
+    setSupervisorPort(message.port);
     return run();
   }
-  const { port1, port2 } = new MessageChannel();
-  link.port = port1;
+  // The supervisor sends requests too, when it starts the workers of a pool.
+  const { port1, port2 } = newMessageChannel();
+  setSupervisorPort(port1);
   upperLayers.serve(port2);
-  upperLayers.serve(startMessage.port);
+  upperLayers.serve(message.port);
+  Atomics.store(message.serving, 0, 1);
 }
 
 let listening = false;

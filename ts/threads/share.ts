@@ -13,7 +13,6 @@ import {
   enrol,
   f64,
   isConnected,
-  leave,
   memory,
   myId,
   read,
@@ -21,7 +20,7 @@ import {
   unique,
   wasm,
 } from "../runtime/instance.js";
-import { reapAttached } from "./monitor.js";
+import { exitAttachedThread } from "./exit.js";
 
 /** Plain data that `postMessage` can carry. Its fields are not for use. */
 export interface ShareToken<T = unknown> {
@@ -30,6 +29,11 @@ export interface ShareToken<T = unknown> {
   readonly key: string;
   /** Never present: it carries the type. */
   readonly value?: T;
+}
+
+/** @internal In a browser, any thread can hear that an attached worker is dead. The one that shared may be gone. */
+export function reapAttached(): void {
+  platform.onAttachedGone?.(f64[L.G_HEAP_ID >> 3], (id) => myId && wasm.thread_reap(id));
 }
 
 let watching = false;
@@ -77,7 +81,7 @@ function joinHeapOf(token: ShareToken): void {
   if (!isConnected()) {
     connect(shared);
     enrol(() => encode(`attached-${unique()}`));
-    platform.onLeaving(leave, myId);
+    platform.onLeaving(exitAttachedThread, myId);
   } else if (new Float64Array(shared.buffer, L.G_HEAP_ID, 1)[0] !== f64[L.G_HEAP_ID >> 3]) {
     throw new UnsupportedError(
       "The token is from another heap: call attach() before any other use of lockword in this thread",

@@ -1,21 +1,21 @@
-import { host } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { checkFunction, refuse } from "../runtime/check.js";
 import type { Handle } from "../runtime/handle.js";
+import { callSite, MADE_AT } from "./call-site.js";
 import { evaluate, preludeFor } from "./compiler-helpers.js";
 
 /** A module with imports of its own. A string is a path from the working directory, a URL or a package. */
 export interface ModuleSource {
   module: URL | string;
   /** Default: "default". */
-  export?: string;
+  export?: string | undefined;
 }
 
 /** A worker whose file calls `expose`: for bundlers and a strict CSP. */
 export interface WorkerSource {
   worker: () => object;
   /** Default: "default". */
-  export?: string;
+  export?: string | undefined;
 }
 
 /** What a thread runs. A function sees its arguments and globals, not the scope around it. */
@@ -33,38 +33,69 @@ export interface Spec {
   closure?: Body;
   code?: string;
   prelude?: string;
-  kind?: SourceKind;
   module?: string;
   export?: string;
+  kind?: SourceKind;
+  /** Where the user's code gave a function, as "file:line:column"; or the file that named a package. */
+  origin?: string;
 }
 
 /** @internal */
 export type Exports = Record<string, unknown>;
 
+/** The size at which each of the two caches below starts afresh. */
+const MOST_CACHED = 256;
+
+/** How each kind of source can be given a value. */
+const WAYS_IN: Record<SourceKind, (name: string) => string> = {
+  thread: (name) => `Pass ${name} in \`args\``,
+  loop: (name) => `Pass ${name} in \`args\``,
+  pool: (name) => `Send ${name} in the job, or pass it to \`setup\` in \`args\``,
+  actor: (name) => `Put ${name} in the actor's \`state\` or send it in a message`,
+  closure: (name) => `Pass ${name} in makeClosure()'s \`args\`, after the function`,
+};
+const OUT_OF_SCOPE = "a function that runs in another thread cannot see the scope around it";
+
 /** @internal */
 export const exposed: Exports = Object.create(null);
 /** @internal The handle behind each function that `makeClosure` gave or that a message brought. */
 export const closureHandles = new WeakMap<object, Handle>();
-const compiled = new Map<string, Body>();
+/** By kind and text. */
+const specs = new Map<string, Spec>();
+/** By URL and text. */
+const compiled = new Map<string, { spec: Spec; body: Body }>();
+
+function functionSpec(source: unknown, kind: SourceKind): Spec {
+  const code = Function.prototype.toString.call(source);
+  // Closures, actors and loops are made by the thousand, so the place where a text was first given stands for all.
+  const cached = kind === "thread" || kind === "pool" ? undefined : specs.get(kind + code);
+  if (cached) return { ...cached };
+  if (/\{\s*\[native code\]\s*\}\s*$/.test(code) || /^class\b\s*[^\s(]/.test(code)) {
+    throw new TypeError(
+      "A bound or native function, or a class, cannot run in a thread: wrap it in a function, or use { module }",
+    );
+  }
+  const site = callSite();
+  const spec = { code, prelude: preludeFor(code), kind, origin: site && site.file + site.position };
+  if (specs.size >= MOST_CACHED) specs.clear();
+  specs.set(kind + code, spec);
+  return { ...spec };
+}
 
 /** @internal */
 export function specOf(source: unknown, kind: SourceKind = "thread"): Spec {
-  if (typeof source === "function") {
-    if (closureHandles.has(source)) return { closure: source as Body };
-    const code = Function.prototype.toString.call(source);
-    if (/\{\s*\[native code\]\s*\}\s*$/.test(code) || /^class\b\s*[^\s(]/.test(code)) {
-      throw new TypeError(
-        "A bound or native function, or a class, cannot run in a thread: wrap it in a function, or use { module }",
-      );
-    }
-    return { code, prelude: preludeFor(code), kind };
-  }
+  if (typeof source === "function")
+    return closureHandles.has(source) ? { closure: source as Body } : functionSpec(source, kind);
   const { module, worker, export: name = "default" } = Object(source) as ModuleSource & WorkerSource;
   if (typeof name !== "string") refuse("export", "a string", name);
   if (module === undefined && typeof worker === "function") return { export: name };
-  if (worker === undefined && module instanceof URL) return { module: module.href, export: name };
-  if (worker === undefined && module && typeof module === "string")
-    return { module: platform.resolveModule(module), export: name };
+  // Under jsdom there are two classes of URL.
+  if (worker === undefined && Object.prototype.toString.call(module) === "[object URL]")
+    return { module: String(module), export: name };
+  if (worker === undefined && module && typeof module === "string") {
+    const resolved = platform.resolveModule(module);
+    return { module: resolved, export: name, origin: resolved.includes(":") ? undefined : callSite()?.file };
+  }
   return refuse("A source", "a function, { module: URL or string } or { worker: () => Worker }", source);
 }
 
@@ -73,41 +104,45 @@ export function workerMakerOf(source: unknown): (() => object) | undefined {
   return typeof source === "function" ? undefined : (source as WorkerSource).worker;
 }
 
-/**
- * Node shows a CommonJS module's `exports` as its default export, beside those names that it can spot in the
- * text. If a compiler made that module from an ES module, `exports` is the true list, default included.
- */
-function withCommonJsExports(namespace: Exports): Exports {
-  const inner = namespace.default as Exports | undefined;
-  if (inner?.__esModule) return { ...namespace, default: undefined, ...inner };
-  return namespace;
+/** @internal All that a `{ module }` source exports, or a `{ worker }` source's file gave to `expose`. */
+export async function loadExports({ module, origin }: Spec): Promise<Exports> {
+  return module ? platform.importModule(module, origin) : exposed;
 }
 
-/** @internal All that a `{ module }` source exports, or a `{ worker }` source's file gave to `expose`. */
-export async function loadExports({ module }: Spec): Promise<Exports> {
-  return module ? withCommonJsExports(await host.importModule(module)) : exposed;
+/** What stacks call a function source. It goes into a comment, so it must hold no line break, space or quote. */
+function urlOf({ kind = "thread", origin = "unknown" }: Spec): string {
+  return `${kind}${MADE_AT}${origin.replace(/[\s"'`*]/g, (character) => escape(character))}`;
 }
 
 /** @internal A promise only for a module. */
-export function load({ closure, code, prelude, module, export: name = "" }: Spec): Body | Promise<Body> {
+export function load(spec: Spec): Body | Promise<Body> {
+  const { closure, code, module, export: name = "" } = spec;
   const pick = (from: Exports, where: string): Body =>
     checkFunction(from[name], `The export "${name}" of ${where}`) as Body;
-  if (module) return loadExports({ module }).then((exports) => pick(exports, module));
+  if (module) return loadExports(spec).then((exports) => pick(exports, module));
   if (!code) return closure ?? pick(exposed, "the worker's expose()");
-  if (compiled.size > 256) compiled.clear();
-  if (!compiled.has(code)) compiled.set(code, evaluate(code, prelude ?? "") as Body);
-  return compiled.get(code) as Body;
+  const key = `${spec.kind} ${spec.origin} ${code}`;
+  let entry = compiled.get(key);
+  if (!entry) {
+    entry = { spec, body: evaluate(code, spec.prelude ?? "", urlOf(spec)) as Body };
+    if (compiled.size >= MOST_CACHED) compiled.clear();
+    compiled.set(key, entry);
+  }
+  return entry.body;
 }
 
 /** @internal Says why, if the error comes of a function source that used the scope around it. */
 export function explained(error: unknown): unknown {
-  if (!(error instanceof ReferenceError) || error.message.includes("`args`")) return error;
+  if (!(error instanceof ReferenceError) || error.message.includes(OUT_OF_SCOPE)) return error;
   const name = /^([\w$]+) is not defined|variable: ([\w$]+)/.exec(error.message)?.slice(1).join("");
-  const code = name && [...compiled.keys()].find((text) => text.includes(name));
-  if (!code) return error;
+  if (!name) return error;
+  const suspects = [...compiled.values()].map(({ spec }) => spec).filter(({ code }) => code?.includes(name));
+  const spec = suspects.find((each) => error.stack?.includes(urlOf(each))) ?? suspects[0];
+  if (!spec) return error;
   // A test runner turns an import into a field of a variable of its own.
-  const field = name.startsWith("__vi") && new RegExp(`${name}\\.([\\w$]+)`).exec(code)?.[1];
-  const message = `${field || name} is not defined: a function that runs in another thread cannot see the scope around it. Pass ${field || name} in \`args\`, or use a module`;
+  const field = name.startsWith("__vi") && new RegExp(`${name}\\.([\\w$]+)`).exec(spec.code ?? "")?.[1];
+  const advice = WAYS_IN[spec.kind ?? "thread"](field || name);
+  const message = `${field || name} is not defined: ${OUT_OF_SCOPE}. ${advice}, or use a module`;
   error.stack = error.stack?.replace(error.message, () => message);
   error.message = message;
   return error;

@@ -1,79 +1,129 @@
 // The way to the supervisor: the one thread that never blocks, and so can start, watch and clean up after
-// all the others. A page's main thread is its own supervisor. Any other first thread starts one.
+// all the others. A page's main thread is its own supervisor. Any other root starts one when it first needs it.
+//
+// Whoever sends a request first adds one to the group's count of open requests, and the supervisor subtracts
+// one when it has finished with it. A request to start a thread stays open for that thread's life. So at a
+// count of zero only the root is left, and a supervisor may retire by swapping the zero for RETIRED. The root's
+// next addition then finds that, and it starts another.
 
 import * as L from "../../assembly/layout.js";
-import { build, host } from "../platform/host.js";
+import { build, host, newMessageChannel, newSharedWords } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { StartMessage, WorkerLink, WorkerSettings } from "../platform/types.js";
 import { pump } from "../runtime/async-wait.js";
+import { withReserve } from "../runtime/heap.js";
 import { allocated, canBlock, memory, module, myId, reserveThread, wasm } from "../runtime/instance.js";
-import { preludeFor } from "./compiler-helpers.js";
+import { libraryPrelude } from "./compiler-helpers.js";
+import { ensureGroup, group, isRoot, Word } from "./group.js";
+import { routeOutput } from "./output.js";
+import type { Request } from "./requests.js";
 import { upperLayers } from "./upper-layers.js";
 
-export type Request =
-  /** Start that reserved thread; or with a port, only watch it, for its maker has started it. */
-  | { thread: number; sponsor: number; workerOptions?: WorkerSettings; port?: MessagePort; tether?: unknown }
-  /** Look after the pool or actor that is registered under that key. */
-  | { supervise: string }
-  | { attachment: number; at: number; extras: unknown[]; transfer: unknown[] }
-  | { fetch: number; last: boolean; signal?: Int32Array };
+const RETIRED = -(2 ** 30);
 
-export const link = {
-  port: undefined as MessagePort | undefined,
-  /** The id of the thread that started this thread's supervisor. */
-  home: 0,
-};
-
+let port: MessagePort | undefined;
 let script: string | undefined;
+/** In the root, until its supervisor is seen to serve: the word that will say so, and the requests meanwhile. */
+let starting: { serving: Int32Array; requests: Request[] } | undefined;
 
-export function startMessageFor(id: number, port: MessagePort): StartMessage {
-  return { lockword: build, memory, module, id, port, home: link.home };
+/** @internal */
+export function startMessageFor(id: number, itsPort: MessagePort): StartMessage {
+  return { lockword: build, memory, module, id, port: itsPort, group: ensureGroup() };
 }
 
-export function startWorker(startMessage: StartMessage, settings?: WorkerSettings): WorkerLink {
-  const library = String(host.library);
-  script ??= `function(host,startMessage){${preludeFor(library)}host.library=(${library});host.importModule=url=>import(url);
-    host.library(host)[Symbol.for("lockword.internal")].boot(startMessage)}`;
-  return platform.startWorker(script, startMessage, settings);
+/** @internal */
+export function startWorker(message: StartMessage, settings: WorkerSettings): WorkerLink {
+  script ??= `function (host, message) {${libraryPrelude()}
+    host.library = (${host.library});
+    host.importModule = (url) => import(url);
+    host.library(host)[Symbol.for("lockword.internal")].boot(message);
+  }`;
+  return platform.startWorker(script, message, settings);
 }
 
-function startSupervisor(port: MessagePort): void {
+function startSupervisor(itsPort: MessagePort): void {
   const id = reserveThread(true);
+  const start = { serving: newSharedWords(1), requests: [] };
+  let worker: WorkerLink;
   try {
-    wasm.drop(allocated(wasm.thread_describe(id, L.SERVICE, 0)));
-    startWorker({ ...startMessageFor(id, port), supervisor: true }).dead.then((cause) => {
-      throw new Error("lockword's supervisor thread has ended, so no thread can start", { cause });
-    });
-    wasm.thread_launched(id, myId);
+    withReserve(() => wasm.drop(allocated(wasm.thread_describe(id, L.SERVICE, 0))));
+    const message = { ...startMessageFor(id, itsPort), serving: start.serving };
+    worker = startWorker(message, { name: "lockword supervisor" });
   } catch (error) {
     wasm.thread_reap(id);
     throw error;
   }
+  wasm.thread_launched(id, myId);
+  starting = start;
+  worker.exited.then((cause) => {
+    if (!myId) return;
+    wasm.thread_reap(id);
+    if (!Atomics.load(start.serving, 0)) {
+      port = starting = undefined;
+      Atomics.store(group.words, Word.OpenRequests, 0);
+      upperLayers.refuse(start.requests, cause);
+    } else if (cause !== undefined) {
+      // Its workers have died with it, and only it knew of their pools.
+      throw new Error("lockword's supervisor thread has died, and all of its threads with it", { cause });
+    }
+  });
 }
 
+/** @internal In a new thread. */
+export function setSupervisorPort(given: MessagePort): void {
+  port = given;
+}
+
+/** @internal Starts the supervisor if there is none. */
 export function supervisorPort(): MessagePort {
-  if (!link.port) {
-    const { port1, port2 } = new MessageChannel();
-    link.home = myId;
+  if (!port) {
+    const { port1, port2 } = newMessageChannel();
+    ensureGroup();
     if (canBlock) startSupervisor(port2);
     else upperLayers.serve(port2);
-    link.port = port1;
+    port = port1;
   }
-  return link.port;
+  return port;
 }
 
+/** @internal */
 export function sendToSupervisor(request: Request, transfer: readonly unknown[] = []): void {
-  supervisorPort().postMessage(request, transfer as Transferable[]);
+  const { words } = ensureGroup();
+  if (request.type !== "store" && request.type !== "fetch") routeOutput();
+  if (Atomics.add(words, Word.OpenRequests, 1) < 0) {
+    Atomics.store(words, Word.OpenRequests, 1);
+    port = undefined;
+  }
+  try {
+    supervisorPort().postMessage(request, transfer as Transferable[]);
+  } catch (error) {
+    closeRequest();
+    throw error;
+  }
+  if (starting && Atomics.load(starting.serving, 0)) starting = undefined;
+  if (request.type !== "store") starting?.requests.push(request);
+}
+
+/** @internal True if that was the last open request. */
+export function closeRequest(): boolean {
+  return Atomics.sub(group.words, Word.OpenRequests, 1) === 1;
+}
+
+/** @internal In the supervisor. If true, no request will ever come again. */
+export function tryToRetire(): boolean {
+  return Atomics.compareExchange(group.words, Word.OpenRequests, 0, RETIRED) === 0;
 }
 
 function isBusy(): boolean {
-  if (myId && wasm.work_remains()) return true;
+  if (!myId) return false;
+  routeOutput();
+  if (wasm.work_remains()) return true;
   // The last of the work may have left something for a quiet wait, such as a pool's onError.
   pump();
   return false;
 }
 
-/** Call after starting work that must be finished before the process exits. */
+/** @internal Call after starting work that must be finished before the process exits. */
 export function finishBeforeExit(): void {
-  if (link.home === myId) platform.linger(isBusy);
+  if (isRoot()) platform.linger(isBusy);
 }

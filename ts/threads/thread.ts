@@ -6,7 +6,14 @@ import { beginSync, block } from "../runtime/blocking.js";
 import { DeadlockError, UnsupportedError } from "../runtime/errors.js";
 import { defineHandle, Named, Type } from "../runtime/handle.js";
 import { myId, read, wasm } from "../runtime/instance.js";
-import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+import {
+  type AsyncWaitOptions,
+  PENDING,
+  signalOf,
+  timeoutOf,
+  type Wait,
+  type WaitOptions,
+} from "../runtime/wait.js";
 import { abnormalExit, type Outcome, resultLater, resultOf, settle } from "./outcome.js";
 
 export class Thread<Result = unknown> extends Named {
@@ -61,12 +68,24 @@ export class Thread<Result = unknown> extends Named {
     if (this.alive) wasm.thread_interrupt(this.$at);
   }
 
-  /** Kills it wherever it is, without running its `finally` blocks. Resolves once it is known to be dead. */
-  async destroy(): Promise<void> {
+  /**
+   * Kills it wherever it is, without running its `finally` blocks. Resolves once it is known to be dead.
+   * A time-out or an abort ends only the wait for that.
+   */
+  async destroy(options?: AsyncWaitOptions): Promise<void> {
+    const limits = { timeout: timeoutOf(options), signal: signalOf(options) };
     if (!this.$is(L.SPAWNED))
       throw new UnsupportedError(`${this.$title()} was not started by lockword, which cannot end it`);
     if (this.alive) wasm.thread_flag(this.$at, L.DOOMED);
-    await later({ ...this.$ended(), stubborn: true });
+    await later({ ...this.$ended(), stubborn: true }, limits);
+  }
+
+  /** @internal Records that its worker has stopped, unless the thread has left an outcome of its own. */
+  $died(cause: unknown): void {
+    if (this.$is(L.DOOMED)) this.$settle({ why: "was destroyed" });
+    else if ((cause as { code?: string } | undefined)?.code === "ERR_WORKER_OUT_OF_MEMORY")
+      this.$settle({ why: "ran out of memory", cause });
+    else this.$settle({ why: this.$is(L.LOADED) ? "died" : "failed to start", cause });
   }
 
   /** @internal Records how it ended, unless that is known already, and prints a failure. */

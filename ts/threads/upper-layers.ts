@@ -1,5 +1,6 @@
 // All that threads need from the layers above them. ts/index.ts supplies it.
 
+import type { Request } from "./requests.js";
 import type { Spec } from "./source.js";
 
 /** @internal */
@@ -15,7 +16,9 @@ export type Role = (spec: Spec, ...args: never[]) => Promise<void>;
 export interface UpperLayers {
   /** Makes this thread the supervisor of the thread at the other end of the port. */
   serve(port: MessagePort): void;
-  /** In the supervisor: keeps workers running for the pool or actor that is registered under `key`. */
+  /** Fails the requests that were sent to a supervisor that could not start. */
+  refuse(requests: Request[], cause: unknown): void;
+  /** In the supervisor: keeps workers running for the pool or actor that is registered under `key`, until it ends. */
   supervise(key: string): unknown;
   roles: Record<RoleName, Role>;
 }

@@ -1,0 +1,72 @@
+// Seeing one thread to its end. Only the supervisor reaps a thread that it watches, unless the thread reaps itself.
+//
+// A thread's locks and jobs can be given up as soon as it will run no more code. Its memory must wait until its
+// worker has exited, because in Node a read that it began may still write into one of its shared arrays.
+// The two moments are normally milliseconds apart, and then all is done in one step, so that a caller who has
+// joined the thread finds its memory free.
+
+import * as L from "../../assembly/layout.js";
+import { clearTimeout, isNodeItself, setTimeout } from "../platform/host.js";
+import { watch } from "../runtime/async-wait.js";
+import { wasm } from "../runtime/instance.js";
+import { PENDING } from "../runtime/wait.js";
+import type { Thread } from "../threads/thread.js";
+
+/** How long a thread that has stopped may stay alive to others, while its worker exits. */
+const EXIT_PATIENCE_MS = 1000;
+
+export interface Watched {
+  terminate(): void;
+  /** Resolves once it will run no more code. */
+  stopped: Promise<unknown>;
+  /** Resolves once nothing can write to its memory either, with the cause of its death if that is known. */
+  exited: Promise<unknown>;
+  /** Set if `exited` does not depend on another thread's event loop, and so is worth waiting for. */
+  exitIsPrompt?: boolean;
+}
+
+function firstOf(promises: Promise<unknown>[], ms: number): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms);
+    Promise.race(promises).then(() => resolve(clearTimeout(timer)));
+  });
+}
+
+/** Ends the worker when the thread is destroyed, and reaps the thread. Uses up the handle. */
+export async function monitor(thread: Thread, worker: Watched): Promise<void> {
+  const id = thread.$threadId;
+  const list = thread.$at + L.WAITERS;
+  let exit: { cause: unknown } | undefined;
+  let stopped = false;
+  let terminated = false;
+  const wake = (): unknown => thread.$at && wasm.wake_all(list);
+  worker.exited.then((cause) => {
+    exit = { cause };
+    wake();
+  });
+  worker.stopped.then(() => {
+    stopped = true;
+    wake();
+  });
+
+  await watch(thread, list, () => {
+    if (thread.$is(L.DOOMED) && !terminated) {
+      terminated = true;
+      worker.terminate();
+    }
+    // The exit brings the cause of a death, so it is waited for unless that is known.
+    const known = terminated || !worker.exitIsPrompt;
+    return exit || (stopped && known) || thread.$is(L.HALTED | L.ENDED) ? undefined : PENDING;
+  });
+  const reapedItself = thread.$is(L.ENDED);
+  if (!reapedItself) thread.$died(exit?.cause);
+  thread.dispose();
+
+  if (isNodeItself && !reapedItself && !exit) {
+    await firstOf(worker.exitIsPrompt ? [worker.exited] : [worker.exited, worker.stopped], EXIT_PATIENCE_MS);
+    if (!exit) wasm.thread_end(id);
+  }
+  // A thread that reaps itself may yet be killed in the last steps of that.
+  if (isNodeItself || reapedItself) await worker.exited;
+  wasm.thread_reap(id);
+}
