@@ -10,6 +10,7 @@ const range = (length) => Array.from({ length }, (_, i) => i);
 /** `sizeOf` measures a received copy. */
 export const MESSAGES = {
   text: { size: 200_000, make: (n) => "語".repeat(n), sizeOf: (text) => text.length },
+  numbers: { size: 10_000, make: (n) => range(n).map(Math.sin), sizeOf: (list) => list.length },
   objects: {
     size: 3000,
     make: (n) => range(n).map((id) => ({ id, name: `name ${id}` })),
@@ -81,14 +82,48 @@ function scenario(name, size, prepare) {
   };
 }
 
+/**
+ * The time of one large message as a percentage of that of ten small ones, beside the same figure for
+ * structuredClone. Each run times both sizes.
+ */
+function growthScenario(what, { size, make, sizeOf }) {
+  const growthOf = (makeCopier) => () => {
+    const copy = makeCopier();
+    const [small, large] = [range(10).map(() => make(size)), [make(10 * size)]];
+    return (count) => {
+      let result = 0;
+      const [smallMs, largeMs] = [small, large].map((messages) => {
+        const start = performance.now();
+        for (let i = 0; i < count; i++) for (const message of messages) result += sizeOf(copy(message));
+        return performance.now() - start;
+      });
+      return { result, value: (100 * largeMs) / smallMs };
+    };
+  };
+  return {
+    name: `growth-of-${what}`,
+    title: `One message of ${what}, as a share of the time of ten that are a tenth of its size`,
+    unit: "%",
+    contestants: { lockword: growthOf(throughQueue), structuredClone: growthOf(() => structuredClone) },
+    expect: (count) => count * 20 * size,
+    goals: [{ peer: "structuredClone", within: 1 }],
+  };
+}
+
+function throughQueue() {
+  const queue = makeQueue();
+  return (message) => {
+    queue.enqueue(message);
+    return queue.dequeue();
+  };
+}
+
 export default [
+  ...["text", "numbers", "objects", "keys", "entries"].map((what) => growthScenario(what, MESSAGES[what])),
   ...Object.entries(MESSAGES).map(([what, { size, make, sizeOf }]) =>
     scenario(`message-of-${what}`, size, (n) => {
-      const [queue, message] = [makeQueue(), make(n)];
-      return () => {
-        queue.enqueue(message);
-        return sizeOf(queue.dequeue());
-      };
+      const [copy, message] = [throughQueue(), make(n)];
+      return () => sizeOf(copy(message));
     }),
   ),
   ...Object.entries(WAITS).map(([what, wait]) =>

@@ -4,8 +4,10 @@ import channels from "./scenarios/channels.mjs";
 import locks from "./scenarios/locks.mjs";
 import pools from "./scenarios/pools.mjs";
 import process from "./scenarios/process.mjs";
+import realData from "./scenarios/real-data.mjs";
 
 const GROUPS = {
+  "Real data": realData,
   "Small jobs": pools,
   Channels: channels,
   "Counters and locks": locks,

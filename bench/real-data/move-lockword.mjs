@@ -1,0 +1,3 @@
+import { move } from "lockword";
+
+export const echo = (bytes) => move(bytes);
