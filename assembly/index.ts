@@ -19,6 +19,20 @@ export {
 export { queue_accepted, queue_closed, queue_size } from "./channels/queue";
 export { select_add, select_new, select_poll, select_withdraw } from "./channels/select";
 export { job_collect, job_flag, job_state } from "./jobs/job";
+export { cache_bytes, cache_evictions, cache_lookups } from "./maps/cache";
+export {
+  fetch_block,
+  fetch_follow,
+  fetch_followers,
+  fetch_is_mine,
+  fetch_outcome,
+  fetch_settle,
+  fetch_state,
+  fetch_unblock,
+  fetch_waiters,
+} from "./maps/computation";
+export { fetch_is_claim } from "./maps/fetch";
+export { map_entry, map_expiry, map_size, map_version } from "./maps/map";
 export { heap_allocated, heap_allow_reserve, heap_refused } from "./memory/heap";
 export { ref_new } from "./memory/ownership";
 export { heap_largest_free } from "./memory/pages";

@@ -47,17 +47,22 @@ export const REF = 2;
 export const MESSAGE = 3;
 export const SELECT = 4;
 export const JOB = 5;
-export const PLAIN = 6;
-export const CONDITION = 7;
-export const CHANNEL = 8;
-export const MAILBOX = 9;
+/** A value of a cache, with the time when it expires; see maps/value.ts. */
+export const EXPIRING = 6;
+/** Makes its owner the thread that computes a value for a cache; see maps/computation.ts. */
+export const FETCH_CLAIM = 7;
+export const PLAIN = 8;
+export const MAP = 9;
+export const CONDITION = 10;
+export const CHANNEL = 11;
+export const MAILBOX = 12;
 /** This kind and those after it are listed: see listed.ts. */
-export const THREAD = 10;
-export const LOCK = 11;
-export const RWLOCK = 12;
-export const SEMAPHORE = 13;
+export const THREAD = 13;
+export const LOCK = 14;
+export const RWLOCK = 15;
+export const SEMAPHORE = 16;
 /** Stands for values that only postMessage can carry; WORD tells it from earlier ones at its address. */
-export const ATTACHMENT = 14;
+export const ATTACHMENT = 17;
 
 export const REF_TARGET = 12;
 
@@ -226,6 +231,8 @@ export const R_RESERVE_PAGES = 56;
 export const R_REFUSED_BYTES = 60;
 export const R_DIRTY = 64;
 export const R_HAZARDS = 192;
+/** The computation that the thread blocks on (64); see maps/computation.ts. */
+export const R_FETCHING = 312;
 // then what is the thread's own, and its reaper's.
 /** The second result of the last call. */
 export const R_OUT = 320;
@@ -254,7 +261,10 @@ export const NOTE_BYTES = 384;
 export const R_SCRATCH = R_NOTES + 2 * NOTE_BYTES;
 export const SCRATCH_BYTES = 2048;
 export const R_BATCH = R_SCRATCH + SCRATCH_BYTES;
-export const RECORD_BYTES = R_BATCH + 2048;
+/** Where the key of a map's operation is put, unless it is longer than KEY_BYTES. */
+export const R_KEY = R_BATCH + 2048;
+export const KEY_BYTES = 256;
+export const RECORD_BYTES = R_KEY + KEY_BYTES;
 
 // A thread's cache for one size class, from R_CACHES on: two pages, and a bit for each free block (64).
 export const TAKEN_PAGE = 0;

@@ -4,6 +4,9 @@
 import * as channels from "./channels/channel";
 import * as jobs from "./jobs/job";
 import { R_TRASH } from "./layout";
+import * as caches from "./maps/cache";
+import * as fetches from "./maps/fetch";
+import * as maps from "./maps/map";
 import { get } from "./memory/access";
 import { dropHazards } from "./memory/hazard";
 import * as heap from "./memory/heap";
@@ -81,6 +84,84 @@ export function listed_next(object: i32): i32 {
 
 export function listed_ref(object: i32): i32 {
   return swept(listed.listed_ref(object));
+}
+
+export function map_new(meta: i32, seedLow: u64, seedHigh: u64, maxEntries: i32, maxBytes: i32): i32 {
+  return swept(maps.map_new(meta, seedLow, seedHigh, maxEntries, maxBytes));
+}
+
+export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32): f64 {
+  return swept(maps.map_get(map, key, form, now, purpose));
+}
+
+export function map_release(): void {
+  maps.map_release();
+  sweepIfNeeded();
+}
+
+export function map_set(map: i32, key: i32, form: i32, number: f64, token: i32, expiry: f64, now: f64): i32 {
+  return swept(maps.map_set(map, key, form, number, token, expiry, now));
+}
+
+export function map_replace(
+  map: i32,
+  key: i32,
+  form: i32,
+  number: f64,
+  token: i32,
+  expiry: f64,
+  now: f64,
+  expected: u64,
+): i32 {
+  return swept(maps.map_replace(map, key, form, number, token, expiry, now, expected));
+}
+
+export function map_add(map: i32, key: i32, form: i32, diff: f64, expiry: f64, now: f64): f64 {
+  return swept(maps.map_add(map, key, form, diff, expiry, now));
+}
+
+export function map_delete(map: i32, key: i32, form: i32, now: f64): bool {
+  return swept(maps.map_delete(map, key, form, now));
+}
+
+export function map_clear(map: i32): void {
+  maps.map_clear(map);
+  sweepIfNeeded();
+}
+
+export function map_next(map: i32, key: i32, form: i32, now: f64): f64 {
+  return swept(maps.map_next(map, key, form, now));
+}
+
+export function cache_evict(map: i32, count: i32, now: f64): bool {
+  return swept(caches.cache_evict(map, count, now));
+}
+
+export function cache_expire(map: i32, now: f64): void {
+  caches.cache_expire(map, now);
+  sweepIfNeeded();
+}
+
+export function fetch_begin(map: i32, key: i32, form: i32, now: f64): i32 {
+  return swept(fetches.fetch_begin(map, key, form, now));
+}
+
+export function fetch_store(
+  map: i32,
+  key: i32,
+  form: i32,
+  number: f64,
+  token: i32,
+  expiry: f64,
+  now: f64,
+  claim: i32,
+): i32 {
+  return swept(fetches.fetch_store(map, key, form, number, token, expiry, now, claim));
+}
+
+export function fetch_withdraw(map: i32, key: i32, form: i32, claim: i32): void {
+  fetches.fetch_withdraw(map, key, form, claim);
+  sweepIfNeeded();
 }
 
 export function object_new(kind: i32, bytes: i32, flags: i32, meta: i32): i32 {

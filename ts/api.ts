@@ -32,6 +32,8 @@ export type { Guard } from "./locks/guard.js";
 export { importantLocks, Lock, type LockOptions, makeLock } from "./locks/lock.js";
 export { makeRwLock, RwLock } from "./locks/rwlock.js";
 export { makeSemaphore, Semaphore } from "./locks/semaphore.js";
+export { type CacheOptions, type CacheStats, makeCache, SharedCache } from "./maps/cache.js";
+export { makeSharedMap, SharedMap } from "./maps/map.js";
 export { ModulePool, type ModulePoolOptions, makeModulePool } from "./module-pool/module-pool.js";
 export type { ModuleCaller } from "./module-pool/types.js";
 export { heapStats } from "./objects/create.js";

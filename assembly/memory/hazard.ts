@@ -17,7 +17,11 @@ export const TAIL_HAZARDS = 8;
 export const CELL_HAZARD = 16;
 export const LISTED_PAGE_HAZARD = 17;
 export const JOB_PAGE_HAZARD = 18;
-const HAZARDS = 19;
+/** The value of a map's entry. */
+export const VALUE_HAZARD = 19;
+/** This hazard and the next protect two neighbouring entries of a map, in either order. */
+export const ENTRY_HAZARD = 20;
+const HAZARDS = 22;
 const OWED = 1;
 
 function hazardAt(record: i32, hazard: i32): i32 {
@@ -56,20 +60,28 @@ export function retire(): void {
   const retiring = get(me + R_RETIRING);
   const block = retiring & ~63;
   const hazard = retiring & 63;
-  const segment = hazard < CELL_HAZARD;
+  // Segments and entries can be protected by either of two hazards, whose numbers differ by this bit.
+  const twin = hazard < CELL_HAZARD ? TAIL_HAZARDS : hazard >= ENTRY_HAZARD ? 1 : 0;
   for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) {
     const record = recordOf(slot);
     if (handOver(hazardAt(record, hazard), block, retiring)) return;
-    if (segment && handOver(hazardAt(record, hazard ^ TAIL_HAZARDS), block, retiring)) return;
+    if (twin && handOver(hazardAt(record, hazard ^ twin), block, retiring)) return;
   }
   set(me + R_RETIRING, 0);
-  if (segment) {
+  if (twin) {
     enterLimbo(block);
     free();
-  } else if (hazard === CELL_HAZARD) {
+  } else if (hazard === CELL_HAZARD || hazard === VALUE_HAZARD) {
     scrap(block);
   } else {
     holdRun(block >> PAGE_BITS, 1);
     returnRun();
   }
+}
+
+/** As `retire`, for a block that the caller has just made unreachable, and still protects with that hazard. */
+export function retireProtected(hazard: i32): void {
+  // Only the thread that retires a block adds OWED to a hazard that names it, so a plain store loses nothing.
+  set(inline.always(hazardAt(me, hazard)), 0);
+  retire();
 }

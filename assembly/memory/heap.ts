@@ -266,6 +266,19 @@ export function alloc(bytes: i32): i32 {
   return page << PAGE_BITS;
 }
 
+/** The size of the block that `alloc` gives for that many bytes. */
+export function roundedBytes(bytes: i32): i32 {
+  if (bytes > LARGEST_BLOCK) return pagesFor(bytes) << PAGE_BITS;
+  return unitsOf(get(CLASS_OF_UNITS + (((bytes + 63) >> 6) << 2))) << 6;
+}
+
+/** The size of a block that stays allocated meanwhile. */
+export function blockBytes(block: i32): i32 {
+  const state = read64(stateAt(block >> PAGE_BITS));
+  const sizeClass = <i32>(state >> 60);
+  return sizeClass === RUN ? (<i32>state) << PAGE_BITS : unitsOf(sizeClass) << 6;
+}
+
 export function allocZeroed(bytes: i32): i32 {
   const block = alloc(bytes);
   if (block) zero(block, bytes);

@@ -33,6 +33,7 @@ import {
   SELECT,
   SERVICE,
 } from "../layout";
+import { fetch_unblock } from "../maps/computation";
 import {
   add,
   cas,
@@ -123,6 +124,7 @@ function cleanUp(killed: bool, keepMemory: bool): void {
   set(me + R_NOTES, 0);
   set(me + R_NOTES + NOTE_BYTES, 0);
   deadlock_end();
+  fetch_unblock();
   finishStep();
   // Tickets and jobs name objects that only the thread's own references keep alive.
   reapTickets();

@@ -11,6 +11,8 @@ import {
   CELL,
   CHANNEL,
   CONDITION,
+  EXPIRING,
+  FETCH_CLAIM,
   JOB,
   JOB_DEAD_RUNNER,
   JOB_INPUT,
@@ -20,6 +22,7 @@ import {
   LOCK,
   LOCK_CORPSE,
   LOCK_READERS,
+  MAP,
   MESSAGE,
   MESSAGE_REFS,
   META,
@@ -35,6 +38,9 @@ import {
   SEND_OFFERS,
   THREAD,
 } from "../layout";
+import { shedClaim } from "../maps/computation";
+import { EXPIRING_WORD } from "../maps/layout";
+import { shedMap } from "../maps/map";
 import { get, set, write64 } from "../memory/access";
 import { enterLimbo, free } from "../memory/heap";
 import { discard } from "../memory/ownership";
@@ -74,8 +80,11 @@ function shed(block: i32): bool {
     }
     return shedWord(block + SELECT_RESULT);
   }
+  if (kind === EXPIRING) return shedWord(block + EXPIRING_WORD);
+  if (kind === FETCH_CLAIM) return shedClaim(block);
   if (kind < PLAIN) return false;
   if (shedBlock(block + META)) return true;
+  if (kind === MAP) return shedMap(block);
   if (kind === PLAIN || kind === THREAD) return shedBlock(block + CELL);
   if (kind >= LOCK) {
     freeChain(block + LOCK_READERS);

@@ -94,6 +94,56 @@ export interface Core {
   select_poll(select: At, offer: Flag): number;
   select_withdraw(select: At): number;
 
+  map_new(meta: At, seedLow: bigint, seedHigh: bigint, maxEntries: number, maxBytes: number): number;
+  map_size(map: At): number;
+  map_version(): bigint;
+  map_expiry(): number;
+  map_get(map: At, key: At, form: number, now: number, purpose: number): number;
+  map_release(): void;
+  map_set(map: At, key: At, form: number, number: number, token: number, expiry: number, now: number): number;
+  map_replace(
+    map: At,
+    key: At,
+    form: number,
+    number: number,
+    token: number,
+    expiry: number,
+    now: number,
+    expected: bigint,
+  ): number;
+  map_add(map: At, key: At, form: number, diff: number, expiry: number, now: number): number;
+  map_delete(map: At, key: At, form: number, now: number): number;
+  map_clear(map: At): void;
+  map_next(map: At, key: At, form: number, now: number): number;
+  map_entry(): number;
+  cache_evict(map: At, count: number, now: number): number;
+  cache_expire(map: At, now: number): void;
+  cache_bytes(map: At): number;
+  cache_evictions(map: At): number;
+  cache_lookups(map: At, hits: Flag): number;
+  fetch_begin(map: At, key: At, form: number, now: number): number;
+  fetch_is_claim(block: number): number;
+  fetch_store(
+    map: At,
+    key: At,
+    form: number,
+    number: number,
+    token: number,
+    expiry: number,
+    now: number,
+    claim: At,
+  ): number;
+  fetch_withdraw(map: At, key: At, form: number, claim: At): void;
+  fetch_follow(ref: At): number;
+  fetch_state(ref: At): number;
+  fetch_waiters(ref: At): number;
+  fetch_outcome(ref: At): number;
+  fetch_followers(claim: At): number;
+  fetch_settle(claim: At, state: number, message: At): void;
+  fetch_is_mine(ref: At): number;
+  fetch_block(ref: At): number;
+  fetch_unblock(): void;
+
   job_submit(mailbox: At, number: number, token: number, wanted: Flag, selector: number): At;
   job_flag(job: At, flag: number): void;
   job_take(mailbox: At): At;

@@ -28,6 +28,8 @@ export enum Type {
   ProcessQueue,
   DispatcherPool,
   ModulePool,
+  SharedMap,
+  SharedCache,
 }
 
 /**

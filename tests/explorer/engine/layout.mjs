@@ -18,4 +18,4 @@ export function constantsOf(...files) {
   });
 }
 
-export const layout = constantsOf("layout.ts");
+export const layout = constantsOf("layout.ts", "maps/layout.ts");

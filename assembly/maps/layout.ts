@@ -1,0 +1,79 @@
+// The offsets and codes of maps and caches. Like ../layout.ts this file is plain TypeScript too, and fields
+// are 32 bits wide unless marked 64.
+
+// A map. It starts with an object's header; first come the fields that lookups read,
+/** The key of the hash function (128). */
+export const MAP_SEED = 16;
+/** A cache's bounds. Both are 0 in a map that is not a cache. */
+export const MAP_MAX_ENTRIES = 36;
+export const MAP_MAX_BYTES = 40;
+/** The sentinel of bucket 0 (64), where the list starts. */
+export const MAP_HEAD = 48;
+/** How many buckets there are besides bucket 0. */
+export const MAP_BUCKETS = 56;
+/** The address of each level's directory; see table.ts. */
+export const MAP_LEVELS = 64;
+export const LEVEL_COUNT = 26;
+// then, on a cache line of their own, those that writers change.
+/** The number of entries times 2^32, plus a cache's bytes (64). */
+export const MAP_TOTALS = 192;
+/** The last stamp given to a value (64). */
+export const MAP_STAMP = 200;
+/** No entry expires before this time (64); see expiry.ts. */
+export const MAP_SOONEST = 208;
+/** How many entries were evicted (64). */
+export const MAP_EVICTIONS = 216;
+/** The order at which the next search for an entry to evict starts. */
+export const MAP_HAND = 224;
+export const MAP_BYTES = 256;
+/** A cache goes on with a count of hits (64) and one of misses (64) on each of several cache lines. */
+export const CACHE_COUNTS = MAP_BYTES;
+export const CACHE_STRIPES = 8;
+export const CACHE_BYTES = CACHE_COUNTS + 64 * CACHE_STRIPES;
+
+// A node of the list: a sentinel, which has only these two fields, or an entry.
+export const NODE_LINK = 0;
+export const NODE_ORDER = 4;
+export const SENTINEL_BYTES = 8;
+/** A word (64); see value.ts. */
+export const ENTRY_VALUE = 8;
+/** In a cache, how many more times eviction passes the entry by. */
+export const ENTRY_CREDIT = 16;
+export const ENTRY_KEY_FORM = 20;
+/** The key's bytes, padded with zeros to a multiple of 8. */
+export const ENTRY_KEY = 24;
+
+// A key's form is its length in bytes, shifted left by KEY_TYPE_BITS, plus one of these types.
+export const KEY_LATIN1 = 0;
+export const KEY_UTF16 = 1;
+export const KEY_NUMBER = 2;
+export const KEY_TYPE_BITS = 2;
+/** The form that starts an iteration. */
+export const NO_KEY = -1;
+
+/** Any block that is an entry's value has a stamp (64) where an owned block has its links. */
+export const VALUE_STAMP = 0;
+// An EXPIRING block.
+export const EXPIRING_WORD = 16;
+export const EXPIRING_AT = 24;
+export const EXPIRING_BYTES = 32;
+
+// Results, besides those of ../layout.ts.
+export const ABSENT = -20;
+/** The entry is no longer what the caller read. */
+export const CHANGED = -21;
+export const NOT_A_NUMBER = -22;
+
+// Why an entry is read.
+/** It does not count as a use. */
+export const PEEK = 0;
+/** A cache keeps the entry longer. */
+export const USE = 1;
+/** As USE, and a cache counts a hit or a miss. */
+export const COUNTED_USE = 2;
+
+// The states of a computation; see fetch.ts.
+export const FETCH_RUNNING = 0;
+export const FETCH_RETURNED = 1;
+export const FETCH_THREW = 2;
+export const FETCH_ABANDONED = 3;

@@ -1,0 +1,71 @@
+// What an entry's value word holds. Besides a number or a token (see values/word.ts), it can be:
+//
+//   0                   nothing: the entry has been removed, and never holds a value again
+//   a MESSAGE block     any other value
+//   an EXPIRING block   a word, and the time when it expires
+//   a REF block         no value yet, but a reference to the computation that will give one; see fetch.ts
+//
+// None of these blocks changes while it is in an entry, so one CAS replaces a value and its expiry together.
+// Addresses are reused, so each block is also given a stamp that is unique in its map. The *version* of a word is
+// that stamp, or else the word itself: equal versions mean equal values.
+
+import { EXPIRING, KIND, MESSAGE_REFS, R_POCKET, REF } from "../layout";
+import { add64, get, get64, set, set64 } from "../memory/access";
+import { alloc, blockBytes, leaveLimbo, roundedBytes } from "../memory/heap";
+import { me } from "../memory/self";
+import { isBlock } from "../values/word";
+import { EXPIRING_AT, EXPIRING_BYTES, EXPIRING_WORD, MAP_STAMP, VALUE_STAMP } from "./layout";
+
+/** Stamps start above all tokens, and would take 2^51 writes to reach the words of numbers. */
+export const FIRST_STAMP: u64 = (<u64>1) << 32;
+
+function isKind(word: u64, kind: i32): bool {
+  return isBlock(word) && get(<i32>word + KIND) === kind;
+}
+
+export function isPlaceholder(word: u64): bool {
+  return inline.always(isKind(word, REF));
+}
+
+/** Whether the entry counts towards the map's size. */
+export function isValue(word: u64): bool {
+  return word !== 0 && !isPlaceholder(word);
+}
+
+/** In milliseconds, or 0 for never. */
+export function expiryOf(word: u64): u64 {
+  return inline.always(isKind(word, EXPIRING)) ? get64(<i32>word + EXPIRING_AT) : 0;
+}
+
+/** The number, token or message, without its expiry. */
+export function contentOf(word: u64): u64 {
+  return inline.always(isKind(word, EXPIRING)) ? get64(<i32>word + EXPIRING_WORD) : word;
+}
+
+export function versionOf(word: u64): u64 {
+  return isBlock(word) ? get64(<i32>word + VALUE_STAMP) : word;
+}
+
+/** The bytes of heap that go when the value does, not counting the objects that it refers to. */
+export function bytesOfValue(word: u64): i32 {
+  const content = contentOf(word);
+  const expiry = content === word ? 0 : blockBytes(<i32>word);
+  if (!isBlock(content)) return expiry;
+  return expiry + blockBytes(<i32>content) + get(<i32>content + MESSAGE_REFS) * roundedBytes(16);
+}
+
+/** Readies the pending value for an entry. False if the heap has no room for its expiry. */
+export function preparePending(map: i32, expiry: u64): bool {
+  if (expiry) {
+    const block = alloc(EXPIRING_BYTES);
+    if (!block) return false;
+    set(block + KIND, EXPIRING);
+    set64(block + EXPIRING_AT, expiry);
+    set64(block + EXPIRING_WORD, get64(me + R_POCKET));
+    leaveLimbo();
+    set64(me + R_POCKET, <u64>block);
+  }
+  const word = get64(me + R_POCKET);
+  if (isBlock(word)) set64(<i32>word + VALUE_STAMP, add64(map + MAP_STAMP, 1));
+  return true;
+}

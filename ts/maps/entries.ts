@@ -1,0 +1,90 @@
+// Calls of the core's map operations (assembly/maps/map.ts), with JavaScript keys and values. `map` is an address
+// that the caller keeps alive, and `now` is 0 unless the map is a cache.
+
+import * as L from "../../assembly/layout.js";
+import * as M from "../../assembly/maps/layout.js";
+import { consume, copyOf } from "../codec/decode.js";
+import { discard, numberOf, tokenOf } from "../codec/encode.js";
+import { HeapFullError } from "../runtime/errors.js";
+import { heapFull, i32, out, wasm } from "../runtime/instance.js";
+import { keyAt, type MapKey, stageKey, unstageKey } from "./keys.js";
+
+/** What a read gives for a key that has no value, since `undefined` is a value. */
+export const MISSING: unique symbol = Symbol("missing");
+
+/** Turns what a read of the core gave into a copy of the value, or MISSING. */
+export function valueFrom(result: number): unknown {
+  if (!Number.isNaN(result)) return result;
+  const token = i32[out];
+  if (token < L.HEAP) return token === M.ABSENT ? MISSING : consume(token);
+  try {
+    return copyOf(token);
+  } finally {
+    wasm.map_release();
+  }
+}
+
+/** Whether a read of the core found a value, which is left undecoded. */
+export function isPresent(result: number): boolean {
+  if (!Number.isNaN(result)) return true;
+  const token = i32[out];
+  if (token >= L.HEAP) wasm.map_release();
+  return token !== M.ABSENT;
+}
+
+/** The core's read, for `valueFrom` or `isPresent`. */
+export function lookUp(map: number, key: MapKey, now: number, purpose: number): number {
+  const form = stageKey(key);
+  const result = wasm.map_get(map, keyAt, form, now, purpose);
+  unstageKey();
+  return result;
+}
+
+/**
+ * DONE, CHANGED or OVER_LIMIT. The write is unconditional unless `condition` is a version from `map_version`, or
+ * a claim from `fetch_begin`.
+ */
+export function store(
+  map: number,
+  key: MapKey,
+  value: unknown,
+  expiry: number,
+  now: number,
+  condition?: bigint | number,
+): number {
+  // The value goes first, because encoding runs getters, which may stage keys of their own.
+  const token = tokenOf(value);
+  const number = numberOf(value);
+  let form: number;
+  try {
+    form = stageKey(key);
+  } catch (error) {
+    discard(token);
+    throw error;
+  }
+  let result: number;
+  if (condition === undefined) result = wasm.map_set(map, keyAt, form, number, token, expiry, now);
+  else if (typeof condition === "bigint") {
+    result = wasm.map_replace(map, keyAt, form, number, token, expiry, now, condition);
+  } else result = wasm.fetch_store(map, keyAt, form, number, token, expiry, now, condition);
+  unstageKey();
+  if (result === L.HEAP_FULL) throw heapFull();
+  return result;
+}
+
+/**
+ * Runs `step`, and if it fails for want of heap, evicts from the cache and runs it again. Freed entries help only
+ * once they add up to a block of the right size, so each round evicts twice as many as the last.
+ */
+export function withRoom<T>(cache: number, step: () => T): T {
+  for (let count = 0; ; ) {
+    try {
+      return step();
+    } catch (error) {
+      if (!(error instanceof HeapFullError)) throw error;
+      // A failed allocation searches the whole heap, so the first round makes room for many writes to come.
+      count = count ? 2 * count : 1 + Math.min(wasm.map_size(cache) >> 6, 1024);
+      if (!wasm.cache_evict(cache, Math.min(count, 2 ** 30), Date.now())) throw error;
+    }
+  }
+}

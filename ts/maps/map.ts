@@ -1,0 +1,232 @@
+import * as L from "../../assembly/layout.js";
+import * as M from "../../assembly/maps/layout.js";
+import { describe } from "../objects/create.js";
+import { checkFunction, checkName, checkOptions, refuse, show } from "../runtime/check.js";
+import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
+import { isPresent, lookUp, MISSING, store, valueFrom } from "./entries.js";
+import { checkKey, keyAt, keyOfEntry, type MapKey, stageKey, unstageKey } from "./keys.js";
+
+/**
+ * One hash map for all threads. Values are copied in, and copied out by each read. Nothing here waits or takes a
+ * lock, and each operation on a key is atomic.
+ */
+export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
+  // A cache overrides the next four methods.
+
+  /** @internal The time by which entries expire, or 0 if they never do. */
+  $now(): number {
+    return 0;
+  }
+
+  /** @internal When an entry made at `now` expires, or 0 for never. */
+  $expiry(_now: number): number {
+    return 0;
+  }
+
+  /** @internal A copy of the key's value, or MISSING. */
+  $read(map: number, key: K, _purpose: number): V | typeof MISSING {
+    return valueFrom(lookUp(map, key, 0, M.PEEK)) as V | typeof MISSING;
+  }
+
+  /** @internal Runs a step that needs heap, and that changes nothing if it fails. */
+  $withRoom<T>(_map: number, step: () => T): T {
+    return step();
+  }
+
+  /** @internal As `store`, but true if it stored. */
+  $write(map: number, key: K, value: V, expiry: number, now: number, condition?: bigint | number): boolean {
+    const result = this.$withRoom(map, () => store(map, key, value, expiry, now, condition));
+    if (result === L.OVER_LIMIT) throw this.$oversized(key);
+    return result === L.DONE;
+  }
+
+  /** @internal */
+  $oversized(key: K): RangeError {
+    return new RangeError(
+      `The entry for ${show(key)} is larger than the maxBytes of ${this.$title()}: store less, or make a larger cache`,
+    );
+  }
+
+  /** Exact while no thread writes. */
+  get size(): number {
+    return wasm.map_size(this.$live());
+  }
+
+  get(key: K): V | undefined {
+    const value = this.$read(this.$live(), key, M.COUNTED_USE);
+    return value === MISSING ? undefined : value;
+  }
+
+  has(key: K): boolean {
+    return isPresent(lookUp(this.$live(), key, this.$now(), M.PEEK));
+  }
+
+  set(key: K, value: V): this {
+    const map = this.$live();
+    checkKey(key);
+    // Encoding runs getters, which could dispose of this handle.
+    this.$pin();
+    try {
+      store(map, key, value, 0, 0);
+    } finally {
+      this.$unpin();
+    }
+    return this;
+  }
+
+  /** True if the key had a value. */
+  delete(key: K): boolean {
+    const map = this.$live();
+    const now = this.$now();
+    const form = stageKey(key);
+    const had = wasm.map_delete(map, keyAt, form, now);
+    unstageKey();
+    return had !== 0;
+  }
+
+  /** Deletes the entries one at a time. One that another thread adds meanwhile may stay. */
+  clear(): void {
+    wasm.map_clear(this.$live());
+  }
+
+  /** @internal Stores what `change` makes of the value, unless the entry changes first. MISSING keeps the value. */
+  $modify(key: K, change: (old: V | typeof MISSING) => V | typeof MISSING): V {
+    const map = this.$live();
+    this.$pin();
+    try {
+      for (;;) {
+        const old = this.$read(map, key, M.USE);
+        const version = wasm.map_version();
+        const expiry = wasm.map_expiry();
+        const value = change(old);
+        if (value === MISSING) return old as V;
+        const now = this.$now();
+        if (this.$write(map, key, value, old === MISSING ? this.$expiry(now) : expiry, now, version))
+          return value;
+      }
+    } finally {
+      this.$unpin();
+    }
+  }
+
+  /** Gives the key's value, or else stores and gives this one. Threads that race all get the same. */
+  getOrInsert(key: K, value: V): V {
+    return this.$modify(key, (old) => (old === MISSING ? value : MISSING));
+  }
+
+  /** Stores `change(old)` atomically, and gives it. `change` runs again if another write comes first. */
+  update(key: K, change: (old: V | undefined) => V): V {
+    checkFunction(change, "The update");
+    return this.$modify(key, (old) => change(old === MISSING ? undefined : old));
+  }
+
+  /** Adds to a number, starting from 0, and gives the value before. */
+  incf(key: K, diff = 1): number {
+    const map = this.$live();
+    if (typeof diff !== "number") refuse("The amount to add", "a number", diff);
+    const now = this.$now();
+    const expiry = this.$expiry(now);
+    const form = stageKey(key);
+    const before = wasm.map_add(map, keyAt, form, diff, expiry, now);
+    unstageKey();
+    if (!Number.isNaN(before)) return before;
+    const code = i32[out];
+    if (code === L.TOKEN_NAN) return before;
+    if (code === L.HEAP_FULL) throw heapFull();
+    if (code === L.OVER_LIMIT) throw this.$oversized(key);
+    throw new TypeError(
+      `The value of ${show(key)} in ${this.$title()} is not a number: use update() to change it`,
+    );
+  }
+
+  /** @internal The entry after that key, or the first, or MISSING at the end. */
+  $next(after: K | undefined, withValue: boolean): [K, V] | typeof MISSING {
+    const map = this.$live();
+    const now = this.$now();
+    const form = after === undefined ? M.NO_KEY : stageKey(after);
+    const result = wasm.map_next(map, keyAt, form, now);
+    unstageKey();
+    if (Number.isNaN(result) && i32[out] === M.ABSENT) return MISSING;
+    const key = keyOfEntry() as K;
+    return [key, (withValue ? valueFrom(result) : isPresent(result)) as V];
+  }
+
+  /** @internal */
+  *$iterate<T>(withValue: boolean, pick: (entry: [K, V]) => T): IterableIterator<T> {
+    for (let key: K | undefined; ; ) {
+      const entry: [K, V] | typeof MISSING = this.$withRoom(this.$live(), () => this.$next(key, withValue));
+      if (entry === MISSING) return;
+      key = entry[0];
+      yield pick(entry);
+    }
+  }
+
+  /** In no order. An entry that is there throughout is met exactly once, and no key is met twice. */
+  entries(): IterableIterator<[K, V]> {
+    this.$live();
+    return this.$iterate(true, (entry) => entry);
+  }
+
+  keys(): IterableIterator<K> {
+    this.$live();
+    return this.$iterate(false, (entry) => entry[0]);
+  }
+
+  values(): IterableIterator<V> {
+    this.$live();
+    return this.$iterate(true, (entry) => entry[1]);
+  }
+
+  [Symbol.iterator](): IterableIterator<[K, V]> {
+    return this.entries();
+  }
+
+  forEach(visit: (value: V, key: K, map: this) => void, thisArg?: unknown): void {
+    checkFunction(visit, "The callback");
+    for (const [key, value] of this.entries()) visit.call(thisArg, value, key, this);
+  }
+
+  /** @internal */
+  override $printState(): string {
+    const { size } = this;
+    return `${size} ${size === 1 ? "entry" : "entries"}`;
+  }
+}
+
+defineHandle(Type.SharedMap, "SHARED-MAP", SharedMap);
+
+/** @internal A cache, if the bounds are above 0. */
+export function newMap(meta: unknown, maxEntries = 0, maxBytes = 0): Claim {
+  // A worklet has no `crypto`.
+  const seed = new BigUint64Array(2);
+  if (globalThis.crypto) globalThis.crypto.getRandomValues(seed);
+  else new Float64Array(seed.buffer).set([Math.random(), Math.random()]);
+  const message = describe(meta);
+  return new Claim(allocated(wasm.map_new(message, seed[0], seed[1], maxEntries, maxBytes)));
+}
+
+export function makeSharedMap<K extends MapKey = MapKey, V = unknown>(
+  entries?: Iterable<readonly [K, V]> | null,
+  options?: NameOption,
+): SharedMap<K, V> {
+  const name = checkName(checkOptions(options).name);
+  if (entries != null && typeof entries[Symbol.iterator] !== "function") {
+    refuse(
+      "A shared map's entries, which come before its options,",
+      "an iterable of [key, value] pairs",
+      entries,
+    );
+  }
+  const map = new SharedMap<K, V>(newMap(name));
+  try {
+    for (const entry of entries ?? []) {
+      if (typeof entry !== "object" || !entry) refuse("Each entry", "a [key, value] pair", entry);
+      map.set(entry[0], entry[1]);
+    }
+  } catch (error) {
+    map.dispose();
+    throw error;
+  }
+  return map;
+}
