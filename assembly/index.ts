@@ -15,6 +15,7 @@ export {
   channel_recv_numbers,
   channel_send,
   channel_send_numbers,
+  channel_stamp,
 } from "./channels/channel";
 export { queue_accepted, queue_closed, queue_size } from "./channels/queue";
 export { select_add, select_new, select_poll, select_withdraw } from "./channels/select";
@@ -37,7 +38,13 @@ export { heap_allocated, heap_allow_reserve, heap_refused } from "./memory/heap"
 export { ref_new } from "./memory/ownership";
 export { heap_largest_free } from "./memory/pages";
 export * from "./sweeping";
-export { barrier_arrive, barrier_leave, barrier_passed } from "./sync/barrier";
+export {
+  barrier_arrive,
+  barrier_leave,
+  barrier_parties,
+  barrier_passed,
+  barrier_waiting,
+} from "./sync/barrier";
 export {
   condition_broadcast,
   condition_enter,
@@ -64,7 +71,7 @@ export {
   rwlock_reads,
   rwlock_write,
 } from "./sync/rwlock";
-export { semaphore_signal, semaphore_take } from "./sync/semaphore";
+export { semaphore_count, semaphore_signal, semaphore_take } from "./sync/semaphore";
 export { deadlock_end, deadlock_lock, deadlock_waiter } from "./threads/deadlock";
 export { thread_end, thread_launched, thread_reap } from "./threads/reaper";
 export { drop } from "./threads/sweep";
@@ -79,5 +86,5 @@ export { workers_mark, workers_mark_idle, workers_set_up } from "./threads/worke
 export { message_attach, message_new, message_ref, message_trim } from "./values/message";
 export { shape_intern } from "./values/shapes";
 export { word_take } from "./values/word";
-export { turn_leave } from "./waiting/fairness";
+export { turn_begin, turn_leave } from "./waiting/fairness";
 export { wait_enlist, wait_leave, wait_relax, wait_sleep, wake_all } from "./waiting/wait-list";

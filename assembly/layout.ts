@@ -92,14 +92,14 @@ export const ARRAY_SERIAL = 60;
 
 // Locks, read-write locks and semaphores.
 /** The thread that ended while it held the lock; a counted reference. */
-export const LOCK_CORPSE = 24;
+export const LOCK_DEAD_HOLDER = 24;
 export const LOCK_READERS = 28;
 export const LOCK_ABANDONED = 36;
 /** Holds beyond the first. */
 export const LOCK_DEPTH = 44;
-export const TURN_HEIR = 48;
+export const TURN_RESERVATION = 48;
 export const TURN_REFUSED_AT = 56;
-export const TURN_EVICTIONS = 60;
+export const TURN_CANCELLATIONS = 60;
 export const IMPORTANT = 1;
 export const SAFE = 2;
 export const RECURSIVE = 4;
@@ -119,11 +119,12 @@ export const SENDERS = 24;
 /** UNBOUNDED, or an exact count. */
 export const CAPACITY = FLAGS;
 export const UNBOUNDED = -1;
-export const OFFER_COUNT = 36;
+/** The two sides of a rendezvous; see offers.ts. A condition uses RECV_OFFERS and OFFER_COUNT too. */
 export const SEND_OFFERS = 40;
 export const RECV_OFFERS = 44;
 /** The most slots in a segment, or 0 for BATCH. An idle queue keeps its last segment. */
 export const MOST_SLOTS = 48;
+export const OFFER_COUNT = 56;
 export const HEAD = 64;
 export const JOBS_STARTED = 72;
 export const JOBS_FINISHED = 80;
@@ -139,6 +140,8 @@ export const SELECT_TICKET = 16;
 export const SELECT_RESULT = 24;
 export const SELECT_CASES = 32;
 export const MAX_CASES = 65536;
+/** From `channel_stamp`. */
+export const READY = -1;
 
 export const JOB_STATE = 16;
 export const JOB_INPUT = 24;
@@ -216,7 +219,7 @@ export const R_SLEEPING_ON = 8;
 export const R_IDLE_ON = 12;
 /** A wait list (64) that is woken when a job that this thread submitted or runs changes. */
 export const R_REPLIES = 16;
-export const R_BELL = 24;
+export const R_NOTIFIED = 24;
 export const R_THREAD = 28;
 export const R_SPONSOR = 32;
 export const R_GENERATION = 36;
@@ -253,12 +256,14 @@ export const R_IDLE_LIST = 372;
 /** A word (64) on its way into a queue. */
 export const R_POCKET = 376;
 export const R_CACHES = 384;
+/** Set by others when any of the thread's waits may be over, and not only the oldest on a list. */
+export const R_RECHECK = 828;
 export const R_FIRST_TICKETS = 832;
 export const FIRST_TICKETS = 4;
 /** Two texts for dumps: what the thread blocks on, and what it awaits. */
-export const R_NOTES = 1088;
-export const NOTE_BYTES = 384;
-export const R_SCRATCH = R_NOTES + 2 * NOTE_BYTES;
+export const R_STATUS = 1088;
+export const STATUS_BYTES = 384;
+export const R_SCRATCH = R_STATUS + 2 * STATUS_BYTES;
 export const SCRATCH_BYTES = 2048;
 export const R_BATCH = R_SCRATCH + SCRATCH_BYTES;
 /** Where the key of a map's operation is put, unless it is longer than KEY_BYTES. */
@@ -306,6 +311,8 @@ export const G_HEAP_ID = GUEST_BYTES + 24;
 export const G_UNIQUE = GUEST_BYTES + 64;
 /** Lost jobs that a minder has yet to report, before which the process must not exit. */
 export const G_UNREPORTED = GUEST_BYTES + 72;
+/** The latest time that a thread has published (64), alone on its cache line; see waiting/clock.ts. */
+export const G_CLOCK = GUEST_BYTES + 128;
 /** The first page above the reserve. It never changes. */
 export const G_FIRST_PAGE = GUEST_BYTES + 248;
 export const CLASS_OF_UNITS = GUEST_BYTES + 256;

@@ -45,7 +45,7 @@ import { lock_acquire } from "../sync/lock";
 import { deadlock_end } from "../threads/deadlock";
 import { drop, sweep } from "../threads/sweep";
 import { word_take } from "../values/word";
-import { turn_leave } from "../waiting/fairness";
+import { turn_begin, turn_leave } from "../waiting/fairness";
 import { wait_enlist, wait_leave, wait_sleep } from "../waiting/wait-list";
 
 function deadlineOf(timeout: f64): f64 {
@@ -65,7 +65,7 @@ function sleep(result: i32, deadline: f64): i32 {
 export function lock_acquire_blocking(lock: i32, timeout: f64): i32 {
   let result = lock_acquire(lock, BLOCKING, 0);
   if (result !== WAIT && result !== RESERVED) return result;
-  const since = now();
+  const since = turn_begin();
   const deadline = deadlineOf(timeout);
   const cycle = timeout < 0 && get(lock + FLAGS) & SAFE ? deadlock_begin(lock, false) : 0;
   if (cycle) discard(cycle);

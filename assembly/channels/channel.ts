@@ -1,6 +1,7 @@
-// Channels: the queue with wait lists. These operations never wait; they answer WAIT.
-// A rendezvous channel's queue holds nothing but the close. Its messages go from hand to hand: an operation
-// here completes the offer of a party that waits in select.ts.
+// Channels: the queue with a wait list for each side. These operations never wait; they answer WAIT.
+//
+// A rendezvous channel's queue holds nothing but the mark that closes it. Its messages pass directly between two
+// threads: an operation here accepts the offer of one that waits in select.ts.
 
 import {
   BYTES,
@@ -11,12 +12,14 @@ import {
   HEAP,
   HEAP_FULL,
   R_POCKET,
+  READY,
   RECEIVERS,
   RECV_OFFERS,
   REF_TARGET,
   SEND_OFFERS,
   SENDERS,
   TOKEN_CLOSED,
+  UNBOUNDED,
   WAIT,
 } from "../layout";
 import { get, get64, set64 } from "../memory/access";
@@ -24,11 +27,19 @@ import { enterLimbo, free } from "../memory/heap";
 import { allocOwned, discard, disown, object_new, own } from "../memory/ownership";
 import { me } from "../memory/self";
 import { isBlock, isNumber, pack, unpack } from "../values/word";
-import { match, offeredWord, oldestOffer, wakeMatched } from "../waiting/ticket";
+import {
+  accept,
+  offeredWord,
+  offersVersion,
+  oldestOffer,
+  takesNumber,
+  wakeAccepted,
+} from "../waiting/offers";
 import { wake_all, wakeOne } from "../waiting/wait-list";
 import {
   advance,
   closeQueue,
+  dequeuedCount,
   peek,
   popNumber,
   popNumbers,
@@ -36,10 +47,11 @@ import {
   pushAtHint,
   pushNumbers,
   queue_closed,
+  queue_size,
   setUpQueue,
 } from "./queue";
 
-/** A ticket has room for a token only, so a number is handed over in a BYTES block, at this offset. */
+/** A number for an offer that can only take a token travels in a BYTES block, at this offset. */
 export const BOXED_WORD = 24;
 
 /** A reference to a new CHANNEL or MAILBOX whose first message has position `start`, or 0. */
@@ -55,15 +67,15 @@ function handOver(channel: i32, word: u64, pocket: i32): i32 {
     const offer = oldestOffer(channel + RECV_OFFERS, 0);
     if (!offer) return WAIT;
     let box = 0;
-    if (isNumber(word)) {
+    if (isNumber(word) && !takesNumber(offer)) {
       box = allocOwned(BYTES, BOXED_WORD + 8);
       if (!box) return HEAP_FULL;
       set64(box + BOXED_WORD, word);
       inline.always(disown(box));
     }
     if (pocket) set64(pocket, 0);
-    if (inline.always(match(offer, box ? box : <i32>word))) {
-      wakeMatched(channel + RECEIVERS);
+    if (inline.always(accept(offer, box ? <u64>box : word))) {
+      wakeAccepted(channel + RECEIVERS);
       return DONE;
     }
     if (pocket) set64(pocket, word);
@@ -80,9 +92,9 @@ function takeOver(channel: i32): u64 {
     const offer = oldestOffer(channel + SEND_OFFERS, 0);
     if (!offer) return 0;
     const word = offeredWord(offer);
-    if (inline.always(match(offer, 0))) {
+    if (inline.always(accept(offer, 0))) {
       if (isBlock(word)) inline.always(own(<i32>word));
-      wakeMatched(channel + SENDERS);
+      wakeAccepted(channel + SENDERS);
       return word;
     }
   }
@@ -162,6 +174,25 @@ export function channel_close(channel: i32): bool {
   wake_all(channel + RECEIVERS);
   wake_all(channel + SENDERS);
   return changed;
+}
+
+/**
+ * READY if a send, or a receive, might now succeed or find the channel closed. Otherwise a stamp of 31 bits that only
+ * grows, apart from wrapping. If two calls give the same stamp, the channel was not ready at any time between them.
+ * Offers of the ticket `except` do not count.
+ */
+export function channel_stamp(channel: i32, sends: bool, except: i32): i32 {
+  const capacity = get(channel + CAPACITY);
+  if (!capacity) {
+    if (oldestOffer(channel + (sends ? RECV_OFFERS : SEND_OFFERS), except) || peek(channel)) return READY;
+    return offersVersion & i32.MAX_VALUE;
+  }
+  // Only a dequeue can make a channel empty again, and only after a dequeue can it become full again.
+  const dequeued = dequeuedCount(channel);
+  const ready = sends
+    ? capacity === UNBOUNDED || queue_closed(channel) || queue_size(channel) < capacity
+    : peek(channel) !== 0;
+  return ready || dequeuedCount(channel) !== dequeued ? READY : dequeued & i32.MAX_VALUE;
 }
 
 export function channel_has_message(channel: i32): bool {

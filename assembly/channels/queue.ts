@@ -227,6 +227,11 @@ export function queue_accepted(queue: i32): f64 {
   return <f64>(get64(last + START) + <u64>index);
 }
 
+/** How many messages have ever been dequeued, modulo 2^32. */
+export function dequeuedCount(queue: i32): i32 {
+  return highHalf(read64(queue + HEAD));
+}
+
 /** The size at some moment during the call. */
 export function queue_size(queue: i32): i32 {
   while (true) {

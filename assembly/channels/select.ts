@@ -1,9 +1,13 @@
-// Select, and with one case, waiting on a rendezvous.
+// Select. A send or receive that waits on a rendezvous channel is a select with one case.
 //
-// The selecting thread performs a ready case itself, so buffered channels need no commitment. For its
-// rendezvous cases it posts offers, through which another thread may perform a case for it. It acts only
-// while its ticket is not armed, which is why exactly one case happens. After arming it looks again, so of
-// two selects that arm at once, at least one sees the other.
+// The selecting thread performs a ready case itself, so buffered channels need not commit to anything. For its
+// rendezvous cases it posts offers, through which another thread may perform a case for it. It acts only while its
+// ticket is not armed, which is why exactly one case happens. After posting it looks again, so of two selects that
+// post at once, at least one sees the other.
+//
+// Trying the cases one by one does not show that none was ready, since a message can move from a channel not yet
+// tried to one already tried. So before it first answers WAIT, a select reads every channel's stamp twice. If none
+// has changed, then nothing was ready at the instant between the two passes.
 //
 // The select owns the messages of its send cases and the word that it received.
 
@@ -12,9 +16,9 @@ import {
   CAPACITY,
   CLOSED,
   DONE,
-  HEAP,
   HEAP_FULL,
   KIND,
+  READY,
   RECV_OFFERS,
   SELECT,
   SELECT_CASES,
@@ -23,26 +27,24 @@ import {
   SELECT_TICKET,
   SEND_OFFERS,
   TOKEN_CLOSED,
-  UNBOUNDED,
   WAIT,
 } from "../layout";
-import { get, get64, highHalf, set, set64, zero } from "../memory/access";
+import { get, get64, set, set64, zero } from "../memory/access";
 import { enterLimbo, free } from "../memory/heap";
 import { allocOwned, disown } from "../memory/ownership";
 import { random } from "../memory/self";
 import { isBlock, putWord } from "../values/word";
+import { completedCase, endOffers, post, resumeOffers } from "../waiting/offers";
 import {
   arm,
   disarm,
-  matchOf,
-  oldestOffer,
-  post,
-  returnTicket,
-  TICKET_SUBJECT,
+  isNumberOutcome,
+  outcomeOf,
+  pauseTicket,
+  setSubject,
   takeTicket,
 } from "../waiting/ticket";
-import { BOXED_WORD, receiveWord, sendWord } from "./channel";
-import { peek, queue_closed, queue_size } from "./queue";
+import { BOXED_WORD, channel_stamp, receiveWord, sendWord } from "./channel";
 
 const CASE_CHANNEL = 0;
 /** Cases are tried in a shuffled order: the index of the case to try at this place. */
@@ -114,45 +116,60 @@ function tryCases(select: i32): i32 {
   return WAIT;
 }
 
-function anyReady(select: i32, ticket: i32): bool {
+/** READY if some case may be, else the sum of the cases' stamps. */
+function stampOf(select: i32, ticket: i32): i32 {
+  let sum = 0;
   for (let index = get(select + SELECT_COUNT) - 1; index >= 0; index--) {
-    const channel = caseChannel(select, index);
-    const capacity = get(channel + CAPACITY);
-    const sends = caseSends(select, index);
-    if (!capacity && oldestOffer(channel + (sends ? RECV_OFFERS : SEND_OFFERS), ticket)) return true;
-    if (!sends) {
-      if (peek(channel)) return true;
-    } else if (capacity === UNBOUNDED || queue_closed(channel) || queue_size(channel) < capacity) return true;
+    const stamp = channel_stamp(caseChannel(select, index), caseSends(select, index), ticket);
+    if (stamp === READY) return READY;
+    sum += stamp;
   }
-  return false;
+  return sum & i32.MAX_VALUE;
 }
 
-/** Posts an offer for each rendezvous case. The ticket is 0 if there is none. False if the heap is full. */
+/** For a select whose cases have all just been refused. */
+function wasIdleAtOneInstant(select: i32): bool {
+  if (get(select + SELECT_COUNT) < 2) return true;
+  const stamp = stampOf(select, 0);
+  return stamp !== READY && stampOf(select, 0) === stamp;
+}
+
+/**
+ * Arms a ticket and posts an offer for each rendezvous case, if there is any. They go in the shuffled order, so that
+ * two cases on one channel are equally likely to be accepted. False if the heap is full.
+ */
 function postOffers(select: i32): bool {
-  for (let index = 0, count = get(select + SELECT_COUNT); index < count; index++) {
+  let ticket = 0;
+  for (let place = 0, count = get(select + SELECT_COUNT); place < count; place++) {
+    const index = get(caseAt(select, place) + CASE_ORDER);
     const channel = caseChannel(select, index);
     if (get(channel + CAPACITY)) continue;
-    if (!get(select + SELECT_TICKET)) set(select + SELECT_TICKET, takeTicket(select));
-    const ticket = get(select + SELECT_TICKET);
-    const offers = channel + (caseSends(select, index) ? SEND_OFFERS : RECV_OFFERS);
-    if (!ticket || !post(channel, offers, ticket, index, get64(caseWordAt(select, index)))) return false;
+    if (!ticket) {
+      ticket = takeTicket(select);
+      if (!ticket) return false;
+      set(select + SELECT_TICKET, ticket);
+      arm(ticket);
+    }
+    const side = channel + (caseSends(select, index) ? SEND_OFFERS : RECV_OFFERS);
+    if (!post(channel, side, ticket, index, get64(caseWordAt(select, index)))) return false;
   }
   return true;
 }
 
-/** Records the case that another thread performed, if any, and ends the offers. Gives its index, or WAIT. */
+/** Disarms the ticket, and records the case that another thread performed, if any. Gives its index, or WAIT. */
 export function settleSelect(select: i32, ticket: i32): i32 {
-  const matched = disarm(ticket);
-  const index = matched < 0 ? WAIT : highHalf(<u64>matched);
-  const token = matched < 0 ? 0 : <i32>matched;
+  const outcome = disarm(ticket);
+  const index = outcome ? completedCase(ticket, outcome) : WAIT;
+  const word = isNumberOutcome(outcome) ? outcome : <u64>(<u32>outcome);
+  const isBox = isBlock(word) && get(<i32>word + KIND) === BYTES;
   // A sender's message is no longer its own. That is noted first, so that a reaper never frees it.
-  if (index >= 0) set64(caseWordAt(select, index), 0);
-  set(ticket + TICKET_SUBJECT, 0);
-  if (token >= HEAP && get(token + KIND) === BYTES) {
-    set64(select + SELECT_RESULT, get64(token + BOXED_WORD));
-    enterLimbo(token);
+  if (outcome) set64(caseWordAt(select, index), 0);
+  inline.always(setSubject(ticket, 0));
+  if (isBox) {
+    set64(select + SELECT_RESULT, get64(<i32>word + BOXED_WORD));
+    enterLimbo(<i32>word);
     free();
-  } else if (token) set64(select + SELECT_RESULT, <u64>token);
+  } else if (word) set64(select + SELECT_RESULT, word);
   return index;
 }
 
@@ -162,28 +179,32 @@ export function select_withdraw(select: i32): i32 {
   if (!ticket) return WAIT;
   const index = settleSelect(select, ticket);
   set(select + SELECT_TICKET, 0);
-  returnTicket(ticket);
+  endOffers(ticket);
   return index;
 }
 
 /**
- * The index of the case that happened, with SELECT_RESULT set; WAIT; or HEAP_FULL. With `offer`, a WAIT
- * leaves offers out, and the caller must poll again or withdraw.
+ * The index of the case that happened, with SELECT_RESULT set; WAIT; or HEAP_FULL. Without `offer`, WAIT means that
+ * at some instant no case was ready. With it, WAIT leaves offers out, and the caller must poll again or withdraw.
  */
 export function select_poll(select: i32, offer: bool): i32 {
   while (true) {
-    let ticket = get(select + SELECT_TICKET);
+    const ticket = get(select + SELECT_TICKET);
     if (ticket) {
-      if (matchOf(ticket) < 0 && !anyReady(select, ticket)) return WAIT;
-      if (disarm(ticket) >= 0) return select_withdraw(select);
+      if (!outcomeOf(ticket) && stampOf(select, ticket) !== READY) return WAIT;
+      if (outcomeOf(ticket) || pauseTicket(ticket)) return select_withdraw(select);
     }
-    let result = tryCases(select);
-    if (result === WAIT && offer && !ticket && !postOffers(select)) result = HEAP_FULL;
-    ticket = get(select + SELECT_TICKET);
-    if (result !== WAIT || !ticket) {
+    const result = tryCases(select);
+    if (result !== WAIT) {
       select_withdraw(select);
       return result;
     }
-    arm(ticket);
+    if (ticket) resumeOffers(ticket);
+    else if (!offer) {
+      if (wasIdleAtOneInstant(select)) return WAIT;
+    } else if (!postOffers(select)) {
+      const late = select_withdraw(select);
+      return late === WAIT ? HEAP_FULL : late;
+    } else if (!get(select + SELECT_TICKET)) return WAIT;
   }
 }

@@ -72,7 +72,7 @@ import { discard } from "../memory/ownership";
 import { idAt, me, mySlot, recordOf } from "../memory/self";
 import { scrap } from "../memory/trash";
 import { isNumber, putWord, shedWord } from "../values/word";
-import { nudge, wake_all, wakeOne } from "../waiting/wait-list";
+import { wake_all, wakeOne, wakeOnList } from "../waiting/wait-list";
 
 const CALLER_SHIFT = 10;
 const RUNNER_SHIFT = 21;
@@ -141,12 +141,12 @@ export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool, 
 /** The job may be freed by now, so these use only its address. */
 function wakeCaller(job: i32, state: u64): void {
   const caller = recordOf(callerOf(state));
-  if (<i32>state & JOB_WATCHED) nudge(caller, job + JOB_WAITERS);
+  if (<i32>state & JOB_WATCHED) wakeOnList(caller, job + JOB_WAITERS);
   else wake_all(caller + R_REPLIES);
 }
 
 function wakeRunner(job: i32, state: u64): void {
-  nudge(recordOf(runnerOf(state)), job + JOB_WAITERS);
+  wakeOnList(recordOf(runnerOf(state)), job + JOB_WAITERS);
 }
 
 /** For the caller: sets JOB_TIMED or JOB_WATCHED, once each. It must look at the job again before it sleeps. */

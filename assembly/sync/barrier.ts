@@ -3,8 +3,16 @@
 
 import { DONE, FLAGS, HEAP_FULL, WAITERS, WORD } from "../layout";
 import { cas64, get, highHalf, pair, read64, set } from "../memory/access";
-import { returnTicket, TICKET_ROUND, TICKET_SUBJECT, takeTicket } from "../waiting/ticket";
+import { returnTicket, setSubject, TICKET_ROUND, takeTicket } from "../waiting/ticket";
 import { wake_all } from "../waiting/wait-list";
+
+export function barrier_parties(barrier: i32): i32 {
+  return get(barrier + FLAGS);
+}
+
+export function barrier_waiting(barrier: i32): i32 {
+  return <i32>read64(barrier + WORD);
+}
 
 /** DONE for the party that ends the round, a ticket to wait with, or HEAP_FULL. */
 export function barrier_arrive(barrier: i32): i32 {
@@ -14,9 +22,9 @@ export function barrier_arrive(barrier: i32): i32 {
     const state = read64(barrier + WORD);
     const round = highHalf(state);
     set(ticket + TICKET_ROUND, round);
-    if (<i32>state + 1 < get(barrier + FLAGS)) {
+    if (<i32>state + 1 < barrier_parties(barrier)) {
       if (!cas64(barrier + WORD, state, state + 1)) continue;
-      set(ticket + TICKET_SUBJECT, barrier);
+      setSubject(ticket, barrier);
       return ticket;
     }
     if (cas64(barrier + WORD, state, pair(round + 1, 0))) {
@@ -36,9 +44,9 @@ export function countOut(barrier: i32, ticket: i32): bool {
   while (true) {
     const state = read64(barrier + WORD);
     if (highHalf(state) !== get(ticket + TICKET_ROUND)) return true;
-    set(ticket + TICKET_SUBJECT, 0);
+    setSubject(ticket, 0);
     if (cas64(barrier + WORD, state, state - 1)) return false;
-    set(ticket + TICKET_SUBJECT, barrier);
+    setSubject(ticket, barrier);
   }
 }
 

@@ -3,18 +3,8 @@
 // the lock again, so that if it dies before then, its reaper can pass the notification on.
 
 import { HEAP_FULL, RECV_OFFERS, WAITERS } from "../layout";
-import {
-  arm,
-  disarm,
-  match,
-  matchAll,
-  matchOf,
-  oldestOffer,
-  post,
-  returnTicket,
-  takeTicket,
-  wakeMatched,
-} from "../waiting/ticket";
+import { accept, acceptAll, endOffers, oldestOffer, post, wakeAccepted } from "../waiting/offers";
+import { arm, disarm, matchedWith, outcomeOf, takeTicket } from "../waiting/ticket";
 import { wake_all } from "../waiting/wait-list";
 
 const NOTIFIED = 1;
@@ -24,41 +14,42 @@ const BROADCAST = 2;
 export function condition_enter(condition: i32): i32 {
   const ticket = takeTicket(condition);
   if (!ticket) return HEAP_FULL;
-  if (!post(condition, condition + RECV_OFFERS, ticket, 0, 0)) {
-    returnTicket(ticket);
-    return HEAP_FULL;
-  }
   arm(ticket);
-  return ticket;
+  if (post(condition, condition + RECV_OFFERS, ticket, 0, 0)) return ticket;
+  disarm(ticket);
+  endOffers(ticket);
+  return HEAP_FULL;
 }
 
 /** With `withdraw`, a false answer is final. */
 export function condition_notified(ticket: i32, withdraw: bool): bool {
-  return (withdraw ? disarm(ticket) : matchOf(ticket)) >= 0;
+  return (withdraw ? disarm(ticket) : outcomeOf(ticket)) !== 0;
 }
 
 export function condition_notify(condition: i32): void {
   while (true) {
     const offer = oldestOffer(condition + RECV_OFFERS, 0);
     if (!offer) return;
-    if (match(offer, NOTIFIED)) {
-      wakeMatched(condition + WAITERS);
+    if (accept(offer, <u64>NOTIFIED)) {
+      wakeAccepted(condition + WAITERS);
       return;
     }
   }
 }
 
 export function condition_broadcast(condition: i32): void {
-  matchAll(condition + RECV_OFFERS, BROADCAST);
+  acceptAll(condition, condition + RECV_OFFERS, BROADCAST);
   wake_all(condition + WAITERS);
 }
 
+/** Ends the wait. If it had been notified, and not by a broadcast, another waiter is notified in its place. */
 export function passOn(condition: i32, ticket: i32): void {
-  if (disarm(ticket) === <i64>NOTIFIED) condition_notify(condition);
+  if (disarm(ticket) === matchedWith(0, NOTIFIED)) condition_notify(condition);
 }
 
 /** `used` is false if the waiter will not act on a notification that it may have had. */
 export function condition_leave(condition: i32, ticket: i32, used: bool): void {
-  if (!used) passOn(condition, ticket);
-  returnTicket(ticket);
+  if (used) disarm(ticket);
+  else passOn(condition, ticket);
+  endOffers(ticket);
 }

@@ -4,7 +4,7 @@
 //   0                free                                  anyone, by CAS
 //   id               held by that thread                   it; anyone if unsafe; its reaper
 //   id | BY_TASK     held by a guard of that thread        the same
-//   BY_THE_DEAD      LOCK_CORPSE ended while holding it    anyone if unsafe; else never
+//   BY_THE_DEAD      LOCK_DEAD_HOLDER ended while holding it    anyone if unsafe; else never
 //
 // LOCK_DEPTH and LOCK_ABANDONED belong to the holder. Nothing lists the locks that a thread holds: its
 // reaper walks them all.
@@ -20,7 +20,7 @@ import {
   FLAGS,
   IMPORTANT,
   LOCK_ABANDONED,
-  LOCK_CORPSE,
+  LOCK_DEAD_HOLDER,
   LOCK_DEPTH,
   NOT_OWNER,
   R_THREAD,
@@ -28,7 +28,6 @@ import {
   REFS,
   RESERVED,
   SAFE,
-  TURN_HEIR,
   WAIT,
   WAITERS,
   WORD,
@@ -36,7 +35,7 @@ import {
 import { add, cas, get, read, read64, set, swap, write } from "../memory/access";
 import { me, myId } from "../memory/self";
 import { scrap } from "../memory/trash";
-import { claimTurn, endTurn, mayPass, STARVING, wakeHeir } from "../waiting/fairness";
+import { endTurn, isReserved, mayPass, reserveTurn, STARVING, wakeReserver } from "../waiting/fairness";
 import { wake_all, wakeOne } from "../waiting/wait-list";
 
 const PATIENCE = 50;
@@ -73,14 +72,14 @@ function contend(lock: i32, how: i32, since: f64, holder: i32): i32 {
       if (word === myId || has(lock, SAFE)) return DEADLOCK;
     }
     if (word === BY_THE_DEAD && has(lock, SAFE)) return DEAD_OWNER;
-    if (!claimTurn(lock, since, STARVING)) return WAIT;
+    if (!reserveTurn(lock, since, STARVING)) return WAIT;
   }
 }
 
 /** DONE, ABANDONED, WAIT, RESERVED, DEADLOCK (with itself) or DEAD_OWNER. For `since`, see fairness.ts. */
 export function lock_acquire(lock: i32, how: i32, since: f64): i32 {
   const holder = how === AWAITING ? myId | BY_TASK : myId;
-  if (since === 0 && !read64(lock + TURN_HEIR) && cas(lock + WORD, 0, holder)) return taken(lock);
+  if (since === 0 && !inline.always(isReserved(lock)) && cas(lock + WORD, 0, holder)) return taken(lock);
   return contend(lock, how, since, holder);
 }
 
@@ -99,7 +98,7 @@ export function lock_release(lock: i32, byTask: bool): i32 {
   write(lock + WORD, 0);
   if (read64(lock + WAITERS)) {
     wakeOne(lock + WAITERS);
-    wakeHeir(lock);
+    wakeReserver(lock);
   }
   return DONE;
 }
@@ -120,10 +119,10 @@ export function lock_restore(lock: i32, byTask: bool, depth: i32): void {
 }
 
 /** Keeps the dead thread's object with the lock, so that errors can name it. */
-export function leaveCorpse(lock: i32): void {
+export function recordDeadHolder(lock: i32): void {
   const thread = get(me + R_THREAD);
   if (thread) add(thread + REFS, 1);
-  const before = swap(lock + LOCK_CORPSE, thread);
+  const before = swap(lock + LOCK_DEAD_HOLDER, thread);
   if (before && add(before + REFS, -1) === 1) scrap(before);
 }
 
@@ -136,7 +135,7 @@ export function reapHolder(lock: i32): void {
     set(lock + LOCK_ABANDONED, 1);
     cas(lock + WORD, word, 0);
   } else {
-    leaveCorpse(lock);
+    recordDeadHolder(lock);
     cas(lock + WORD, word, BY_THE_DEAD);
   }
   wake_all(lock + WAITERS);

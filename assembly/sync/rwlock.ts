@@ -2,7 +2,7 @@
 // reads, so that a dead reader can be found; the bindings count a thread's read guards.
 //
 // Each side marks itself and then looks for the other, and backs off if it is there. Neither waits while
-// marked. A waiting writer becomes heir at once, which stops new readers.
+// marked. A waiting writer reserves the lock at once, which stops new readers.
 
 import {
   ABANDONED,
@@ -25,13 +25,13 @@ import {
   WAITERS,
   WORD,
 } from "../layout";
-import { bit, cas, clear64, get, or, or64, read, read64, set, write } from "../memory/access";
+import { bit, cas, clear64, get, or, or64, read, read64, write } from "../memory/access";
 import { allocZeroed, leaveLimbo } from "../memory/heap";
 import { discard, object_new } from "../memory/ownership";
 import { myId, mySlot } from "../memory/self";
-import { claimTurn, endTurn, mayPass, STARVING, turn_leave } from "../waiting/fairness";
+import { endTurn, mayPass, reserveTurn, STARVING, turn_leave } from "../waiting/fairness";
 import { wake_all } from "../waiting/wait-list";
-import { isMine, leaveCorpse, reapHolder, taken } from "./lock";
+import { isMine, reapHolder, recordDeadHolder, taken } from "./lock";
 
 /** Long, because a writer's turn has to outlast the readers that were there before it. */
 const PATIENCE = 1000;
@@ -74,7 +74,7 @@ export function rwlock_read(lock: i32, how: i32, since: f64): i32 {
     if (writer === BY_THE_DEAD) return DEAD_OWNER;
     if (writer) {
       if (how === BLOCKING && isMine(writer)) return DEADLOCK;
-      if (claimTurn(lock, since, STARVING)) continue;
+      if (reserveTurn(lock, since, STARVING)) continue;
       return WAIT;
     }
     if (!(reading && how === BLOCKING) && !mayPass(lock, since, how, PATIENCE)) return RESERVED;
@@ -99,7 +99,7 @@ export function rwlock_write(lock: i32, how: i32, since: f64): i32 {
     const writer = read(lock + WORD);
     if (writer === BY_THE_DEAD || read(lock + FLAGS) & DEAD_READER) return DEAD_OWNER;
     if (writer || anyReader(lock)) {
-      if (claimTurn(lock, since, 0)) continue;
+      if (reserveTurn(lock, since, 0)) continue;
       return WAIT;
     }
     if (!mayPass(lock, since, how, PATIENCE)) return RESERVED;
@@ -120,9 +120,9 @@ export function rwlock_end_write(lock: i32): void {
 export function reapRwLock(lock: i32): void {
   reapHolder(lock);
   if (!rwlock_reads(lock, mySlot())) return;
-  if (read(lock + FLAGS) & IMPORTANT) set(lock + LOCK_ABANDONED, 1);
+  if (read(lock + FLAGS) & IMPORTANT) write(lock + LOCK_ABANDONED, 1);
   else {
-    leaveCorpse(lock);
+    recordDeadHolder(lock);
     or(lock + FLAGS, DEAD_READER);
   }
   rwlock_end_read(lock);

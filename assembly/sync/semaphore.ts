@@ -3,17 +3,21 @@
 
 import { DONE, OVER_LIMIT, RESERVED, WAIT, WAITERS, WORD } from "../layout";
 import { cas, read } from "../memory/access";
-import { claimTurn, mayPass, STARVING, turn_leave } from "../waiting/fairness";
+import { mayPass, reserveTurn, STARVING, turn_leave } from "../waiting/fairness";
 import { wake_all } from "../waiting/wait-list";
 
 const PATIENCE = 100;
+
+export function semaphore_count(semaphore: i32): i32 {
+  return read(semaphore + WORD);
+}
 
 /** DONE, WAIT or RESERVED. */
 export function semaphore_take(semaphore: i32, count: i32, how: i32, since: f64): i32 {
   while (true) {
     const permits = read(semaphore + WORD);
     if (permits < count) {
-      if (!claimTurn(semaphore, since, STARVING)) return WAIT;
+      if (!reserveTurn(semaphore, since, STARVING)) return WAIT;
     } else if (!mayPass(semaphore, since, how, PATIENCE)) return RESERVED;
     else if (cas(semaphore + WORD, permits, permits - count)) {
       turn_leave(semaphore, since);

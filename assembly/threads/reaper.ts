@@ -12,19 +12,18 @@ import {
   KIND,
   LOCK,
   NEXT,
-  NOTE_BYTES,
   R_FREE_TICKETS,
   R_ID,
   R_IDLE_LIST,
   R_IDLE_ON,
   R_LIMBO,
-  R_NOTES,
   R_OWNED,
   R_POCKET,
   R_RESERVE_PAGES,
   R_RETIRING,
   R_SLEEPING_ON,
   R_SPONSOR,
+  R_STATUS,
   R_THREAD,
   R_TICKETS,
   R_VISITING,
@@ -32,6 +31,7 @@ import {
   RWLOCK,
   SELECT,
   SERVICE,
+  STATUS_BYTES,
 } from "../layout";
 import { fetch_unblock } from "../maps/computation";
 import {
@@ -60,7 +60,8 @@ import { reapHolder } from "../sync/lock";
 import { reapRwLock } from "../sync/rwlock";
 import { shedWord } from "../values/word";
 import { reapTurn } from "../waiting/fairness";
-import { disarm, returnTicket, TICKET_SUBJECT } from "../waiting/ticket";
+import { reclaimTicket } from "../waiting/offers";
+import { disarm, subjectOf } from "../waiting/ticket";
 import { stopIdling, wakeThread } from "../waiting/wait-list";
 import { deadlock_end } from "./deadlock";
 import { sweep } from "./sweep";
@@ -85,12 +86,12 @@ function finishStep(): void {
 function reapTickets(): void {
   set(me + R_FREE_TICKETS, 0);
   for (let ticket = get(me + R_TICKETS); ticket; ticket = get(ticket + NEXT)) {
-    const subject = get(ticket + TICKET_SUBJECT);
+    const subject = subjectOf(ticket);
     if (!subject) disarm(ticket);
     else if (get(subject + KIND) === SELECT) settleSelect(subject, ticket);
     else if (get(subject + KIND) === CONDITION) passOn(subject, ticket);
     else countOut(subject, ticket);
-    returnTicket(ticket);
+    reclaimTicket(ticket);
   }
 }
 
@@ -121,8 +122,8 @@ function cleanUp(killed: bool, keepMemory: bool): void {
   write(me + R_IDLE_ON, 0);
   write(me + R_SLEEPING_ON, 0);
   set(me + R_WATCHING, 0);
-  set(me + R_NOTES, 0);
-  set(me + R_NOTES + NOTE_BYTES, 0);
+  set(me + R_STATUS, 0);
+  set(me + R_STATUS + STATUS_BYTES, 0);
   deadlock_end();
   fetch_unblock();
   finishStep();

@@ -20,7 +20,7 @@ import {
   JOB_STATE,
   KIND,
   LOCK,
-  LOCK_CORPSE,
+  LOCK_DEAD_HOLDER,
   LOCK_READERS,
   MAP,
   MESSAGE,
@@ -88,7 +88,7 @@ function shed(block: i32): bool {
   if (kind === PLAIN || kind === THREAD) return shedBlock(block + CELL);
   if (kind >= LOCK) {
     freeChain(block + LOCK_READERS);
-    return shedObject(block + LOCK_CORPSE);
+    return shedObject(block + LOCK_DEAD_HOLDER);
   }
   freeChain(block + SEND_OFFERS);
   freeChain(block + RECV_OFFERS);

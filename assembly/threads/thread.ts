@@ -33,6 +33,7 @@ import { setUpHeap } from "../memory/heap";
 import { endVisit, visit } from "../memory/listed";
 import { object_new } from "../memory/ownership";
 import { become, idAt, me, myId, recordOf } from "../memory/self";
+import { resetClock } from "../waiting/clock";
 import { wake_all, wakeThread } from "../waiting/wait-list";
 
 /** Keeps an id below BY_TASK. */
@@ -75,6 +76,7 @@ export function thread_reserve(service: bool): i32 {
 /** Makes the calling instance that thread. */
 export function thread_enter(id: i32): void {
   become(id);
+  resetClock();
 }
 
 /** A reference to the new object of a reserved thread, or 0. */
@@ -86,7 +88,7 @@ export function thread_describe(id: i32, flags: i32, meta: i32): i32 {
   if (flags & SERVICE) add(G_SERVICES, 1);
   add(thread + REFS, 1);
   write(recordOf(id) + R_THREAD, thread);
-  set(me + R_SERIAL, get(me + R_SERIAL) + 1);
+  write(me + R_SERIAL, get(me + R_SERIAL) + 1);
   return ref;
 }
 

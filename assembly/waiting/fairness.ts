@@ -1,88 +1,113 @@
-// Fairness for locks, read-write locks and semaphores. Anyone may barge, until a waiter has waited too long
-// and names itself heir; then only it, and waiters older still, may pass.
+// Fairness for locks, read-write locks and semaphores. Anyone may take a free object ahead of those that wait, until
+// a waiter has waited too long and reserves it. Then only that waiter, and older ones, may take it.
 //
-// Nothing is handed to the heir, since its event loop may never turn again, and it may be waiting for the
-// very threads that it holds back. Once others have been refused for a while they evict it. Their patience
-// doubles with each eviction, so an heir that does come back gets through in the end.
+// The object is not handed to that waiter, since its event loop may never turn again, and it may be waiting for the
+// very threads that it holds back. Once others have been refused for a while, they cancel the reservation. Their
+// patience doubles with each cancellation, so a waiter that does come back gets through in the end.
 //
-// A waiter is known by `since`, the time at which it began to wait, or 0 on its first try. TURN_HEIR is
-// that time in microseconds above the waiter's slot, so the smaller word is the older waiter.
-// TURN_EVICTIONS is their count above the slot last evicted, and lasts until that slot's wait ends.
+// A waiter is known by `since`: what `turn_begin` gave when it began to wait, or 0 on its first try.
+//
+//   TURN_RESERVATION     `since` above the waiter's slot, so the smaller word is the older waiter; or 0
+//   TURN_REFUSED_AT      when the reservation first held somebody back, in milliseconds; or 0
+//   TURN_CANCELLATIONS   their count, above the slot whose reservation was last cancelled, until that slot's wait ends
+//
+// All times are on the shared clock of clock.ts.
 
-import { now } from "../env";
 import {
   BLOCKING,
   SLOT_BITS,
   SLOT_MASK,
-  TURN_EVICTIONS,
-  TURN_HEIR,
+  TURN_CANCELLATIONS,
   TURN_REFUSED_AT,
+  TURN_RESERVATION,
   WAITERS,
 } from "../layout";
 import { cas, cas64, read, read64, write } from "../memory/access";
 import { mySlot, recordOf } from "../memory/self";
-import { nudge, wake_all } from "./wait-list";
+import { publishTime, sharedTime } from "./clock";
+import { wake_all, wakeOnList } from "./wait-list";
 
-/** Milliseconds after which a waiter counts as starving. */
-export const STARVING: f64 = 4;
+/** Microseconds after which a waiter counts as starving. */
+export const STARVING: i64 = 4000;
+const MOST_DOUBLINGS = 16;
 
-function claimOf(since: f64): u64 {
-  return ((<u64>(since * 1000)) << (<u64>SLOT_BITS)) | <u64>mySlot();
+/** The `since` of a wait that begins now. */
+export function turn_begin(): f64 {
+  return <f64>publishTime();
 }
 
-function isMine(heir: u64): bool {
-  return (<i32>heir & SLOT_MASK) === mySlot();
+function reservationOf(since: f64): u64 {
+  return ((<u64>since) << (<u64>SLOT_BITS)) | <u64>mySlot();
 }
 
-/** `patience` is how long others wait for a new heir, in milliseconds. */
+function namesMySlot(word: u64): bool {
+  return (<i32>word & SLOT_MASK) === mySlot();
+}
+
+export function isReserved(object: i32): bool {
+  return read64(object + TURN_RESERVATION) !== 0;
+}
+
+function milliseconds(time: i64): i32 {
+  return <i32>(time / 1000) | 1;
+}
+
+/** Whether the caller may take a free object. `patience` is how long a new reservation holds, in milliseconds. */
 export function mayPass(object: i32, since: f64, how: i32, patience: i32): bool {
-  const heir = read64(object + TURN_HEIR);
-  if (!heir || (since > 0 && claimOf(since) <= heir)) return true;
-  // An heir on this thread cannot run while the thread blocks.
-  if (how === BLOCKING && isMine(heir)) return true;
-  const time = <i32>(<i64>now()) | 1;
-  cas(object + TURN_REFUSED_AT, 0, time);
+  const reservation = read64(object + TURN_RESERVATION);
+  if (!reservation || (since > 0 && reservationOf(since) <= reservation)) return true;
+  // A promise of this same thread cannot come for its turn while the thread blocks.
+  if (how === BLOCKING && namesMySlot(reservation)) return true;
   const refusedAt = read(object + TURN_REFUSED_AT);
-  const evictions = read(object + TURN_EVICTIONS) >> SLOT_BITS;
-  if (!refusedAt || abs(time - refusedAt) < patience << evictions) return false;
-  if (cas64(object + TURN_HEIR, heir, 0)) {
-    write(object + TURN_EVICTIONS, (min(evictions + 1, 16) << SLOT_BITS) | (<i32>heir & SLOT_MASK));
+  if (!refusedAt) {
+    cas(object + TURN_REFUSED_AT, 0, milliseconds(publishTime()));
+    return false;
+  }
+  const cancellations = read(object + TURN_CANCELLATIONS) >> SLOT_BITS;
+  if (abs(milliseconds(sharedTime()) - refusedAt) < patience << cancellations) return false;
+  if (cas64(object + TURN_RESERVATION, reservation, 0)) {
+    const count = min(cancellations + 1, MOST_DOUBLINGS);
+    write(object + TURN_CANCELLATIONS, (count << SLOT_BITS) | (<i32>reservation & SLOT_MASK));
     wake_all(object + WAITERS);
   }
   return true;
 }
 
-/** True if the caller has just become heir. It must then try again, for a release may have missed it. */
-export function claimTurn(object: i32, since: f64, after: f64): bool {
+/**
+ * Reserves the object if the caller has waited for `after` microseconds, and no older waiter has reserved it. After
+ * a true result the caller must try again, since a release may have missed the reservation.
+ */
+export function reserveTurn(object: i32, since: f64, after: i64): bool {
   if (since <= 0) return false;
-  const heir = read64(object + TURN_HEIR);
-  const claim = claimOf(since);
-  if ((heir && heir <= claim) || (after > 0 && now() - since < after)) return false;
+  const current = read64(object + TURN_RESERVATION);
+  const mine = reservationOf(since);
+  if ((current && current <= mine) || (after > 0 && sharedTime() - <i64>since < after)) return false;
   write(object + TURN_REFUSED_AT, 0);
-  cas64(object + TURN_HEIR, heir, claim);
+  cas64(object + TURN_RESERVATION, current, mine);
   return true;
 }
 
-function resign(object: i32, claim: u64): bool {
-  if (isMine(<u64>read(object + TURN_EVICTIONS))) write(object + TURN_EVICTIONS, 0);
-  return isMine(claim) && read64(object + TURN_HEIR) === claim && cas64(object + TURN_HEIR, claim, 0);
+function dropReservation(object: i32, reservation: u64): bool {
+  if (namesMySlot(<u64>read(object + TURN_CANCELLATIONS))) write(object + TURN_CANCELLATIONS, 0);
+  const at = object + TURN_RESERVATION;
+  return namesMySlot(reservation) && read64(at) === reservation && cas64(at, reservation, 0);
 }
 
-/** The waiter has what it wanted. True if it was heir, and so may have held others back. */
+/** The waiter has what it wanted. True if it had reserved the object, and so may have held others back. */
 export function endTurn(object: i32, since: f64): bool {
-  return since > 0 && resign(object, claimOf(since));
+  return since > 0 && dropReservation(object, reservationOf(since));
 }
 
-/** The waiter has given up. */
+/** As `endTurn`, and wakes those that were held back. For a waiter that gives up, or leaves room for others. */
 export function turn_leave(object: i32, since: f64): void {
   if (endTurn(object, since)) wake_all(object + WAITERS);
 }
 
 export function reapTurn(object: i32): void {
-  if (resign(object, read64(object + TURN_HEIR))) wake_all(object + WAITERS);
+  if (dropReservation(object, read64(object + TURN_RESERVATION))) wake_all(object + WAITERS);
 }
 
-export function wakeHeir(object: i32): void {
-  const heir = read64(object + TURN_HEIR);
-  if (heir) nudge(recordOf(<i32>heir), object + WAITERS);
+export function wakeReserver(object: i32): void {
+  const reservation = read64(object + TURN_RESERVATION);
+  if (reservation) wakeOnList(recordOf(<i32>reservation), object + WAITERS);
 }

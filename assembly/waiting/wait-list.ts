@@ -6,9 +6,9 @@
 //   sleeper       low    one at a time R_SLEEPING_ON, which holds the list
 //   watcher       high   always        R_SLEEPING_ON, which holds ANY: a blocked thread with several lists,
 //                                      or one that may have no use for a wake-up that another needs
-//   task          high   always        R_BELL and R_DIRTY: its event loop may be busy for ever, so it must
+//   task          high   always        R_NOTIFIED and R_DIRTY: its event loop may be busy for ever, so it must
 //                                      not use up a wake-up
-//   idler         low    one at a time R_IDLE_ON, then the bell: a task whose thread has nothing else to do
+//   idler         low    one at a time R_IDLE_ON, then as a task: a task whose thread has nothing else to do
 //
 // A wake-up carries nothing: the woken thread tries again. A sleeper or idler that was chosen, and will not
 // try again, passes the wake-up on. When a thread is killed everyone is woken, which makes up for any
@@ -20,10 +20,11 @@ import {
   AS_WATCHER,
   BUCKETS,
   G_SLOT_HIGH,
-  R_BELL,
   R_DIRTY,
   R_IDLE_LIST,
   R_IDLE_ON,
+  R_NOTIFIED,
+  R_RECHECK,
   R_SLEEPING_ON,
   R_WATCHING,
 } from "../layout";
@@ -51,16 +52,17 @@ function notify(at: i32): void {
   atomic.notify(<usize>at, -1);
 }
 
-/** Tells a thread's tasks to look at the list's bucket. R_BELL has a bit for each word of R_DIRTY. */
-function ring(record: i32, list: i32): void {
+/** Tells a thread's tasks to look at the list's bucket. R_NOTIFIED has a bit for each word of R_DIRTY. */
+function notifyTasks(record: i32, list: i32): void {
   const bucket = (list >> 6) & (BUCKETS - 1);
   const dirty = record + R_DIRTY + ((bucket >> 5) << 2);
   const summary = 1 << (bucket >> 5);
   if (!(read(dirty) & (1 << bucket))) or(dirty, 1 << bucket);
-  if (!(read(record + R_BELL) & summary) && !or(record + R_BELL, summary)) notify(record + R_BELL);
+  if (!(read(record + R_NOTIFIED) & summary) && !or(record + R_NOTIFIED, summary))
+    notify(record + R_NOTIFIED);
 }
 
-function rouse(record: i32, sleepingOn: i32): bool {
+function wakeSleeper(record: i32, sleepingOn: i32): bool {
   const at = record + R_SLEEPING_ON;
   if (read(at) !== sleepingOn || !cas(at, sleepingOn, 0)) return false;
   notify(at);
@@ -68,29 +70,30 @@ function rouse(record: i32, sleepingOn: i32): bool {
 }
 
 /** Wakes one thread, in whichever way it waits on the list. True if it was a sleeper or an idler. */
-export function nudge(record: i32, list: i32): bool {
+export function wakeOnList(record: i32, list: i32): bool {
   const chosen =
-    rouse(record, list) || (read(record + R_IDLE_ON) === list && cas(record + R_IDLE_ON, list, 0));
-  rouse(record, ANY);
-  ring(record, list);
+    wakeSleeper(record, list) || (read(record + R_IDLE_ON) === list && cas(record + R_IDLE_ON, list, 0));
+  wakeSleeper(record, ANY);
+  notifyTasks(record, list);
   return chosen;
 }
 
-function nudgeEach(slots: i32, list: i32): bool {
+function wakeSlots(slots: i32, list: i32): bool {
   let chosen = false;
   for (const end = read(G_SLOT_HIGH); slots; slots &= slots - 1) {
-    for (let slot = ctz<i32>(slots); slot < end; slot += 32) if (nudge(recordOf(slot), list)) chosen = true;
+    for (let slot = ctz<i32>(slots); slot < end; slot += 32)
+      if (wakeOnList(recordOf(slot), list)) chosen = true;
   }
   return chosen;
 }
 
 function wakeSome(list: i32): void {
-  if (read64(list) & WATCHERS) nudgeEach(highHalf(clear64(list, WATCHERS)), list);
+  if (read64(list) & WATCHERS) wakeSlots(highHalf(clear64(list, WATCHERS)), list);
   // Bits outlive their waits, so go on until one had a thread behind it. A random start is fair.
   for (let sleepers = <i32>read64(list); sleepers; sleepers = <i32>read64(list)) {
     const start = random();
     const index = (ctz<i32>(rotr<i32>(sleepers, start)) + start) & 31;
-    if (clear64(list, bit(index)) & bit(index) && nudgeEach(1 << index, list)) return;
+    if (clear64(list, bit(index)) & bit(index) && wakeSlots(1 << index, list)) return;
   }
 }
 
@@ -102,7 +105,7 @@ export function wakeOne(list: i32): void {
 export function wake_all(list: i32): void {
   if (!read64(list)) return;
   const waiters = swap64(list, 0);
-  nudgeEach(<i32>waiters | highHalf(waiters), list);
+  wakeSlots(<i32>waiters | highHalf(waiters), list);
 }
 
 /** Wakes every wait of one thread, whatever state a killed waker left its words in. */
@@ -110,9 +113,10 @@ export function wakeThread(record: i32): void {
   write(record + R_SLEEPING_ON, 0);
   notify(record + R_SLEEPING_ON);
   write(record + R_IDLE_ON, 0);
+  write(record + R_RECHECK, 1);
   for (let i = 0; i < BUCKETS / 8; i += 4) write(record + R_DIRTY + i, -1);
-  write(record + R_BELL, -1);
-  notify(record + R_BELL);
+  write(record + R_NOTIFIED, -1);
+  notify(record + R_NOTIFIED);
 }
 
 /** Enlists for one wake-up. List 0 is none: a sleep that only an interrupt ends early. */
@@ -147,7 +151,7 @@ export function stopIdling(): void {
   const list = get(me + R_IDLE_LIST);
   if (!list) return;
   wait_leave(list, AS_IDLER, false);
-  ring(me, list);
+  notifyTasks(me, list);
 }
 
 /** Blocks until woken, or for `ms`. Returns at once if woken since enlisting. */

@@ -7,11 +7,12 @@
 import { FAILS } from "./engine/instrument.mjs";
 import { layout } from "./engine/layout.mjs";
 
-const { BITSETS, BITSET_BYTES, CELL, DATA, HEAD, HEAP, JOB_STATE, LOCK_ABANDONED, PAGE_TABLE, R_BELL } =
+const { BITSETS, BITSET_BYTES, CELL, DATA, HEAD, HEAP, JOB_STATE, LOCK_ABANDONED, PAGE_TABLE, R_NOTIFIED } =
   layout;
-const { R_BLOCK_COUNT, R_FIRST_TICKETS, R_HAZARDS, R_NOTES, R_OUT, R_OWNED, R_POCKET, R_SLEEPING_ON } =
+const { R_BLOCK_COUNT, R_FIRST_TICKETS, R_HAZARDS, R_STATUS, R_OUT, R_OWNED, R_POCKET, R_SLEEPING_ON } =
   layout;
-const { R_WATCHING, RECEIVERS, RECORD_BYTES, RECORDS, REFS, SENDERS, TURN_HEIR, WAITERS, WORD } = layout;
+const { R_WATCHING, RECEIVERS, RECORD_BYTES, RECORDS, REFS, SENDERS, TURN_RESERVATION, WAITERS, WORD } =
+  layout;
 const { NEXT, TAIL } = layout;
 
 const inRecord =
@@ -31,7 +32,7 @@ const ofObject =
     at === object + offset;
 const inAnyBlock = (offset) => (at) => at >= HEAP && at % 64 === offset;
 const inSegments = (at, _, { channels }) => at >= HEAP && at >> 8 !== channels[0] >> 8;
-const inTickets = inRecord(R_FIRST_TICKETS, R_NOTES);
+const inTickets = inRecord(R_FIRST_TICKETS, R_STATUS);
 const anywhere = () => true;
 
 function bug(name, scenario, symptom, kind, where, during = /./) {
@@ -58,7 +59,7 @@ export const planted = [
     fault: unhelpful,
   },
   bug("a dropped notify", "lock: three threads", /hang/, "notify", inRecord(R_SLEEPING_ON)),
-  bug("a bell that does not ring", "channel: a task", LOST_WAKE, "notify", inRecord(R_BELL)),
+  bug("a task that is not notified", "channel: a task", LOST_WAKE, "notify", inRecord(R_NOTIFIED)),
   bug(
     "a release that wakes nobody",
     "lock: three threads",
@@ -226,11 +227,11 @@ export const planted = [
     /rwlock_read/,
   ),
   bug(
-    "an heir that is ignored",
-    "lock: nobody passes the heir",
+    "a reservation that is ignored",
+    "lock: nobody passes a reservation",
     /passed a starving/,
     "load",
-    ofObject(TURN_HEIR),
+    ofObject(TURN_RESERVATION),
     /^lock_acquire$/,
   ),
   bug(

@@ -7,8 +7,9 @@ import { LockwordError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { f64, record, wasm } from "../runtime/instance.js";
 import { PENDING, type Wait } from "../runtime/wait.js";
+import { capacityOf, sendersOf } from "./fields.js";
 import { received, refusal } from "./queue.js";
-import { capacityOf, sendWait } from "./send-receive.js";
+import { sendWait } from "./send-receive.js";
 
 /** Values on their way out. All are encoded first, so that if one cannot be sent, none is. */
 export class Batch {
@@ -19,7 +20,7 @@ export class Batch {
   /** Absent if all are numbers. */
   private tokens: number[] | undefined = undefined;
   /** The rendezvous of the next value. */
-  private meeting: Wait<void> | undefined = undefined;
+  private rendezvous: Wait<void> | undefined = undefined;
 
   constructor(
     private readonly channel: Handle,
@@ -42,15 +43,15 @@ export class Batch {
     }
   }
 
-  private meet(since: number): boolean {
+  private meet(): boolean {
     const { sent, tokens } = this;
-    if (!this.meeting) {
+    if (!this.rendezvous) {
       const token = tokens?.[sent] ?? 0;
       if (tokens) tokens[sent] = 0;
-      this.meeting = sendWait(this.channel, this.at, this.values[sent], token);
+      this.rendezvous = sendWait(this.channel, this.at, this.values[sent], token);
     }
-    if (this.meeting.attempt(since) === PENDING) return false;
-    this.meeting = undefined;
+    if (this.rendezvous.attempt() === PENDING) return false;
+    this.rendezvous = undefined;
     this.sent++;
     return true;
   }
@@ -73,29 +74,31 @@ export class Batch {
   }
 
   wait(): Wait<void> {
-    const key = this.at + L.SENDERS;
-    const rendezvous = capacityOf(this.at) === 0;
+    const key = sendersOf(this.at);
+    const isRendezvous = capacityOf(this.at) === 0;
     return {
       subject: this.channel,
       lists: [key],
       key,
       eager: true,
       pace: Math.min(capacityOf(this.at), 1000) + 1,
-      attempt: (since) => {
+      attempt: () => {
         while (this.sent < this.values.length)
-          if (!(rendezvous ? this.meet(since) : this.step())) return PENDING;
+          if (!(isRendezvous ? this.meet() : this.step())) return PENDING;
       },
-      withdraw: (since) => {
-        if (this.meeting?.withdraw?.(since)) this.sent++;
+      withdraw: () => {
+        if (this.rendezvous?.withdraw?.()) this.sent++;
         this.tokens?.slice(this.sent).forEach(discard);
         return this.sent === this.values.length ? { result: undefined } : undefined;
       },
     };
   }
 
-  /** Notes on an error how many were sent before it. */
-  explain(error: unknown): unknown {
-    return error instanceof LockwordError ? Object.assign(error, { sent: this.sent }) : error;
+  /** Notes on an error how many were sent before it. A signal's reason is left alone, since others get it too. */
+  explain(error: unknown, signal?: AbortSignal): unknown {
+    return error instanceof LockwordError && error !== signal?.reason
+      ? Object.assign(error, { sent: this.sent })
+      : error;
   }
 }
 

@@ -1,6 +1,6 @@
 import * as L from "../../assembly/layout.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
-import { beginAsync, hasLine, later } from "../runtime/async-wait.js";
+import { beginAsync, hasWaiters, later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
@@ -8,23 +8,22 @@ import { wasm } from "../runtime/instance.js";
 import { ready } from "../runtime/time-slice.js";
 import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../runtime/wait.js";
 import { Batch, receiveMore } from "./batch.js";
+import { capacityOf, receiversOf, sendersOf } from "./fields.js";
 import { asyncIteratorOver, iteratorResult } from "./iterator.js";
 import { newQueue, received, refusal, stillLive } from "./queue.js";
 import {
-  capacityOf,
   END,
   noteSend,
+  pauseForRoom,
   receivePace,
-  receiversOf,
   receiveWait,
   sendWait,
-  standBack,
   tryReceive,
 } from "./send-receive.js";
 
 export interface ChannelOptions extends NameOption {
   /** How many messages it holds before senders wait. Default: Infinity; 0 is a rendezvous. */
-  capacity?: number;
+  capacity?: number | undefined;
 }
 
 function checkMax(max: number): number {
@@ -57,7 +56,7 @@ export class Channel<T = unknown> extends Named {
   }
 
   /** True if sent; false, with the message kept, if that takes a wait. */
-  private $offer(value: T, token: number): boolean {
+  private $sendNow(value: T, token: number): boolean {
     noteSend();
     const result = wasm.channel_send(this.$at || stillLive(this, token), numberOf(value), token);
     if (result === L.DONE || result === L.WAIT) return result === L.DONE;
@@ -69,7 +68,7 @@ export class Channel<T = unknown> extends Named {
     try {
       const limits = beginAsync(options);
       const token = tokenOf(value);
-      if (!hasLine(this.$at + L.SENDERS) && this.$offer(value, token)) return ready(undefined);
+      if (!hasWaiters(sendersOf(this.$at)) && this.$sendNow(value, token)) return ready(undefined);
       return later(sendWait(this, this.$at, value, token), limits);
     } catch (error) {
       return Promise.reject(error);
@@ -79,15 +78,15 @@ export class Channel<T = unknown> extends Named {
   sendSync(value: T, options?: WaitOptions): void {
     const timeout = beginSync(options);
     const token = tokenOf(value);
-    if (this.$offer(value, token)) return;
-    if (timeout >= 1) standBack(this.$at);
+    if (this.$sendNow(value, token)) return;
+    if (timeout >= 1) pauseForRoom(this.$at);
     block(sendWait(this, this.$at, value, token), timeout);
   }
 
   /** False if it would have to wait. */
   trySend(value: T): boolean {
     const token = tokenOf(value);
-    if (this.$offer(value, token)) return true;
+    if (this.$sendNow(value, token)) return true;
     discard(token);
     return false;
   }
@@ -99,7 +98,7 @@ export class Channel<T = unknown> extends Named {
     try {
       await later(batch.wait(), limits);
     } catch (error) {
-      throw batch.explain(error);
+      throw batch.explain(error, limits.signal);
     }
     return ready(undefined);
   }
@@ -121,7 +120,7 @@ export class Channel<T = unknown> extends Named {
     try {
       const limits = beginAsync(options);
       const at = this.$live();
-      const value = hasLine(receiversOf(at)) ? PENDING : tryReceive<T>(at);
+      const value = hasWaiters(receiversOf(at)) ? PENDING : tryReceive<T>(at);
       return value === PENDING
         ? later(receiveWait(this, receivePace(at), finish), limits)
         : ready(finish(value));

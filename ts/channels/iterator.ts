@@ -1,10 +1,11 @@
 // Iterating over a channel with `for await`.
 
-import { beginAsync, hasLine, Task } from "../runtime/async-wait.js";
+import { beginAsync, hasWaiters, Task } from "../runtime/async-wait.js";
 import type { Handle } from "../runtime/handle.js";
 import { ready } from "../runtime/time-slice.js";
 import { PENDING } from "../runtime/wait.js";
-import { END, receivePace, receiversOf, receiveWait, tryReceive } from "./send-receive.js";
+import { receiversOf } from "./fields.js";
+import { END, receivePace, receiveWait, tryReceive } from "./send-receive.js";
 
 export function iteratorResult<T>(value: T | typeof END): IteratorResult<T> {
   const done = value === END;
@@ -35,7 +36,7 @@ export function asyncIteratorOver<T>(channel: Handle): AsyncIterableIterator<T> 
       try {
         beginAsync(undefined);
         const at = channel.$live();
-        const value = hasLine(receiversOf(at)) ? PENDING : tryReceive<T>(at);
+        const value = hasWaiters(receiversOf(at)) ? PENDING : tryReceive<T>(at);
         return value === PENDING ? new Promise(waitForNext) : ready(iteratorResult(value));
       } catch (error) {
         return Promise.reject(error);

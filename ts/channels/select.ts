@@ -8,9 +8,10 @@ import { Type } from "../runtime/handle.js";
 import { ready } from "../runtime/time-slice.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
 import { Channel } from "./channel.js";
+import { capacityOf, receiversOf, selectsOn } from "./fields.js";
 import { refusal, stillLive } from "./queue.js";
+import { guessCase, type Result, receiveAny, receiveAnyAtOnce, receiveCase } from "./receive-any.js";
 import { Selection } from "./selection.js";
-import { END, tryReceive } from "./send-receive.js";
 
 /** A channel to receive from, or a send. */
 // biome-ignore lint/suspicious/noExplicitAny: a channel is invariant in its messages, so only `any` admits all
@@ -33,49 +34,69 @@ export type Selected<Cases extends readonly SelectCase[]> = {
 
 export interface SelectOptions {
   /** Takes the first ready case, not a random one. */
-  priority?: boolean;
-}
-
-interface Result {
-  index: number;
-  value: unknown;
-  closed: boolean;
+  priority?: boolean | undefined;
 }
 
 const NO_CASE = "a channel or { send: channel, value }";
 
-let seed = 1;
-
-/** Several times cheaper than Math.random. */
-function randomBelow(limit: number): number {
-  seed = (Math.imul(seed, 1103515245) + 12345) & 0x3fffffff;
-  return ((seed >> 14) * limit) >>> 16;
+function isLiveChannel(each: unknown): each is Channel {
+  return (each as Channel | undefined)?.$handleType === Type.Channel && (each as Channel).$at !== 0;
 }
 
-/** A select over receives that finds a message needs nothing from the heap. */
-function receiveAny(cases: readonly SelectCase[], fair: boolean): Result | undefined {
-  const { length } = cases;
-  for (let i = 0; i < length; i++) {
-    const channel = cases[i] as Channel | undefined;
-    if (channel?.$handleType !== Type.Channel || !channel.$at) return undefined;
-  }
-  // Each try is drawn anew: going on in order would favour a case that follows idle ones.
-  for (let tries = 0; tries < length; tries++) {
-    const index = fair ? randomBelow(length) : tries;
-    const value = tryReceive((cases[index] as Channel).$at);
-    if (value !== PENDING) return { index, value: value === END ? undefined : value, closed: value === END };
-  }
-  return undefined;
+function onlyReceives(cases: readonly SelectCase[]): cases is readonly Channel[] {
+  for (let i = 0; i < cases.length; i++) if (!isLiveChannel(cases[i])) return false;
+  return true;
 }
 
-/** The result if a case is ready, else the wait for one. */
-function begin(cases: readonly SelectCase[], options: SelectOptions | undefined): Result | Wait<Result> {
+function receiveNow(channels: readonly Channel[], fair: boolean): Result | typeof PENDING {
+  if (!channels.length) return PENDING;
+  const guess = guessCase(channels.length, fair);
+  const result = receiveCase(channels[guess].$at, guess);
+  return result === PENDING ? receiveAnyAtOnce(channels.map(addressOf), fair) : result;
+}
+
+function addressOf(channel: Channel): number {
+  return channel.$at;
+}
+
+/** Only a rendezvous needs offers, so a wait to receive from buffered channels needs no room in the heap either. */
+function waitToReceive(channels: Channel[], fair: boolean): Wait<Result> {
+  const addresses = channels.map(addressOf);
+  if (addresses.some((at) => capacityOf(at) === 0)) {
+    const selection = new Selection(addresses.length, fair);
+    for (const at of addresses) selection.add(at, false, 0, 0);
+    return selection.wait(channels, (index, value, closed) => ({ index, value, closed }));
+  }
+  const lists = addresses.length ? addresses.map(receiversOf) : [0];
+  return {
+    subject: channels,
+    lists,
+    key: lists.map(selectsOn),
+    overtakes: true,
+    attempt: () => receiveAny(addresses, fair),
+  };
+}
+
+/** The result if a case is ready. Otherwise the wait for one, or PENDING if it is not to wait. */
+function begin(
+  cases: readonly SelectCase[],
+  options: SelectOptions | undefined,
+  waits: true,
+): Result | Wait<Result>;
+function begin(cases: readonly SelectCase[], options: SelectOptions, waits: false): Result | typeof PENDING;
+function begin(
+  cases: readonly SelectCase[],
+  options: SelectOptions | undefined,
+  waits: boolean,
+): Result | Wait<Result> | typeof PENDING {
   if (checkArray(cases, "The cases").length > L.MAX_CASES) {
     refuse("The number of cases", `at most ${L.MAX_CASES}`, cases.length, RangeError);
   }
   const fair = !checkFlag(options?.priority, "priority", false);
-  const quick = receiveAny(cases, fair);
-  if (quick) return quick;
+  if (onlyReceives(cases)) {
+    const result = receiveNow(cases, fair);
+    return result === PENDING && waits ? waitToReceive([...cases], fair) : result;
+  }
   const all = [...cases];
   const channels: Channel[] = [];
   const selection = new Selection(all.length, fair);
@@ -95,7 +116,9 @@ function begin(cases: readonly SelectCase[], options: SelectOptions | undefined)
     }
     for (const channel of channels) channel.$live();
     const result = selection.poll(false, outcome);
-    return result === PENDING ? selection.wait(channels, 0, outcome) : result;
+    if (result === PENDING && waits) return selection.wait(channels, outcome);
+    selection.drop();
+    return result;
   } catch (error) {
     selection.drop();
     throw error;
@@ -110,7 +133,7 @@ export function select<const Cases extends readonly SelectCase[]>(
   try {
     start();
     const limits = beginAsync(options);
-    const next = begin(cases, options);
+    const next = begin(cases, options, true);
     return ("index" in next ? ready(next) : later(next, limits)) as Promise<Selected<Cases>>;
   } catch (error) {
     return Promise.reject(error);
@@ -123,18 +146,16 @@ export function selectSync<const Cases extends readonly SelectCase[]>(
 ): Selected<Cases> {
   start();
   const timeout = beginSync(options);
-  const next = begin(cases, options);
+  const next = begin(cases, options, true);
   return ("index" in next ? next : block(next, timeout)) as Selected<Cases>;
 }
 
-/** Undefined if no case is ready. */
+/** Undefined if, at some instant during the call, no case was ready. */
 export function trySelect<const Cases extends readonly SelectCase[]>(
   cases: Cases & NoInfer<Checked<Cases>>,
   options?: SelectOptions,
 ): Selected<Cases> | undefined {
   start();
-  const next = begin(cases, checkOptions(options));
-  if ("index" in next) return next as Selected<Cases>;
-  next.withdraw?.(0);
-  return undefined;
+  const result = begin(cases, checkOptions(options), false);
+  return result === PENDING ? undefined : (result as Selected<Cases>);
 }

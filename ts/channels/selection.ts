@@ -5,6 +5,7 @@ import { numberOf } from "../codec/encode.js";
 import type { Handle } from "../runtime/handle.js";
 import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
 import { PENDING, type Wait } from "../runtime/wait.js";
+import { receiversOf, selectsOn, sendersOf } from "./fields.js";
 import { received } from "./queue.js";
 
 export class Selection {
@@ -21,7 +22,7 @@ export class Selection {
   /** A send takes the token's message. */
   add(channel: number, sends: boolean, value: unknown, token: number): void {
     wasm.select_add(this.at, channel, sends, numberOf(value), token, this.fair);
-    this.lists.push(channel + (sends ? L.SENDERS : L.RECEIVERS));
+    this.lists.push(sends ? sendersOf(channel) : receiversOf(channel));
   }
 
   drop(): void {
@@ -42,11 +43,13 @@ export class Selection {
     return index < 0 ? PENDING : this.finish(index, outcome);
   }
 
-  wait<T>(subject: Handle | Handle[], key: number, outcome: Outcome<T>): Wait<T> {
+  /** Its offers go out at once, unless it must first come to the front of the queue `turn`. */
+  wait<T>(subject: Handle | Handle[], outcome: Outcome<T>, turn?: number): Wait<T> {
     return {
       subject,
-      key,
-      lists: this.lists.length ? this.lists : [0],
+      lists: this.lists,
+      key: turn ?? this.lists.map(selectsOn),
+      overtakes: turn === undefined,
       eager: true,
       attempt: () => this.poll(true, outcome),
       withdraw: () => {

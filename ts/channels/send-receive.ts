@@ -5,20 +5,12 @@ import { discard, numberOf } from "../codec/encode.js";
 import type { Handle } from "../runtime/handle.js";
 import { i32, out, wasm } from "../runtime/instance.js";
 import { PENDING, type Wait } from "../runtime/wait.js";
+import { capacityOf, receiversOf, sendersOf } from "./fields.js";
 import { received, refusal } from "./queue.js";
 import { Selection } from "./selection.js";
 
 /** What a receive gives once the channel is closed and drained. */
 export const END: unique symbol = Symbol();
-
-export function capacityOf(channel: number): number {
-  return i32[(channel + L.CAPACITY) >> 2];
-}
-
-/** The wait list of a channel's receivers. It is also the key of this thread's line of them. */
-export function receiversOf(channel: number): number {
-  return channel + L.RECEIVERS;
-}
 
 /** Whether this thread has sent since it last waited to receive. If so, it probably waits for an answer. */
 let expectsAnswer = false;
@@ -34,23 +26,23 @@ export function receivePace(channel: number): number {
   return pace;
 }
 
-let napWord: Int32Array | undefined;
+let pauseWord: Int32Array | undefined;
 
 /**
  * For a sender about to block. If a deep channel drains slowly, spinning would win a slot at a time and take the
- * core from the receiver, and sleeping would cost the receiver a wake-up for each. A nap does neither.
+ * core from the receiver, and sleeping would cost the receiver a wake-up for each. A short pause does neither.
  */
-export function standBack(channel: number): void {
+export function pauseForRoom(channel: number): void {
   const capacity = capacityOf(channel);
   if (capacity < 256) return;
   wasm.wait_relax(2000);
-  napWord ??= new Int32Array(new SharedArrayBuffer(4));
-  if (64 * (capacity - wasm.queue_size(channel)) < capacity) Atomics.wait(napWord, 0, 0, 0.05);
+  pauseWord ??= new Int32Array(new SharedArrayBuffer(4));
+  if (64 * (capacity - wasm.queue_size(channel)) < capacity) Atomics.wait(pauseWord, 0, 0, 0.05);
 }
 
 /** The wait takes the token's message. */
 export function sendWait(channel: Handle, at: number, value: unknown, token: number): Wait<void> {
-  const key = at + L.SENDERS;
+  const key = sendersOf(at);
   if (capacityOf(at) === 0) {
     let selection: Selection;
     try {
@@ -60,9 +52,14 @@ export function sendWait(channel: Handle, at: number, value: unknown, token: num
       throw error;
     }
     selection.add(at, true, value, token);
-    return selection.wait(channel, key, (_index, _value, closed) => {
-      if (closed) throw refusal(channel, L.CLOSED);
-    });
+    // Its offer goes out only when it is first in the queue, since a `sendMany` before it may have more to send.
+    return selection.wait(
+      channel,
+      (_index, _value, closed) => {
+        if (closed) throw refusal(channel, L.CLOSED);
+      },
+      key,
+    );
   }
   return {
     subject: channel,
@@ -96,8 +93,8 @@ export function receiveWait<T, R>(
   if (capacityOf(at) === 0) {
     const selection = new Selection(1, false);
     selection.add(at, false, 0, 0);
-    // No key: every receiver's offer is out at once, so that each can be met without this thread's help.
-    return selection.wait(channel, 0, (_index, value, closed) => finish(closed ? END : (value as T)));
+    // Every receiver's offer is out at once, so that each can be met without this thread's help.
+    return selection.wait(channel, (_index, value, closed) => finish(closed ? END : (value as T)));
   }
   return {
     subject: channel,

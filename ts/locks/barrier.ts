@@ -4,7 +4,7 @@ import { beginAsync, later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkInteger, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
-import { allocated, read, wasm } from "../runtime/instance.js";
+import { allocated, wasm } from "../runtime/instance.js";
 import { ready } from "../runtime/time-slice.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
 
@@ -19,6 +19,9 @@ export class Barrier extends Named {
     return {
       subject: this,
       lists: [at + L.WAITERS],
+      // Rounds end in order, so no party passes before one that came earlier.
+      key: at,
+      overtakes: true,
       attempt: () => (wasm.barrier_passed(at, ticket) ? !wasm.barrier_leave(at, ticket) : PENDING),
       withdraw: () => (wasm.barrier_leave(at, ticket) ? { result: false } : undefined),
     };
@@ -39,7 +42,7 @@ export class Barrier extends Named {
 
   /** @internal */
   override $printState(): string {
-    return `${Number(wasm.word_get(this.$at + L.WORD) & 0xffffffffn)} of ${read(this.$at + L.FLAGS)} waiting`;
+    return `${wasm.barrier_waiting(this.$at)} of ${wasm.barrier_parties(this.$at)} waiting`;
   }
 }
 

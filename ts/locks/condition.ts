@@ -1,16 +1,16 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
 import { beginAsync, later } from "../runtime/async-wait.js";
-import { beginSync, block, timeLeft } from "../runtime/blocking.js";
+import { beginSync, block } from "../runtime/blocking.js";
 import { checkName, checkOptions, refuse } from "../runtime/check.js";
-import { LockError, TimeoutError } from "../runtime/errors.js";
+import { LockError } from "../runtime/errors.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, wasm } from "../runtime/instance.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
 import { Guard } from "./guard.js";
 import { Lock } from "./lock.js";
 
-/** One wait, from releasing the lock to holding it again. */
+/** One wait, from releasing the lock to holding it again. Either handle may be disposed of meanwhile. */
 class Suspension {
   readonly notified: Wait<boolean>;
   private readonly at: number;
@@ -27,7 +27,7 @@ class Suspension {
       refuse("The guard", "that of a makeLock()", guard);
     this.at = condition.$live();
     this.lock = guard.lock;
-    this.lockAt = this.lock.$live();
+    this.lockAt = (guard.held && (guard.pinned || this.lock.$local)) || this.lock.$live();
     if (!guard.held)
       throw new LockError(`Waiting on ${condition.$title()} needs a guard that is not released`);
     const ticket = allocated(wasm.condition_enter(this.at));
@@ -35,31 +35,41 @@ class Suspension {
     this.depth = wasm.lock_suspend(this.lockAt, guard.how === L.AWAITING);
     if (this.depth < 0) {
       wasm.condition_leave(this.at, ticket, false);
-      throw this.lock.$notHeld();
+      throw this.lock.$notHeld(this.lockAt);
     }
     guard.held = false;
     condition.$pin();
+    this.lock.$pin();
+    const list = this.at + L.WAITERS;
     this.notified = {
       subject: condition,
-      lists: [this.at + L.WAITERS],
+      lists: [list],
+      // Notifications go to the oldest waiter first.
+      key: list,
+      overtakes: true,
+      onTimeout: { result: false },
       attempt: () => wasm.condition_notified(ticket, false) !== 0 || PENDING,
       withdraw: () => (wasm.condition_notified(ticket, true) ? { result: true } : undefined),
     };
   }
 
   retake(how: number): Wait<number> {
-    return { ...this.lock.$wait(how, Number), stubborn: true };
+    return { ...this.lock.$wait(this.lockAt, how, Number), stubborn: true };
   }
 
   resume(result: number): void {
     wasm.lock_restore(this.lockAt, this.guard.how === L.AWAITING, this.depth);
     this.guard.held = true;
+    if (!this.guard.pinned && !this.lock.$at) this.lock.$keepForGuards(this.lockAt);
     this.guard.abandoned ||= result === L.ABANDONED;
   }
 
   end(): void {
     wasm.condition_leave(this.at, this.ticket, this.guard.held);
     this.condition.$unpin();
+    // If the lock could not be taken again, the guard is spent, and nothing else would take its pin out.
+    if (!this.guard.held && this.guard.pinned) this.lock.$unpin();
+    this.lock.$unpin();
   }
 }
 
@@ -71,9 +81,6 @@ export class Condition extends Named {
     const suspension = new Suspension(this, guard);
     try {
       return await later(suspension.notified, limits);
-    } catch (error) {
-      if (error instanceof TimeoutError && error !== limits.signal?.reason) return false;
-      throw error;
     } finally {
       try {
         suspension.resume(await later(suspension.retake(L.AWAITING)));
@@ -86,13 +93,8 @@ export class Condition extends Named {
   waitSync(guard: Guard, options?: WaitOptions): boolean {
     const timeout = beginSync(options);
     const suspension = new Suspension(this, guard);
-    const scoped = timeLeft() < timeout;
     try {
       return block(suspension.notified, timeout);
-    } catch (error) {
-      // The deadline of withTimeoutSync is thrown, or a loop around this wait would never end.
-      if (error instanceof TimeoutError && !scoped) return false;
-      throw error;
     } finally {
       try {
         suspension.resume(block({ ...suspension.retake(L.BLOCKING), pace: 100 }, Infinity));

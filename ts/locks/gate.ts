@@ -31,6 +31,9 @@ export class Gate extends Named {
     return {
       subject: this,
       lists: [at + L.WAITERS],
+      // An opening that frees one waiter frees all who came before it.
+      key: at,
+      overtakes: true,
       attempt: () => (wasm.gate_passed(at, arrival) ? undefined : PENDING),
     };
   }
@@ -53,7 +56,7 @@ export class Gate extends Named {
 
 defineHandle(Type.Gate, "GATE", Gate);
 
-export function makeGate(options?: NameOption & { open?: boolean }): Gate {
+export function makeGate(options?: NameOption & { open?: boolean | undefined }): Gate {
   const { name, open } = checkOptions(options);
   const opened = checkFlag(open, "open", false);
   const gate = new Gate(newObject(L.PLAIN, checkName(name)));

@@ -1,15 +1,14 @@
-// What locks and read-write locks share: guards, and the wait for one.
+// Guards, for locks and read-write locks.
 
 import * as L from "../../assembly/layout.js";
-import { handleAt, quoted, threadAt, threadInSlot } from "../objects/lookup.js";
-import { hasLine, schedule } from "../runtime/async-wait.js";
-import { DeadlockError, LockError } from "../runtime/errors.js";
+import { hasWaiters, schedule } from "../runtime/async-wait.js";
+import { LockError } from "../runtime/errors.js";
 import { disposeKey, type Handle } from "../runtime/handle.js";
-import { myId, read, wasm } from "../runtime/instance.js";
-import { PENDING, RESERVED, type Wait } from "../runtime/wait.js";
+import { isSafe } from "./state.js";
 
 /** @internal */
 export interface Guarded extends Handle {
+  /** `at` is the lock's address, which the handle no longer knows once it has been disposed of. */
   $release(how: number, at: number): void;
 }
 
@@ -20,7 +19,10 @@ export class Guard {
   /** @internal */ held = true;
   /** @internal */ readonly lock: Guarded;
   /** @internal What the lock needs to know to release it. */ readonly how: number;
-  /** @internal The lock's address, if nothing but this guard can release it: then it outlasts a `dispose()`. */
+  /**
+   * @internal The lock's address, if nothing but this guard can release it: the guard then pins the handle. Else 0,
+   * and the lock sees to it that a `dispose()` does not keep the guard from releasing.
+   */
   readonly pinned: number;
 
   /** @internal `result` is DONE or ABANDONED. */
@@ -35,17 +37,22 @@ export class Guard {
   release(): void {
     if (this.held) {
       this.held = false;
-      this.lock.$release(this.how, this.pinned || this.lock.$live());
-      if (this.pinned) this.$passOn();
-    } else if (read(this.lock.$live() + L.FLAGS) & L.SAFE) {
+      if (this.pinned) this.$releasePinned();
+      else this.lock.$release(this.how, this.lock.$at);
+    } else if (isSafe(this.lock.$live())) {
       throw new LockError(`This guard of ${this.lock.$title()} has been released already`);
     }
   }
 
-  /** @internal This thread's next task in line need not hear of the release by way of the event loop. */
-  private $passOn(): void {
-    if (hasLine(this.pinned)) schedule();
-    this.lock.$unpin();
+  /** @internal */
+  private $releasePinned(): void {
+    try {
+      this.lock.$release(this.how, this.pinned);
+      // This thread's next promise in the queue need not hear of the release by way of the event loop.
+      if (hasWaiters(this.pinned)) schedule();
+    } finally {
+      this.lock.$unpin();
+    }
   }
 
   /** Releases it, unless that has been done. */
@@ -77,59 +84,4 @@ export async function holding<T>(acquired: Promise<Guard>, body: (guard: Guard) 
   } finally {
     finish(guard);
   }
-}
-
-function checkForCycle(lock: number, writing: boolean): void {
-  const search = wasm.deadlock_begin(lock, writing);
-  if (!search) return;
-  const steps: string[] = [];
-  try {
-    let holder = myId & L.SLOT_MASK;
-    do {
-      const waiter = wasm.deadlock_waiter(search, holder);
-      const wanted = handleAt(wasm.deadlock_lock(search, waiter));
-      steps.unshift(
-        `${quoted(threadInSlot(waiter))} waits for ${wanted?.$title()}, held by ${quoted(threadInSlot(holder))}`,
-      );
-      wanted?.dispose();
-      holder = waiter;
-    } while (holder !== (myId & L.SLOT_MASK));
-  } finally {
-    wasm.drop(search);
-  }
-  throw new DeadlockError(`Deadlock: ${steps.join("; ")}. Take the locks in one order, or give a time-out`);
-}
-
-/**
- * @internal The wait for a lock. `acquire` asks the core, `granted` makes the result, and `writing` tells the
- * two sides of a read-write lock apart.
- */
-export function lockWait<T>(
-  lock: Handle,
-  writing: boolean,
-  acquire: (at: number, since: number) => number,
-  granted: (result: number) => T,
-): Wait<T> {
-  const at = lock.$live();
-  return {
-    subject: lock,
-    lists: [at + L.WAITERS],
-    alone: read(at + L.KIND) === L.LOCK,
-    key: writing ? at + 1 : at,
-    pace: 2000,
-    eager: writing,
-    attempt(since) {
-      const result = acquire(at, since);
-      if (result >= 0) return granted(result);
-      if (result === L.WAIT) return PENDING;
-      if (result === L.RESERVED) return RESERVED;
-      throw new DeadlockError(
-        result === L.DEAD_OWNER
-          ? `${lock.$title()} will never be free: ${quoted(threadAt(at + L.LOCK_CORPSE))} ended while holding it. Make it with { important: true } to take it over`
-          : `${quoted(threadInSlot(myId))} would block for ever on ${lock.$title()}, which it holds itself. Release it first, or await the lock`,
-      );
-    },
-    beforeSleep: read(at + L.FLAGS) & L.SAFE ? () => checkForCycle(at, writing) : undefined,
-    withdraw: (since) => wasm.turn_leave(at, since),
-  };
 }

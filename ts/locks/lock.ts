@@ -1,41 +1,38 @@
 import * as L from "../../assembly/layout.js";
-import { newObject, start } from "../objects/create.js";
-import { locksWhere, quoted, threadAt, threadInSlot, threadWithId } from "../objects/lookup.js";
-import { beginAsync, hasLine, later } from "../runtime/async-wait.js";
+import { newObject } from "../objects/create.js";
+import { quoted, threadInSlot } from "../objects/lookup.js";
+import { beginAsync, hasWaiters, later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { LockError } from "../runtime/errors.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
-import { myId, read, wasm } from "../runtime/instance.js";
+import { myId, wasm } from "../runtime/instance.js";
 import { ready } from "../runtime/time-slice.js";
 import type { AsyncWaitOptions, Wait, WaitOptions } from "../runtime/wait.js";
 import type { Thread } from "../threads/thread.js";
-import { Guard, holding, holdingSync, lockWait } from "./guard.js";
-import type { RwLock } from "./rwlock.js";
+import { Guard, holding, holdingSync } from "./guard.js";
+import { lockWait, queueKeyOf } from "./lock-wait.js";
+import { holdCount, holderOf, isHeld, isHeldByOwnGuard, isHeldByThisThread } from "./state.js";
 
 export interface LockOptions extends NameOption {
   /** If its holder ends, it is freed, and the next guard is `abandoned`. Default: false. */
-  important?: boolean;
+  important?: boolean | undefined;
   /** Checks who releases it, and reports deadlocks. Default: true. */
-  safe?: boolean;
+  safe?: boolean | undefined;
   /** The thread that holds it may take it again. Default: true. */
-  recursive?: boolean;
-}
-
-/** @internal The holder of a lock, or the writer of a read-write lock. */
-export function holderOf(lock: number): Thread | undefined {
-  const word = read(lock + L.WORD);
-  if (word === L.BY_THE_DEAD) return threadAt(lock + L.LOCK_CORPSE);
-  return word ? threadWithId(word & ~L.BY_TASK) : undefined;
+  recursive?: boolean | undefined;
 }
 
 export class Lock extends Named {
+  /** @internal The lock's address, if the handle was disposed of while this thread held it and is still pinned. */
+  declare $local: number | undefined;
+
   override get name(): string {
     return super.name ?? "Anon";
   }
 
   get locked(): boolean {
-    return read(this.$live() + L.WORD) !== 0;
+    return isHeld(this.$live());
   }
 
   get owner(): Thread | undefined {
@@ -44,12 +41,12 @@ export class Lock extends Named {
 
   /** How many times it is held. */
   get count(): number {
-    return this.locked ? read(this.$at + L.LOCK_DEPTH) + 1 : 0;
+    return holdCount(this.$live());
   }
 
   /** @internal */
-  $wait<T>(how: number, granted: (result: number) => T): Wait<T> {
-    return lockWait(this, false, (at, since) => wasm.lock_acquire(at, how, since), granted);
+  $wait<T>(at: number, how: number, granted: (result: number) => T): Wait<T> {
+    return lockWait(this, at, false, (since) => wasm.lock_acquire(at, how, since), granted);
   }
 
   /** Takes it for the guard, so two async tasks of one thread exclude each other. */
@@ -57,9 +54,9 @@ export class Lock extends Named {
     try {
       const limits = beginAsync(options);
       const at = this.$live();
-      const result = hasLine(at) ? L.WAIT : wasm.lock_acquire(at, L.AWAITING, 0);
+      const result = hasWaiters(queueKeyOf(at, false)) ? L.WAIT : wasm.lock_acquire(at, L.AWAITING, 0);
       const granted = (result: number): Guard => new Guard(this, L.AWAITING, result, at);
-      return result >= 0 ? ready(granted(result)) : later(this.$wait(L.AWAITING, granted), limits);
+      return result >= 0 ? ready(granted(result)) : later(this.$wait(at, L.AWAITING, granted), limits);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -70,7 +67,7 @@ export class Lock extends Named {
     const timeout = beginSync(options);
     let result = wasm.lock_acquire(this.$live(), L.BLOCKING, 0);
     // One guard is made on both paths, which lets the compiler do without it.
-    if (result < 0) result = block(this.$wait(L.BLOCKING, Number), timeout);
+    if (result < 0) result = block(this.$wait(this.$at, L.BLOCKING, Number), timeout);
     return new Guard(this, L.BLOCKING, result);
   }
 
@@ -87,15 +84,40 @@ export class Lock extends Named {
 
   /** @internal */
   $release(how: number, at: number): void {
-    if (wasm.lock_release(at, how === L.AWAITING) !== L.DONE) throw this.$notHeld();
+    if (!at) this.$releaseDisposed();
+    else if (wasm.lock_release(at, how === L.AWAITING) !== L.DONE) throw this.$notHeld(at);
+  }
+
+  /** A guard that was made before this can still release the lock, which stays allocated until then. */
+  override dispose(): void {
+    if (myId && this.$at && isHeldByThisThread(this.$at)) this.$keepForGuards(this.$at);
+    super.dispose();
   }
 
   /** @internal */
-  $notHeld(): LockError {
-    const byGuard = read(this.$at + L.WORD) === (myId | L.BY_TASK);
-    return new LockError(
-      `${quoted(threadInSlot(myId))} does not hold ${this}${byGuard ? ": it belongs to the guard that acquire() gave" : ""}`,
-    );
+  $keepForGuards(at: number): void {
+    if (this.$local) return;
+    this.$local = at;
+    this.$pin();
+  }
+
+  /** @internal */
+  private $releaseDisposed(): void {
+    const at = this.$local ?? this.$disposed();
+    try {
+      this.$release(L.BLOCKING, at);
+    } finally {
+      if (!isHeldByThisThread(at)) {
+        this.$local = undefined;
+        this.$unpin();
+      }
+    }
+  }
+
+  /** @internal */
+  $notHeld(at: number): LockError {
+    const hint = isHeldByOwnGuard(at) ? ": it belongs to the guard that acquire() gave" : "";
+    return new LockError(`${quoted(threadInSlot(myId))} does not hold ${this}${hint}`);
   }
 
   async withLock<T>(body: (guard: Guard) => T, options?: AsyncWaitOptions): Promise<Awaited<T>> {
@@ -124,10 +146,4 @@ export function makeLock(options?: LockOptions): Lock {
     (checkFlag(safe, "safe", true) ? L.SAFE : 0) |
     (checkFlag(recursive, "recursive", true) ? L.RECURSIVE : 0);
   return new Lock(newObject(L.LOCK, checkName(name), flags));
-}
-
-/** Every important lock and read-write lock that some thread or message still refers to. */
-export function importantLocks(): (Lock | RwLock)[] {
-  start();
-  return locksWhere((at) => (read(at + L.FLAGS) & L.IMPORTANT) !== 0) as (Lock | RwLock)[];
 }

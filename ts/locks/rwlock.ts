@@ -1,15 +1,16 @@
 import * as L from "../../assembly/layout.js";
 import { describe } from "../objects/create.js";
 import { quoted } from "../objects/lookup.js";
-import { beginAsync, hasLine, later } from "../runtime/async-wait.js";
+import { beginAsync, hasWaiters, later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
-import { allocated, myId, read, wasm } from "../runtime/instance.js";
+import { allocated, myId, wasm } from "../runtime/instance.js";
 import { ready } from "../runtime/time-slice.js";
 import type { AsyncWaitOptions, Wait, WaitOptions } from "../runtime/wait.js";
-import { Guard, holding, holdingSync, lockWait } from "./guard.js";
-import { holderOf } from "./lock.js";
+import { Guard, holding, holdingSync } from "./guard.js";
+import { lockWait, queueKeyOf } from "./lock-wait.js";
+import { holderOf, isHeld, isReadBy, readerCount } from "./state.js";
 
 const READ = 0;
 const WRITE = 1;
@@ -19,7 +20,7 @@ const moreReads = new Map<number, number>();
 
 function acquire(at: number, side: number, how: number, since: number): number {
   if (side === WRITE) return wasm.rwlock_write(at, how, since);
-  const again = wasm.rwlock_reads(at, myId & L.SLOT_MASK);
+  const again = isReadBy(at, myId);
   const result = wasm.rwlock_read(at, how, since);
   if (result >= 0 && again) moreReads.set(at, (moreReads.get(at) ?? 0) + 1);
   // A count may be left from a lock that was freed while held, and whose address this one has now.
@@ -34,12 +35,13 @@ export class RwLock extends Named {
   }
 
   private waitFor(side: number, how: number): Wait<Guard> {
-    const address = this.$live();
+    const at = this.$live();
     return lockWait(
       this,
+      at,
       side === WRITE,
-      (at, since) => acquire(at, side, how, since),
-      (result) => new Guard(this, side, result, address),
+      (since) => acquire(at, side, how, since),
+      (result) => new Guard(this, side, result, at),
     );
   }
 
@@ -50,7 +52,9 @@ export class RwLock extends Named {
 
   private async $take(side: number, options?: AsyncWaitOptions): Promise<Guard> {
     const limits = beginAsync(options);
-    const guard = hasLine(this.$live() + side) ? undefined : this.attempt(side, L.AWAITING);
+    const guard = hasWaiters(queueKeyOf(this.$live(), side === WRITE))
+      ? undefined
+      : this.attempt(side, L.AWAITING);
     return guard ? ready(guard) : later(this.waitFor(side, L.AWAITING), limits);
   }
 
@@ -114,16 +118,15 @@ export class RwLock extends Named {
 
   /** @internal */
   override $printState(): string {
-    if (read(this.$at + L.WORD)) return `Written by ${quoted(holderOf(this.$at))}`;
-    let readers = 0;
-    for (let slot = read(L.G_SLOT_HIGH); slot-- > 1; ) readers += wasm.rwlock_reads(this.$at, slot);
+    if (isHeld(this.$at)) return `Written by ${quoted(holderOf(this.$at))}`;
+    const readers = readerCount(this.$at);
     return readers ? `Read by ${readers} thread${readers > 1 ? "s" : ""}` : "Unlocked";
   }
 }
 
 defineHandle(Type.RwLock, "RW-LOCK", RwLock);
 
-export function makeRwLock(options?: NameOption & { important?: boolean }): RwLock {
+export function makeRwLock(options?: NameOption & { important?: boolean | undefined }): RwLock {
   const { name, important } = checkOptions(options);
   const flags = L.SAFE | (checkFlag(important, "important", false) ? L.IMPORTANT : 0);
   const meta = describe(checkName(name));

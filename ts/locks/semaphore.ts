@@ -1,10 +1,10 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { beginAsync, hasLine, later } from "../runtime/async-wait.js";
+import { beginAsync, hasWaiters, type Limits, later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkFunction, checkInteger, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
-import { read, wasm } from "../runtime/instance.js";
+import { wasm } from "../runtime/instance.js";
 import { ready } from "../runtime/time-slice.js";
 import { type AsyncWaitOptions, PENDING, RESERVED, type Wait, type WaitOptions } from "../runtime/wait.js";
 
@@ -12,7 +12,7 @@ const MOST_PERMITS = 2 ** 31 - 1;
 
 export interface CountOption {
   /** How many permits. Default: 1. */
-  count?: number;
+  count?: number | undefined;
 }
 
 function checkCount(count: unknown = 1): number {
@@ -26,7 +26,7 @@ function keyOf(at: number, count: number): number {
 
 export class Semaphore extends Named {
   get count(): number {
-    return read(this.$live() + L.WORD);
+    return wasm.semaphore_count(this.$live());
   }
 
   private $take(count: number, how: number): boolean {
@@ -35,29 +35,36 @@ export class Semaphore extends Named {
 
   private waitFor(count: number, how: number): Wait<void> {
     const at = this.$at;
+    const since = wasm.turn_begin();
     return {
       subject: this,
       lists: [at + L.WAITERS],
       key: keyOf(at, count),
-      attempt(since) {
+      attempt() {
         const result = wasm.semaphore_take(at, count, how, since);
         return result === L.DONE ? undefined : result === L.WAIT ? PENDING : RESERVED;
       },
-      withdraw: (since) => wasm.turn_leave(at, since),
+      withdraw: () => wasm.turn_leave(at, since),
     };
+  }
+
+  private acquire(count: number, limits: Limits): Promise<void> {
+    const taken = !hasWaiters(keyOf(this.$live(), count)) && this.$take(count, L.AWAITING);
+    return taken ? ready(undefined) : later(this.waitFor(count, L.AWAITING), limits);
+  }
+
+  private acquireSync(count: number, timeout: number): void {
+    if (!this.$take(count, L.BLOCKING)) block(this.waitFor(count, L.BLOCKING), timeout);
   }
 
   async wait(options?: AsyncWaitOptions & CountOption): Promise<void> {
     const limits = beginAsync(options);
-    const count = checkCount(options?.count);
-    const taken = !hasLine(keyOf(this.$live(), count)) && this.$take(count, L.AWAITING);
-    return taken ? ready(undefined) : later(this.waitFor(count, L.AWAITING), limits);
+    return this.acquire(checkCount(options?.count), limits);
   }
 
   waitSync(options?: WaitOptions & CountOption): void {
     const timeout = beginSync(options);
-    const count = checkCount(options?.count);
-    if (!this.$take(count, L.BLOCKING)) block(this.waitFor(count, L.BLOCKING), timeout);
+    this.acquireSync(checkCount(options?.count), timeout);
   }
 
   tryWait(count = 1): boolean {
@@ -65,30 +72,50 @@ export class Semaphore extends Named {
   }
 
   signal(count = 1): void {
-    if (wasm.semaphore_signal(this.$live(), checkCount(count)) !== L.DONE) {
+    checkCount(count);
+    this.$add(this.$live(), count);
+  }
+
+  private $add(at: number, count: number): void {
+    if (wasm.semaphore_signal(at, count) !== L.DONE) {
       throw new RangeError(`${this} can count at most ${MOST_PERMITS} permits`);
     }
   }
 
+  /** The permits are given back even if the handle is disposed of meanwhile. */
   async withPermit<T>(body: () => T, options?: AsyncWaitOptions & CountOption): Promise<Awaited<T>> {
     checkFunction(body, "The body");
-    const count = options?.count;
-    await this.wait(options);
+    const limits = beginAsync(options);
+    const count = checkCount(options?.count);
+    const at = this.$live();
+    this.$pin();
     try {
-      return await body();
+      await this.acquire(count, limits);
+      try {
+        return await body();
+      } finally {
+        this.$add(at, count);
+      }
     } finally {
-      this.signal(count);
+      this.$unpin();
     }
   }
 
   withPermitSync<T>(body: () => T, options?: WaitOptions & CountOption): T {
     checkFunction(body, "The body");
-    const count = options?.count;
-    this.waitSync(options);
+    const timeout = beginSync(options);
+    const count = checkCount(options?.count);
+    this.acquireSync(count, timeout);
+    const at = this.$at;
+    this.$pin();
     try {
       return body();
     } finally {
-      this.signal(count);
+      try {
+        this.$add(at, count);
+      } finally {
+        this.$unpin();
+      }
     }
   }
 
@@ -100,7 +127,7 @@ export class Semaphore extends Named {
 
 defineHandle(Type.Semaphore, "SEMAPHORE", Semaphore);
 
-export function makeSemaphore(options?: NameOption & { count?: number }): Semaphore {
+export function makeSemaphore(options?: NameOption & { count?: number | undefined }): Semaphore {
   const { name, count = 0 } = checkOptions(options);
   checkCount(count);
   const semaphore = new Semaphore(newObject(L.SEMAPHORE, checkName(name)));

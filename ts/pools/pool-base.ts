@@ -140,7 +140,7 @@ export abstract class PoolBase extends Supervised {
   async ready(options?: AsyncWaitOptions): Promise<void> {
     const limits = beginAsync(options);
     const wait = this.$readyWait();
-    if (wait.attempt(0) === PENDING) await later(wait, limits);
+    if (wait.attempt() === PENDING) await later(wait, limits);
   }
 
   readySync(options?: WaitOptions): void {

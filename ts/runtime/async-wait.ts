@@ -1,57 +1,56 @@
-// The promise form of a wait. All of a thread's pending waits share one `Atomics.waitAsync`, on its bell;
-// when that rings, the pump tries again those whose buckets are marked. See assembly/waiting/wait-list.ts.
+// The promise form of a wait. Each pending promise is a Task, and `pump` moves them all on.
 //
-// A task is in one of three places: behind another with its key; hot, which is new and not yet enlisted,
-// so the pump spins on it; or cold, which is enlisted.
+// A task that is first in one of its queues (see wait-queue.ts) starts out *fresh*: the pump attempts it over and over for a
+// moment, since an answer often comes sooner than a wake-up could. After that it is *enlisted* on its wait lists, and
+// attempted only when one of them is woken. A task that is behind others costs nothing until they have gone.
 
 import * as L from "../../assembly/layout.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import { canBlock, i32, interrupt, myId, now, record, wasm } from "./instance.js";
-import { beginSpin, spin, spinPaid } from "./spin.js";
+import { offAbort, onAbort } from "./abort.js";
+import { i32, interrupt, myId, now, wasm } from "./instance.js";
+import { blockBriefly, isNotified, onNextNotification, takeNotifications } from "./notification.js";
+import { beginSpin, spin, spinSucceeded } from "./spin.js";
 import { overdue } from "./time-slice.js";
 import {
   type AsyncWaitOptions,
   type Attempt,
-  interrupted,
+  clearInterrupt,
+  interruptedError,
   isInterrupted,
   isPending,
   RESERVED,
+  restoreInterrupt,
   signalOf,
+  throwIfInterrupted,
   timedOut,
   timeoutOf,
   titleOf,
   type Wait,
-  writeNote,
 } from "./wait.js";
+import { QueueEntry, queueExists, wokenIn } from "./wait-queue.js";
+import { AWAITING_STATUS, writeStatus } from "./wait-status.js";
 
-/** More hot tasks than this are not worth spinning on. */
-const MOST_HOT = 4;
-const DOZE_MS = 0.2;
+/** More fresh tasks than this are not worth spinning on. */
+const MOST_TO_SPIN_ON = 4;
+const MOST_TITLES = 4;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-let hot: Task[] = [];
-const cold = new Set<Task>();
-const buckets = new Map<number, Set<Task>>();
-/** The last task with each key. */
-const lastInLine = new Map<number, Task>();
-/** How many pending tasks are not quiet. */
-let loud = 0;
+const fresh: Task[] = [];
+/** Tasks that were refused for the sake of a reservation. No wake-up comes when that lapses, so a timer retries them. */
+const heldBack = new Set<Task>();
+let enlistedTasks = 0;
+/** The users' tasks, which are those that are not quiet, as a list from the oldest to the newest. */
+let oldest: Task | undefined;
+let newest: Task | undefined;
+let usersTasks = 0;
+/** How many tasks have ever ended. A change means that the pump has made progress. */
+let endedTasks = 0;
+
 let keptAlive = false;
 let scheduled = false;
-let listening = false;
-let listeningSince = 0;
-let prompt = false;
-/** Prompt rings to let pass before dozing again. It doubles with each doze in vain. */
-let wary = 0;
-let promptRings = 0;
-let napping = false;
-let pollPause = 1;
-const soon = Promise.resolve();
-
-function bucketOf(list: number): number {
-  return (list >> 6) & (L.BUCKETS - 1);
-}
+let retrying = false;
+const resolved = Promise.resolve();
 
 function setPinned(subject: Wait<unknown>["subject"], pinned: boolean): void {
   if (typeof subject === "string") return;
@@ -61,13 +60,16 @@ function setPinned(subject: Wait<unknown>["subject"], pinned: boolean): void {
 }
 
 export class Task<T = unknown> {
-  readonly since = now();
-  before: Task | undefined = undefined;
-  after: Task | undefined = undefined;
   done = false;
-  enlisted = false;
-  reserved = false;
+  isFresh = false;
+  /** Called once, when it ends. */
   cleanUp: (() => void) | undefined = undefined;
+  newer: Task | undefined = undefined;
+  private older: Task | undefined = undefined;
+  /** The first of its entries, one for each wait list. */
+  private readonly entries: QueueEntry<Task> | undefined = undefined;
+  private enlisted = false;
+  private isReserved = false;
 
   constructor(
     readonly wait: Wait<T>,
@@ -75,15 +77,25 @@ export class Task<T = unknown> {
     private readonly reject: (error: unknown) => void,
   ) {
     const task = this as Task;
+    const { lists, key = 0 } = wait;
     setPinned(wait.subject, true);
-    if (!wait.quiet) loud++;
-    if (wait.key) {
-      this.before = lastInLine.get(wait.key);
-      if (this.before) this.before.after = task;
-      lastInLine.set(wait.key, task);
+    for (let i = 0; i < lists.length; i++) {
+      this.entries = new QueueEntry(task, lists[i], typeof key === "number" ? key : key[i], this.entries);
+      if (this.entries.isFirst) task.makeFresh();
     }
-    if (!this.before) hot.push(task);
+    if (!wait.quiet) {
+      this.older = newest;
+      if (newest) newest.newer = task;
+      else oldest = task;
+      newest = task;
+      usersTasks++;
+    }
     schedule();
+  }
+
+  /** Whether it may be attempted now, without passing a promise that was made before it. */
+  get hasTurn(): boolean {
+    return this.wait.overtakes === true || this.entries?.isFirst === true;
   }
 
   /** Only the library's own waits may be idlers: they know that their thread has nothing else to do. */
@@ -91,194 +103,196 @@ export class Task<T = unknown> {
     return this.wait.quiet && this.wait.alone ? L.AS_IDLER : L.AS_TASK;
   }
 
+  makeFresh(): void {
+    if (this.isFresh) return;
+    this.isFresh = true;
+    fresh.push(this as Task);
+  }
+
   /** True if that ended it. */
   attempt(): boolean {
     let result: Attempt<T>;
     try {
-      result = this.wait.attempt(this.since);
+      result = this.wait.attempt();
     } catch (error) {
       this.giveUp(error);
       return true;
     }
-    this.reserved = result === RESERVED;
+    this.isReserved = result === RESERVED;
     if (isPending(result)) return false;
     this.end();
     this.resolve(result);
     return true;
   }
 
-  enlistAndAttempt(): boolean {
-    const { lists } = this.wait;
-    if (!this.enlisted) {
-      this.enlisted = true;
-      cold.add(this as Task);
-      for (const list of lists) {
-        const bucket = bucketOf(list);
-        buckets.set(bucket, (buckets.get(bucket) ?? new Set()).add(this as Task));
-      }
+  enlistAndAttempt(): void {
+    if (!this.enlisted) enlistedTasks++;
+    this.enlisted = true;
+    for (let entry = this.entries; entry; entry = entry.sibling) {
+      if (!entry.isFirst) continue;
+      entry.watchList();
+      wasm.wait_enlist(entry.list, this.how);
     }
-    for (const list of lists) wasm.wait_enlist(list, this.how);
-    if (this.attempt()) return true;
-    if (this.reserved) nap();
-    return false;
+    if (!this.attempt() && this.isReserved) retryLater(this as Task);
   }
 
-  giveUp(error: unknown): void {
-    if (this.done) return;
-    const late = this.wait.withdraw?.(this.since);
+  /** Rejects with `error`, and gives true, unless the wait turns out to have ended already. */
+  giveUp(error: unknown): boolean {
+    return this.withdraw(error, undefined);
+  }
+
+  timeOut(timeout: number): void {
+    const { onTimeout, subject } = this.wait;
+    if (this.hasTurn && this.attempt()) schedule();
+    else this.withdraw(onTimeout ? undefined : timedOut(subject, timeout), onTimeout);
+  }
+
+  private withdraw(error: unknown, instead: { result: T } | undefined): boolean {
+    if (this.done) return false;
+    let outcome: { result: T } | undefined;
+    try {
+      outcome = this.wait.withdraw?.() || instead;
+    } catch (failure) {
+      error = failure;
+    }
     this.end();
-    if (late) this.resolve(late.result);
+    if (outcome) this.resolve(outcome.result);
     else this.reject(error);
     schedule();
+    return !outcome;
   }
 
   private end(): void {
-    const { wait, before, after } = this;
+    const { wait, older, newer } = this;
     this.done = true;
+    endedTasks = (endedTasks + 1) | 0;
     this.cleanUp?.();
     if (this.enlisted) {
-      cold.delete(this as Task);
-      for (const list of wait.lists) buckets.get(bucketOf(list))?.delete(this as Task);
+      enlistedTasks--;
       wasm.wait_leave(wait.lists[0], this.how, false);
     }
-    if (before) before.after = after;
-    if (after) {
-      after.before = before;
-      if (!before) hot.push(after);
-    } else if (wait.key) {
-      if (before) lastInLine.set(wait.key, before);
-      else lastInLine.delete(wait.key);
+    for (let entry = this.entries; entry; entry = entry.sibling) entry.leave()?.makeFresh();
+    if (!wait.quiet) {
+      if (older) older.newer = newer;
+      else oldest = newer;
+      if (newer) newer.older = older;
+      else newest = older;
+      this.older = this.newer = undefined;
+      usersTasks--;
     }
-    if (!wait.quiet) loud--;
     setPinned(wait.subject, false);
   }
 }
 
+/** Has the pump run once the code that is running now has finished. */
 export function schedule(): void {
   if (scheduled) return;
   scheduled = true;
-  (overdue() ?? soon).then(pump);
+  (overdue() ?? resolved).then(pump);
 }
 
-/** Reserved waits get no wake-up when the reservation lapses. */
-function nap(): void {
-  if (napping) return;
-  napping = true;
+function retryLater(task: Task): void {
+  heldBack.add(task);
+  if (retrying) return;
+  retrying = true;
   setTimeout(() => {
-    napping = false;
-    for (const task of cold) if (task.reserved) hot.push(task);
+    retrying = false;
+    for (const each of heldBack) each.makeFresh();
+    heldBack.clear();
     schedule();
   }, L.RESERVED_NAP);
 }
 
-function answerBell(): boolean {
-  let progress = false;
-  for (let words = Atomics.exchange(i32, (record + L.R_BELL) >> 2, 0); words; words &= words - 1) {
-    const word = 31 - Math.clz32(words & -words);
-    for (let bits = Atomics.exchange(i32, ((record + L.R_DIRTY) >> 2) + word, 0); bits; bits &= bits - 1) {
-      const tasks = buckets.get(32 * word + 31 - Math.clz32(bits & -bits));
-      if (tasks) for (const task of tasks) if (task.enlistAndAttempt()) progress = true;
-    }
-  }
-  return progress;
+function usersTasksWhere(wanted: (wait: Wait<unknown>) => boolean): Task[] {
+  const tasks: Task[] = [];
+  for (let task = oldest; task; task = task.newer) if (wanted(task.wait)) tasks.push(task);
+  return tasks;
 }
 
-function attemptHot(): boolean {
-  let progress = i32[(record + L.R_BELL) >> 2] !== 0 && answerBell();
+function attemptBucket(bucket: number): void {
+  const entries = wokenIn<Task>(bucket);
+  if (entries) for (const entry of entries) entry.waiter.enlistAndAttempt();
+}
+
+/** Attempts the tasks that have been woken, and the fresh ones. True if any ended. */
+function attemptTasks(): boolean {
+  const before = endedTasks;
+  if (isNotified() && takeNotifications(attemptBucket)) {
+    for (const task of usersTasksWhere((wait) => wait.overtakes === true)) if (!task.done) task.attempt();
+  }
   let kept = 0;
-  // A task that ends lets the next with its key onto the end of the list.
-  for (let i = 0; i < hot.length; i++) {
-    const task = hot[i];
-    if (task.done) continue;
-    if (task.attempt()) progress = true;
-    else hot[kept++] = task;
+  // A task that ends adds the next in its queue to the end of this list.
+  for (let i = 0; i < fresh.length; i++) {
+    const task = fresh[i];
+    if (!task.done && !task.attempt()) fresh[kept++] = task;
   }
-  while (hot.length > kept) hot.pop();
-  return progress;
+  while (fresh.length > kept) fresh.pop();
+  return endedTasks !== before;
 }
 
-function interruptAll(): void {
-  const victims: Task[] = [];
-  for (const first of cold) {
-    for (let task: Task | undefined = first; task; task = task.after) {
-      if (!task.wait.quiet && !task.wait.stubborn) victims.push(task);
-    }
+function spinOnFresh(): void {
+  if (!fresh.length || fresh.length > MOST_TO_SPIN_ON || !fresh[0].wait.lists[0] || !beginSpin()) return;
+  const pace = fresh[0].wait.pace ?? 0;
+  while (spin(pace)) {
+    if (!attemptTasks()) continue;
+    spinSucceeded();
+    return;
   }
-  if (!victims.length) return;
-  const error = interrupted();
-  for (const task of victims) task.giveUp(error);
 }
 
-function describeWaits(): string {
-  const titles: string[] = [];
-  for (const { wait } of loud ? cold : []) {
-    if (!wait.quiet && titles.push(titleOf(wait.subject)) === Math.min(loud, 4)) break;
+function enlistFresh(): void {
+  for (let i = 0; i < fresh.length; i++) {
+    const task = fresh[i];
+    task.isFresh = false;
+    if (!task.done) task.enlistAndAttempt();
   }
-  return titles.join(", ") + (loud > titles.length ? ` and ${loud - titles.length} more` : "");
+  while (fresh.length) fresh.pop();
 }
 
-/**
- * Waking through the event loop costs twice as much as waking a blocked thread. So while the bell keeps
- * ringing promptly, a thread that may block does, for a moment. True if it rang. That is always in vain when
- * the ringer is another task of this thread.
- */
-function doze(): boolean {
-  if (!(prompt && canBlock && cold.size)) return false;
-  prompt = Atomics.wait(i32, (record + L.R_BELL) >> 2, 0, DOZE_MS) !== "timed-out";
-  wary = prompt ? 0 : (2 * wary + 1) & 1023;
-  promptRings = 0;
-  return prompt;
+/** Gives each promise an error of its own. If all turn out to have succeeded, the next wait gets the interrupt. */
+function interruptTasks(): void {
+  const tasks = usersTasksWhere((wait) => !wait.stubborn);
+  if (!tasks.length) return;
+  clearInterrupt();
+  let delivered = false;
+  for (const task of tasks) if (task.giveUp(interruptedError())) delivered = true;
+  if (!delivered) restoreInterrupt();
 }
 
-function rung(): void {
-  listening = false;
-  prompt = now() - listeningSince < DOZE_MS && ++promptRings >= wary;
-  pump();
+function describeTasks(): string {
+  const titles = new Set<string>();
+  let described = 0;
+  for (let task = oldest; task && described < MOST_TITLES; task = task.newer, described++)
+    titles.add(titleOf(task.wait.subject));
+  const others = usersTasks - titles.size;
+  return [...titles].join(", ") + (others ? ` and ${others} more` : "");
 }
 
-function listen(): void {
-  if (loud || keptAlive) writeNote(1, describeWaits());
-  if (keptAlive !== loud > 0) {
-    keptAlive = loud > 0;
-    platform.keepAlive(keptAlive);
-  }
-  if (listening || !cold.size) return;
-  listening = true;
-  listeningSince = now();
-  if (Atomics.waitAsync) {
-    const { async, value } = Atomics.waitAsync(i32, (record + L.R_BELL) >> 2, 0);
-    (async ? value : (overdue() ?? soon)).then(rung);
-  } else {
-    setTimeout(rung, pollPause);
-    pollPause = Math.min(2 * pollPause, 32);
-  }
+function returnToEventLoop(): void {
+  const awaits = usersTasks > 0;
+  if (awaits || keptAlive) writeStatus(AWAITING_STATUS, describeTasks());
+  if (keptAlive !== awaits) platform.keepAlive(awaits);
+  keptAlive = awaits;
+  if (enlistedTasks) onNextNotification(pump);
 }
 
 /** Moves every pending wait on that can be. */
 export function pump(): void {
   scheduled = false;
   if (!myId) return;
-  let progress = attemptHot();
-  if (!progress && hot.length > 0 && hot.length <= MOST_HOT && hot[0].wait.lists[0] && beginSpin()) {
-    const pace = hot[0].wait.pace ?? 0;
-    while (!progress && spin(pace)) progress = attemptHot();
-    if (progress) spinPaid();
-  }
-  if (progress) pollPause = 1;
-  const alarmed = i32[interrupt] !== 0 && isInterrupted();
-  // After progress, the promises just settled run first, and may well bring new tasks to spin on.
-  if (!progress || hot.length > MOST_HOT || alarmed) {
-    for (let i = 0; i < hot.length; i++) if (!hot[i].done && hot[i].enlistAndAttempt()) progress = true;
-    if (hot.length) hot = [];
-    if (alarmed) interruptAll();
-  }
-  if (progress || (!alarmed && doze())) schedule();
-  else listen();
+  const before = endedTasks;
+  if (!attemptTasks()) spinOnFresh();
+  const interrupted = i32[interrupt] !== 0 && isInterrupted();
+  // After progress the promises just settled run first, since they may well bring new tasks to spin on.
+  if (endedTasks === before || fresh.length > MOST_TO_SPIN_ON || interrupted) enlistFresh();
+  if (interrupted) interruptTasks();
+  if (endedTasks !== before || (!interrupted && enlistedTasks && blockBriefly())) schedule();
+  else returnToEventLoop();
 }
 
 /** Whether this thread has promises waiting with that key, behind which a new one must go. */
-export function hasLine(key: number): boolean {
-  return loud > 0 && lastInLine.has(key);
+export function hasWaiters(key: number): boolean {
+  return usersTasks > 0 && queueExists(key);
 }
 
 export interface Limits {
@@ -294,7 +308,7 @@ export function beginAsync(options: AsyncWaitOptions | undefined): Limits {
   const limits = { timeout: timeoutOf(options), signal: signalOf(options) };
   // The interrupt is for the waits that are pending, if there are any.
   if (isInterrupted()) pump();
-  if (isInterrupted()) throw interrupted();
+  throwIfInterrupted();
   return limits;
 }
 
@@ -314,25 +328,25 @@ export function onLimit(
   };
   const abort = (): void => expire(signal);
   if (timeout < Infinity) timer = setTimeout(tick, Math.min(timeout, LONGEST_TIMER));
-  signal?.addEventListener("abort", abort);
+  if (signal) onAbort(signal, abort);
   return () => {
     clearTimeout(timer);
-    signal?.removeEventListener("abort", abort);
+    if (signal) offAbort(signal, abort);
   };
 }
 
+/** Gives the promise of the wait's result. */
 export function later<T>(wait: Wait<T>, limits = UNLIMITED): Promise<T> {
   return new Promise((resolve, reject) => {
     const task = new Task(wait, resolve, reject);
     const expire = (aborted?: AbortSignal): void => {
       if (aborted) task.giveUp(aborted.reason);
-      else if (task.before || !task.attempt()) task.giveUp(timedOut(wait.subject, limits.timeout));
-      else schedule();
+      else task.timeOut(limits.timeout);
     };
     // Encoding runs getters, which may have aborted since the signal was checked.
     if (limits.signal?.aborted) expire(limits.signal);
     else if (limits.timeout === 0) expire();
-    else if (!wait.eager || task.before || !task.attempt()) task.cleanUp = onLimit(limits, expire);
+    else if (!(wait.eager && task.hasTurn && task.attempt())) task.cleanUp = onLimit(limits, expire);
   });
 }
 

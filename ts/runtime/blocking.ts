@@ -1,26 +1,28 @@
-// The blocking form of a wait.
+// The blocking form of a wait. It spins for a moment, and then repeats three steps: enlist on the wait lists, attempt
+// once more, and sleep. Whoever changes the object reads its list afterwards, so no wake-up falls between them.
 
 import * as L from "../../assembly/layout.js";
 import { platform } from "../platform/index.js";
 import { checkFunction, checkTime } from "./check.js";
 import { UnsupportedError } from "./errors.js";
 import { canBlock, i32, interrupt, now, wasm } from "./instance.js";
-import { beginSpin, spin, spinPaid } from "./spin.js";
+import { beginSpin, spin, spinSucceeded } from "./spin.js";
 import {
   type Attempt,
-  interrupted,
   isInterrupted,
   isPending,
   PENDING,
   RESERVED,
+  throwIfInterrupted,
   timedOut,
   timeoutOf,
   titleOf,
   type Wait,
   type WaitOptions,
-  writeNote,
 } from "./wait.js";
+import { BLOCKING_STATUS, writeStatus } from "./wait-status.js";
 
+/** The deadline of the innermost `withTimeoutSync`. */
 let scopeDeadline = Infinity;
 
 function checkBlocking(options: WaitOptions | undefined): number {
@@ -30,7 +32,7 @@ function checkBlocking(options: WaitOptions | undefined): number {
     );
   }
   const timeout = timeoutOf(options);
-  if (isInterrupted()) throw interrupted();
+  throwIfInterrupted();
   return timeout;
 }
 
@@ -58,59 +60,70 @@ function untilStalled(since: number): number {
   throw new UnsupportedError(stalled.message);
 }
 
-function sleepUntil<T>(wait: Wait<T>, since: number, deadline: number): Attempt<T> {
+/** Gives PENDING if the deadline or an interrupt came first. */
+function sleepUntil<T>(wait: Wait<T>, deadline: number): Attempt<T> {
   const { lists } = wait;
   const how = wait.alone ? L.AS_SLEEPER : L.AS_WATCHER;
   let result: Attempt<T> = PENDING;
   let noted = false;
+  const since = now();
   try {
     for (;;) {
       for (const list of lists) wasm.wait_enlist(list, how);
-      result = wait.attempt(since);
+      result = wait.attempt();
       if (!isPending(result)) return result;
-      let left = deadline - now();
-      if (left === Infinity) left = untilStalled(since);
+      const left = deadline === Infinity ? untilStalled(since) : deadline - now();
       if ((isInterrupted() && !wait.stubborn) || left <= 0) return PENDING;
       if (!noted) {
         noted = true;
         if (deadline === Infinity) wait.beforeSleep?.();
-        writeNote(0, titleOf(wait.subject));
+        writeStatus(BLOCKING_STATUS, titleOf(wait.subject));
       }
       wasm.wait_sleep(result === RESERVED ? Math.min(left, L.RESERVED_NAP) : left);
     }
   } finally {
     wasm.wait_leave(lists[0], how, how === L.AS_SLEEPER && isPending(result));
     if (noted) {
-      writeNote(0, "");
+      writeStatus(BLOCKING_STATUS, "");
       if (wait.beforeSleep) wasm.deadlock_end();
     }
   }
 }
 
+function spinOn<T>(wait: Wait<T>): Attempt<T> {
+  if (!wait.lists[0] || !beginSpin()) return PENDING;
+  const pace = wait.pace ?? 0;
+  while (spin(pace)) {
+    const result = wait.attempt();
+    if (isPending(result)) continue;
+    spinSucceeded();
+    return result;
+  }
+  return PENDING;
+}
+
 /** Gives the wait's result, or throws why there is none. */
 export function block<T>(wait: Wait<T>, timeout: number): T {
-  const since = now();
-  const deadline = wait.stubborn ? since + timeout : Math.min(since + timeout, scopeDeadline);
-  let result: Attempt<T> = PENDING;
+  const scopeEnds = wait.stubborn ? Infinity : scopeDeadline;
+  // Most waits have no deadline and end while they spin, so they never need the clock.
+  const began = timeout < Infinity || scopeEnds < Infinity ? now() : 0;
+  const deadline = Math.min(began + timeout, scopeEnds);
+  const mayWait = deadline > began;
   try {
-    if (deadline > since) {
-      if (wait.eager) result = wait.attempt(since);
-      if (isPending(result) && wait.lists[0] && beginSpin()) {
-        while (isPending(result) && spin(wait.pace ?? 0)) result = wait.attempt(since);
-        if (!isPending(result)) spinPaid();
-      }
-      if (isPending(result)) result = sleepUntil(wait, since, deadline);
-    } else result = wait.attempt(since);
+    let result = wait.eager || !mayWait ? wait.attempt() : PENDING;
+    if (isPending(result) && mayWait) result = spinOn(wait);
+    if (isPending(result) && mayWait) result = sleepUntil(wait, deadline);
+    if (!isPending(result)) return result;
   } catch (error) {
-    wait.withdraw?.(since);
+    wait.withdraw?.();
     throw error;
   }
-  if (!isPending(result)) return result;
-  const late = wait.withdraw?.(since);
+  const late = wait.withdraw?.();
   if (late) return late.result;
-  throw !wait.stubborn && isInterrupted()
-    ? interrupted()
-    : timedOut(wait.subject, Math.max(deadline - since, 0));
+  if (!wait.stubborn) throwIfInterrupted();
+  // The end of a `withTimeoutSync` is always thrown, or a loop around this wait would never stop.
+  if (wait.onTimeout && began + timeout <= scopeEnds) return wait.onTimeout.result;
+  throw timedOut(wait.subject, Math.max(deadline - began, 0));
 }
 
 /** Until the deadline of `withDeadline`. */

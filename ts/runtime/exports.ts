@@ -54,6 +54,7 @@ export interface Core {
   lock_release(lock: At, byTask: Flag): number;
   lock_suspend(lock: At, byTask: Flag): number;
   lock_restore(lock: At, byTask: Flag, depth: number): void;
+  turn_begin(): number;
   turn_leave(object: At, since: number): void;
   deadlock_begin(lock: At, writing: Flag): At;
   deadlock_end(): void;
@@ -65,11 +66,14 @@ export interface Core {
   rwlock_write(lock: At, how: number, since: number): number;
   rwlock_end_read(lock: At): void;
   rwlock_end_write(lock: At): void;
+  semaphore_count(semaphore: At): number;
   semaphore_take(semaphore: At, count: number, how: number, since: number): number;
   semaphore_signal(semaphore: At, count: number): number;
   gate_state(gate: At): number;
   gate_passed(gate: At, arrival: number): number;
   gate_set(gate: At, open: Flag): number;
+  barrier_parties(barrier: At): number;
+  barrier_waiting(barrier: At): number;
   barrier_arrive(barrier: At): At;
   barrier_passed(barrier: At, ticket: At): number;
   barrier_leave(barrier: At, ticket: At): number;
@@ -85,6 +89,7 @@ export interface Core {
   channel_send_numbers(channel: At, from: At, count: number): number;
   channel_recv_numbers(channel: At, to: At, limit: number): number;
   channel_close(channel: At): number;
+  channel_stamp(channel: At, sends: Flag, except: At): number;
   channel_has_message(channel: At): number;
   queue_closed(queue: At): number;
   queue_accepted(queue: At): number;

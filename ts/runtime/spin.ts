@@ -49,6 +49,6 @@ export function spin(pace: number): boolean {
   return true;
 }
 
-export function spinPaid(): void {
+export function spinSucceeded(): void {
   if (credit < MOST_CREDIT) credit += SAVED;
 }

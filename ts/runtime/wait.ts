@@ -4,37 +4,48 @@
 import * as L from "../../assembly/layout.js";
 import { checkOptions, checkTime, refuse } from "./check.js";
 import { InterruptedError, TimeoutError } from "./errors.js";
-import type { Handle } from "./handle.js";
-import { data, i32, interrupt, read, record, resign, wasm } from "./instance.js";
+import { i32, interrupt, read, record, resign, wasm } from "./instance.js";
 
 export interface WaitOptions {
   /** In milliseconds. The default is for ever; 0 is one try. */
-  timeout?: number;
+  timeout?: number | undefined;
 }
 
 export interface AsyncWaitOptions extends WaitOptions {
   /** An abort rejects with the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
-/** @internal */
+/** @internal What an attempt gives when it must go on waiting. */
 export const PENDING: unique symbol = Symbol();
 /** @internal As PENDING, but no wake-up may come: look again soon. */
 export const RESERVED: unique symbol = Symbol();
 /** @internal */
 export type Attempt<T> = T | typeof PENDING | typeof RESERVED;
 
+/** @internal Usually a handle. It is pinned while a promise waits, and named in errors and dumps. */
+export interface Subject {
+  $title(): string;
+  $pin(): void;
+  $unpin(): void;
+}
+
 /** @internal */
 export interface Wait<T> {
-  /** What is waited for, in errors and dumps. */
-  subject: Handle | Handle[] | string;
-  /** The wait lists that are woken when an attempt might succeed. */
+  /** What is waited for. An array stands for the channels of a select. */
+  subject: Subject | Subject[] | string;
+  /** The wait lists that are woken when an attempt might succeed. List 0 is one that nobody wakes. */
   lists: number[];
   /** True if any waiter on the list can use its wake-up, so that one at a time is woken. */
   alone?: boolean;
-  /** A thread's promises with the same key take turns, first come first served. */
-  key?: number;
-  /** The first attempt is made at once, since it does more than the try before it: a claim, an offer or a batch. */
+  /**
+   * A thread's promises with the same key form a queue, of which only the first is attempted when the list is woken.
+   * Whatever keeps one waiting must therefore keep all behind it waiting too. An array has a key for each list.
+   */
+  key?: number | number[];
+  /** Its queue only saves attempts and promises no order, so it may be attempted wherever it stands. */
+  overtakes?: boolean;
+  /** The first attempt is made at once, since it does more than the try before it: it reserves, offers or sends. */
   eager?: boolean;
   /** About how many nanoseconds to leave between attempts while spinning. */
   pace?: number;
@@ -42,13 +53,14 @@ export interface Wait<T> {
   quiet?: boolean;
   /** Ignores interrupts and the deadline of `withTimeoutSync`. */
   stubborn?: boolean;
-  /** `since` is when the wait began. */
-  attempt(since: number): Attempt<T>;
+  /** What it gives when its own time-out ends it, in place of throwing. */
+  onTimeout?: { result: T } | undefined;
+  attempt(): Attempt<T>;
   /** Called once before a thread first sleeps without a deadline. */
-  beforeSleep?(): void;
+  beforeSleep?: (() => void) | undefined;
   /** Called when the wait is given up, or `attempt` threw. Gives a result if one came meanwhile. */
   // biome-ignore lint/suspicious/noConfusingVoidType: most waits have nothing to give
-  withdraw?(since: number): { result: T } | void;
+  withdraw?(): { result: T } | void;
 }
 
 /** @internal */
@@ -102,18 +114,26 @@ export function isInterrupted(): boolean {
   return true;
 }
 
-/** @internal Uses the interrupt up. */
-export function interrupted(): InterruptedError {
+/** @internal Uses the interrupt up. The caller must throw `interruptedError()` somewhere, or restore it. */
+export function clearInterrupt(): void {
   Atomics.store(i32, interrupt, 0);
   // A destroy() that came just now must not be forgotten.
-  if (read(read(record + L.R_THREAD) + L.FLAGS) & L.DOOMED) Atomics.store(i32, interrupt, 1);
+  if (read(read(record + L.R_THREAD) + L.FLAGS) & L.DOOMED) restoreInterrupt();
+}
+
+/** @internal Keeps an interrupt that ended no wait for the next one. */
+export function restoreInterrupt(): void {
+  Atomics.store(i32, interrupt, 1);
+}
+
+/** @internal */
+export function interruptedError(): InterruptedError {
   return new InterruptedError("The wait was ended by thread.interrupt()");
 }
 
-/** @internal Leaves a text in the thread's record for `dumpThreads`: note 0 is for blocking, 1 for promises. */
-export function writeNote(which: number, note: string): void {
-  const at = record + L.R_NOTES + which * L.NOTE_BYTES;
-  const length = Math.min(note.length, L.NOTE_BYTES / 2 - 2);
-  for (let i = 0; i < length; i++) data.setUint16(at + 4 + 2 * i, note.charCodeAt(i), true);
-  i32[at >> 2] = length;
+/** @internal */
+export function throwIfInterrupted(): void {
+  if (!isInterrupted()) return;
+  clearInterrupt();
+  throw interruptedError();
 }

@@ -81,9 +81,9 @@ export class WorkerSlot {
       subject: thread,
       lists: [...ended.lists, owner.$waiters],
       quiet: true,
-      attempt(since) {
+      attempt() {
         if (owner.$isDestroyed && !thread.$is(L.DOOMED | L.ENDED)) wasm.thread_flag(thread.$at, L.DOOMED);
-        return ended.attempt(since);
+        return ended.attempt();
       },
     });
     const outcome = await withRoom(() => outcomeOf(thread));

@@ -36,7 +36,12 @@ const under = (writing, body) =>
         ensure(waiter && (yield t.core.deadlock_lock(cycle, t.slot)) === rwlock, "the report names no cycle");
         yield t.core.drop(cycle);
       }
-      const waiting = { lists: [rwlock + WAITERS], how: AS_WATCHER, attempt: calling(call) };
+      const waiting = {
+        lists: [rwlock + WAITERS],
+        how: AS_WATCHER,
+        attempt: calling(call),
+        takesTurns: true,
+      };
       result = cycle ? DEADLOCK : yield* waitFor(t, state, waiting);
       yield t.core.deadlock_end();
     }

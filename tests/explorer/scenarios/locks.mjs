@@ -6,8 +6,18 @@ import { calling, ensure, exit, FOR_EVER, inTurn, make, onceAsleep, targetOf, wa
 
 const { ABANDONED, AS_SLEEPER, AS_TASK, AS_WATCHER, AWAITING, BLOCKING, DEAD_OWNER, DONE, IMPORTANT } =
   layout;
-const { LOCK, RECURSIVE, RWLOCK, SAFE, SEMAPHORE, TIMED_OUT, TRYING, TURN_EVICTIONS, TURN_HEIR, WAITERS } =
-  layout;
+const {
+  LOCK,
+  RECURSIVE,
+  RWLOCK,
+  SAFE,
+  SEMAPHORE,
+  TIMED_OUT,
+  TRYING,
+  TURN_CANCELLATIONS,
+  TURN_RESERVATION,
+  WAITERS,
+} = layout;
 
 const SOON = 30;
 /** A clock on which every wait is long enough to starve. */
@@ -46,8 +56,13 @@ function* inside(t, state, result, share) {
 
 function waitOn(t, state, how, timeout, call) {
   const { object } = state;
-  const giveUp = (since) => t.core.turn_leave(object, since);
-  return waitFor(t, state, { lists: [object + WAITERS], how, timeout, attempt: calling(call), giveUp });
+  return waitFor(t, state, {
+    lists: [object + WAITERS],
+    how,
+    timeout,
+    attempt: calling(call),
+    takesTurns: true,
+  });
 }
 
 function* release(t, state, byTask = false) {
@@ -108,6 +123,13 @@ const permits = (count, timeout = FOR_EVER, how = AS_SLEEPER) =>
     if (yield* inside(t, state, result, count)) yield t.core.semaphore_signal(state.object, count);
   };
 
+/** Keeps one permit until thread 1 has fallen asleep, so that its time-out is within the search's reach. */
+function* keepPermit(t, state) {
+  const result = yield t.core.semaphore_take(state.object, 1, TRYING, 0);
+  yield* onceAsleep(1)(t, state);
+  if (yield* inside(t, state, result, 1)) yield t.core.semaphore_signal(state.object, 1);
+}
+
 /** Holds the lock until thread 1 has starved, and then must not get it back first. */
 function* barge(t, state) {
   yield t.core.lock_acquire(state.object, TRYING, 0);
@@ -123,18 +145,24 @@ function* starve(t, state) {
   yield* hold()(t, state);
 }
 
-/** A task becomes heir, and its event loop then stands still until the others have finished. */
-function* lateHeir(t, state) {
+/** A task reserves the lock, and its event loop then stands still until the others have finished. */
+function* returnLate(t, state) {
   const { object, threads } = state;
   yield until(() => state.taken);
-  const since = state.now();
+  const since = yield t.core.turn_begin();
   yield t.core.lock_acquire(object, AWAITING, since);
   state.claimed = true;
   yield until(() => threads.every((other) => other === t || other.status === FINISHED));
-  ensure(t.memory.get(object + TURN_EVICTIONS), "an evicted heir is given no more time on its return");
+  ensure(
+    t.memory.get(object + TURN_CANCELLATIONS),
+    "a cancelled reservation is given no more time on its return",
+  );
   ensure((yield t.core.lock_acquire(object, AWAITING, since)) === DONE, "the oldest waiter was refused");
   yield* release(t, state, true);
-  ensure(!t.memory.get(object + TURN_EVICTIONS), "patience stays doubled after the heir has had its turn");
+  ensure(
+    !t.memory.get(object + TURN_CANCELLATIONS),
+    "patience stays doubled after the waiter has had its turn",
+  );
 }
 
 function* holdUntilClaimed(t, state) {
@@ -161,10 +189,10 @@ function* finishForOther(t, state) {
   yield* release(t, state);
 }
 
-/** Afterwards nothing is held and nobody is heir, unless a holder died. */
+/** Afterwards nothing is held and nothing is reserved, unless a holder died. */
 function* check(main, state) {
   const { object, kind, shares } = state;
-  ensure(!main.memory.get(object + TURN_HEIR), "a waiter that has gone is still heir");
+  ensure(!main.memory.get(object + TURN_RESERVATION), "a waiter that has gone still has its reservation");
   if (kind === SEMAPHORE) {
     ensure((yield main.core.semaphore_take(object, shares + 1, TRYING, 0)) !== DONE, "a permit was invented");
     if (state.stops.length) return;
@@ -215,14 +243,14 @@ export default [
   lock("lock: a time-out against release", [hold(), hold(SOON), hold()], timesOut),
   lock("lock: a task and a sleeper", [hold(), holdAsTask(), hold()]),
   lock("lock: starving waiters", [inTurn(hold(), tryToHold), hold(), hold()], STARVING),
-  lock("lock: an heir gives up", [hold(), hold(12), holdAsTask()], { ...STARVING, ...timesOut }),
-  lock("lock: an heir is evicted", [inTurn(hold(), hold()), holdAsTask()], { tick: 30 }),
+  lock("lock: a starving waiter gives up", [hold(), hold(12), holdAsTask()], { ...STARVING, ...timesOut }),
+  lock("lock: a reservation is cancelled", [inTurn(hold(), hold()), holdAsTask()], { tick: 30 }),
   lock(
-    "lock: patience grows for one heir, and only until its turn",
-    [inTurn(holdUntilClaimed, hold()), afterClaim, lateHeir],
+    "lock: patience grows for one waiter, and only until its turn",
+    [inTurn(holdUntilClaimed, hold()), afterClaim, returnLate],
     STARVING,
   ),
-  lock("lock: nobody passes the heir", [barge, starve], STARVING),
+  lock("lock: nobody passes a reservation", [barge, starve], STARVING),
   unsafeLock("lock: released by another thread", [takeForOther, finishForOther, hold()]),
   importantLock("lock: a holder ends", [inTurn(hold(), exit), inTurn(hold(), exit)]),
   rwlock("rwlock: two readers and a writer", [read(), read(), write()], { reaches: ["shared"] }),
@@ -232,7 +260,7 @@ export default [
   rwlock("rwlock: starving waiters", [write(), read(), write(FOR_EVER, AS_TASK)], STARVING),
   rwlock("rwlock: readers in different words", [read(), read(), write()], { slotsApart: 64 }),
   semaphore("semaphore: different amounts", [permits(1), permits(2), permits(1)], { reaches: ["shared"] }),
-  semaphore("semaphore: a time-out", [permits(1), permits(2, SOON), permits(2, FOR_EVER, AS_TASK)], timesOut),
+  semaphore("semaphore: a time-out", [keepPermit, permits(2, SOON), permits(2, FOR_EVER, AS_TASK)], timesOut),
   semaphore(
     "semaphore: starving waiters",
     [inTurn(permits(1), permits(1)), permits(2), permits(1)],
@@ -241,7 +269,10 @@ export default [
   importantLock("kill: the holder of an important lock", [holdTwice, hold()], abandons),
   lock("kill: the holder of a safe lock", [hold(), hold()], poisons),
   importantLock("kill: one of three at a lock", [hold(), hold(), holdAsTask()], abandons),
-  importantLock("kill: an heir", [hold(), inTurn(hold(), hold())], { ...abandons, ...STARVING }),
+  importantLock("kill: a waiter with a reservation", [hold(), inTurn(hold(), hold())], {
+    ...abandons,
+    ...STARVING,
+  }),
   importantLock("kill: a holder, and then its reaper", [hold(), hold()], { ...abandons, killReaper: true }),
   lock("kill: a safe lock's holder, and then its reaper", [hold(), hold()], { ...poisons, killReaper: true }),
   importantRwlock("kill: a reader or a writer, important", [read(), write()], { ...abandons, kill: [0, 1] }),

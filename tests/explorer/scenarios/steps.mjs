@@ -3,8 +3,8 @@
 import { layout } from "../engine/layout.mjs";
 import { ASLEEP, READY, until, WAITING } from "../engine/thread.mjs";
 
-const { AS_IDLER, AS_SLEEPER, AS_TASK, BUCKETS, HEAP, MESSAGE_BODY, R_BELL, R_DIRTY, R_THREAD } = layout;
-const { REF_TARGET, RESERVED, RESERVED_NAP, TIMED_OUT, WAIT } = layout;
+const { AS_IDLER, AS_SLEEPER, AS_TASK, BUCKETS, HEAP, MESSAGE_BODY, R_NOTIFIED, R_DIRTY, R_THREAD } = layout;
+const { REF_TARGET, RESERVED, RESERVED_NAP, TIMED_OUT, WAIT, WAITERS } = layout;
 
 export const FOR_EVER = -1;
 /** Values from here on travel as messages on the heap; smaller ones as numbers. */
@@ -47,11 +47,11 @@ export function* open(t, number) {
 }
 
 /** Sleeps on the bell until it rings for one of the lists, as an event loop does, or for `ms`. */
-function* hearBell(t, lists, ms) {
+function* awaitNotification(t, lists, ms) {
   const nanoseconds = ms === Number.POSITIVE_INFINITY ? -1n : BigInt(Math.ceil(ms * 1e6));
   for (let heard = false; !heard; ) {
-    if ((yield t.core.probe_wait(t.record + R_BELL, 0, nanoseconds)) === 2) return;
-    for (let words = yield t.core.probe_swap(t.record + R_BELL, 0); words; words &= words - 1) {
+    if ((yield t.core.probe_wait(t.record + R_NOTIFIED, 0, nanoseconds)) === 2) return;
+    for (let words = yield t.core.probe_swap(t.record + R_NOTIFIED, 0); words; words &= words - 1) {
       const word = 31 - Math.clz32(words & -words);
       const buckets = lists
         .map((list) => (list >> 6) & (BUCKETS - 1))
@@ -65,14 +65,15 @@ function* hearBell(t, lists, ms) {
 
 /**
  * Repeats `attempt`, a generator function of `since`, for as long as it answers WAIT or RESERVED: enlist, try
- * again, and only then sleep. `how` is one of the ways to enlist. `giveUp` is told `since` if it fails.
+ * again, and only then sleep. `how` is one of the ways to enlist. A wait that `takesTurns` is one under
+ * the rules of fairness.ts; for any other, `since` only tells the first try, with 0, from the rest.
  */
-export function* waitFor(t, state, { lists, how, attempt, timeout = FOR_EVER, giveUp }) {
+export function* waitFor(t, state, { lists, how, attempt, timeout = FOR_EVER, takesTurns }) {
   const waits = (result) => result === WAIT || result === RESERVED;
   let result = yield* attempt(0);
   if (!waits(result)) return result;
-  const since = state.now();
-  const deadline = timeout < 0 ? Number.POSITIVE_INFINITY : since + timeout;
+  const since = takesTurns ? yield t.core.turn_begin() : 1;
+  const deadline = timeout < 0 ? Number.POSITIVE_INFINITY : state.now() + timeout;
   while (true) {
     for (const list of lists) yield t.core.wait_enlist(list, how);
     result = yield* attempt(since);
@@ -80,11 +81,11 @@ export function* waitFor(t, state, { lists, how, attempt, timeout = FOR_EVER, gi
     const left = timeout < 0 ? deadline : deadline - state.now();
     if (left <= 0) break;
     const ms = result === RESERVED ? Math.min(left, RESERVED_NAP) : left;
-    if (how === AS_TASK || how === AS_IDLER) yield* hearBell(t, lists, ms);
+    if (how === AS_TASK || how === AS_IDLER) yield* awaitNotification(t, lists, ms);
     else yield t.core.wait_sleep(ms);
   }
   yield t.core.wait_leave(how === AS_SLEEPER || how === AS_IDLER ? lists[0] : 0, how, waits(result));
-  if (result < 0 && giveUp) yield giveUp(since);
+  if (result < 0 && takesTurns) yield t.core.turn_leave(lists[0] - WAITERS, since);
   return waits(result) ? TIMED_OUT : result;
 }
 

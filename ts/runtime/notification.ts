@@ -1,0 +1,87 @@
+// How other threads wake this thread's promises; the waker's side is in assembly/waiting/wait-list.ts.
+//
+// A waker marks the bucket that its wait list falls into, and then sets and notifies the word R_NOTIFIED. So one
+// `Atomics.waitAsync` serves every pending promise of the thread, and the marks say roughly which to try again.
+
+import * as L from "../../assembly/layout.js";
+import { setTimeout } from "../platform/host.js";
+import { canBlock, i32, now, record } from "./instance.js";
+import { overdue } from "./time-slice.js";
+
+/** How long a thread blocks for a notification, in milliseconds, before it goes back to its event loop. */
+const BRIEF_BLOCK = 0.2;
+const LONGEST_POLL = 32;
+
+let listening = false;
+let listeningSince = 0;
+/** Whether the last notification came soon enough for a brief block to have caught it. */
+let comesPromptly = false;
+/** How many prompt notifications must pass before blocking is tried again. It doubles with each block in vain. */
+let backOff = 0;
+let promptCount = 0;
+let pollPause = 1;
+
+function notifiedIndex(): number {
+  return (record + L.R_NOTIFIED) >> 2;
+}
+
+export function bucketOf(list: number): number {
+  return (list >> 6) & (L.BUCKETS - 1);
+}
+
+/** A plain load is enough, because the atomic wait that follows finds any notification that this misses. */
+export function isNotified(): boolean {
+  return i32[notifiedIndex()] !== 0;
+}
+
+/**
+ * Clears the marks, and calls `visit` for each bucket that had one. Gives true if a waker has asked for every wait to
+ * be checked, and not only the oldest on each list.
+ */
+export function takeNotifications(visit: (bucket: number) => void): boolean {
+  pollPause = 1;
+  for (let words = Atomics.exchange(i32, notifiedIndex(), 0); words; words &= words - 1) {
+    const word = lowestBit(words);
+    const dirty = ((record + L.R_DIRTY) >> 2) + word;
+    for (let bits = Atomics.exchange(i32, dirty, 0); bits; bits &= bits - 1)
+      visit(32 * word + lowestBit(bits));
+  }
+  const recheck = (record + L.R_RECHECK) >> 2;
+  return Atomics.load(i32, recheck) !== 0 && Atomics.exchange(i32, recheck, 0) !== 0;
+}
+
+function lowestBit(bits: number): number {
+  return 31 - Math.clz32(bits & -bits);
+}
+
+/**
+ * Waking through the event loop costs twice as much as waking a blocked thread. So while notifications keep coming
+ * promptly, a thread that may block does so for a moment. Gives true if one came. None can come when the waker is
+ * another promise of this same thread, hence the back-off.
+ */
+export function blockBriefly(): boolean {
+  if (!(comesPromptly && canBlock)) return false;
+  comesPromptly = Atomics.wait(i32, notifiedIndex(), 0, BRIEF_BLOCK) !== "timed-out";
+  backOff = comesPromptly ? 0 : (2 * backOff + 1) & 1023;
+  promptCount = 0;
+  return comesPromptly;
+}
+
+/** Calls `listener` from the event loop at the next notification, unless that has been arranged already. */
+export function onNextNotification(listener: () => void): void {
+  if (listening) return;
+  listening = true;
+  listeningSince = now();
+  const notified = (): void => {
+    listening = false;
+    comesPromptly = now() - listeningSince < BRIEF_BLOCK && ++promptCount >= backOff;
+    listener();
+  };
+  if (Atomics.waitAsync) {
+    const { async, value } = Atomics.waitAsync(i32, notifiedIndex(), 0);
+    (async ? value : (overdue() ?? Promise.resolve())).then(notified);
+  } else {
+    setTimeout(notified, pollPause);
+    pollPause = Math.min(2 * pollPause, LONGEST_POLL);
+  }
+}
