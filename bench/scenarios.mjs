@@ -2,6 +2,7 @@
 
 import channels from "./scenarios/channels.mjs";
 import locks from "./scenarios/locks.mjs";
+import loops from "./scenarios/loops.mjs";
 import pools from "./scenarios/pools.mjs";
 import process from "./scenarios/process.mjs";
 import realData from "./scenarios/real-data.mjs";
@@ -11,6 +12,7 @@ const GROUPS = {
   "Small jobs": pools,
   Channels: channels,
   "Counters and locks": locks,
+  "Parallel loops": loops,
   "Start-up, idling and crowding": process,
 };
 

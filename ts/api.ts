@@ -39,6 +39,14 @@ export type { ModuleCaller } from "./module-pool/types.js";
 export { heapStats } from "./objects/create.js";
 export { sleep, sleepSync, withTimeoutSync } from "./objects/time.js";
 export {
+  type ParallelOptions,
+  parallelFor,
+  parallelForSync,
+  parallelReduce,
+  parallelReduceSync,
+  type RangeSource,
+} from "./parallel/parallel.js";
+export {
   FixnumArray,
   makeFixnumArray,
   makeStruct,

@@ -16,9 +16,10 @@ import { GraphReader } from "./graph-reader.js";
 /**
  * What keeps the objects behind a message's handles alive. "adopt" takes the references out of a message that
  * the thread owns, and needs no room in the heap. "copy" makes new ones. A handle is the parent of those that are
- * made, which borrow the references that stay in its object's description.
+ * made, which borrow the references that stay in its object's description. A list has the very handles that were
+ * sent, in the thread that sent them, and so none is made.
  */
-type Ownership = "adopt" | "copy" | Handle;
+type Ownership = "adopt" | "copy" | Handle | unknown[];
 
 function asBuffer(bytes: Uint8Array): Uint8Array {
   return NodeBuffer ? NodeBuffer.from(bytes.buffer, bytes.byteOffset, bytes.length) : bytes;
@@ -151,6 +152,7 @@ class Decoder extends GraphReader {
     const { ownership } = this;
     const detail = this.int32();
     const type = this.byte();
+    if (Array.isArray(ownership)) return ownership[this.refsRead++];
     const ref = wasm.message_ref(this.message, this.refsRead++, ownership === "adopt");
     if (typeof ownership === "object") return makeHandle(type, new Claim(ref, ownership, detail));
     const own = ownership === "adopt" ? ref : allocated(wasm.ref_new(i32[(ref + L.REF_TARGET) >> 2]));
@@ -177,9 +179,12 @@ function decode(message: number, ownership: Ownership, attached?: unknown[]): un
 
 setMetaDecoder(decode);
 
-/** The value of a message that stays where it is. `attached` are its values that came by postMessage. */
-export function copyOf(message: number, attached?: unknown[]): unknown {
-  return decode(message, "copy", attached);
+/**
+ * The value of a message that stays where it is. `attached` are its values that came by postMessage. With the
+ * `handles` that were collected while it was encoded, the copy has those rather than new ones.
+ */
+export function copyOf(message: number, attached?: unknown[], handles?: unknown[]): unknown {
+  return decode(message, handles ?? "copy", attached);
 }
 
 /** The value of a token that the thread owns, whose message is then freed. */

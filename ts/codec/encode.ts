@@ -19,6 +19,8 @@ export interface Mode {
   transfer?: readonly unknown[];
   /** What cannot be sent becomes a description of it. */
   lenient?: boolean;
+  /** Collects the handles and closures that the message holds, in its order, for `copyOf`. */
+  handles?: unknown[];
 }
 
 const PLAIN: Mode = {};
@@ -84,7 +86,7 @@ class Encoder extends GraphWriter {
   protected special(value: object, prototype: object | null): boolean {
     if (typeof value === "function") {
       const closure = extensions.closureHandle(value);
-      return closure ? this.handle(closure) : this.refuseObject("a function");
+      return closure ? this.handle(closure, value) : this.refuseObject("a function");
     }
     if (ArrayBuffer.isView(value)) return this.view(value);
     if (value instanceof Handle) return this.handle(value);
@@ -119,8 +121,9 @@ class Encoder extends GraphWriter {
     }
   }
 
-  private handle(handle: Handle): true {
+  private handle(handle: Handle, sent: object = handle): true {
     handle.$live();
+    this.mode.handles?.push(sent);
     this.tagAndInt32(Tag.Handle, handle.$detail);
     this.byte(handle.$handleType);
     this.hold(handle);

@@ -109,6 +109,17 @@ export function inJob<Input, Result>(
   }
 }
 
+/** @internal Calls `body(...args)`, during which `currentJob()` is undefined. */
+export function outsideJob(body: (...args: unknown[]) => unknown, args: unknown[]): unknown {
+  const outer = current;
+  current = undefined;
+  try {
+    return body(...args);
+  } finally {
+    current = outer;
+  }
+}
+
 /** In a pool's job, until its first `await`: that job's signal and its worker's state. Else undefined. */
 export function currentJob<State = unknown>(): JobContext<State> | undefined {
   return current as JobContext<State> | undefined;

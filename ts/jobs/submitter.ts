@@ -189,7 +189,7 @@ export class Submitter {
   }
 
   /** The result of a job that has ended, which is then forgotten. */
-  private resultOf(job: number, phase: number, mayAwait: boolean): unknown {
+  resultOf(job: number, phase: number, mayAwait: boolean): unknown {
     try {
       if (phase === L.JOB_LOST) throw lostError(job);
       if (phase === L.JOB_REFUSED)

@@ -46,6 +46,13 @@ export function threadWithId<T extends Handle>(id: number): T | undefined {
   return undefined;
 }
 
+/** False from when the thread with that id begins to be reaped. It is cheap, and needs no room in the heap. */
+export function isAlive(id: number): boolean {
+  const record = recordOf(id);
+  // The high half of R_ID names the reaper while it works, and R_THREAD is 0 when it has finished.
+  return !read(record + L.R_ID + 4) && read(record + L.R_THREAD) !== 0 && read(record + L.R_ID) === id;
+}
+
 /** The quoted name of a thread, whose handle is used up. */
 export function quoted(thread: Handle | undefined): string {
   const name = thread?.$printName();

@@ -30,6 +30,7 @@ export enum Type {
   ModulePool,
   SharedMap,
   SharedCache,
+  HelperPool,
 }
 
 /**

@@ -137,6 +137,6 @@ export async function consumeLater(token: number): Promise<unknown> {
 }
 
 /** As `copyOf`, for a message that was encoded as RICH. */
-export function copyRich(message: number): unknown {
-  return copyOf(message, fetchNow(attachmentIn(message), false));
+export function copyRich(message: number, handles?: unknown[]): unknown {
+  return copyOf(message, fetchNow(attachmentIn(message), false), handles);
 }

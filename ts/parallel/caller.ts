@@ -1,0 +1,233 @@
+// The caller's side of a loop. It submits one job for each helper, and in the blocking form takes ranges itself.
+//
+// Once no range is left to take, it cancels the jobs that have not started. So it never waits for a thread that has
+// not joined, which is why loops can nest and why busy helpers delay no blocking loop. It does wait for the jobs
+// that have started, whatever happens: when they have ended, no range is running.
+
+import * as L from "../../assembly/layout.js";
+import { makeChannel } from "../channels/channel.js";
+import { encode } from "../codec/encode.js";
+import { putInCell, readCell } from "../objects/cell.js";
+import { makeFixnumArray } from "../places/arrays.js";
+import { later } from "../runtime/async-wait.js";
+import { beginSync, block } from "../runtime/blocking.js";
+import { record, wasm } from "../runtime/instance.js";
+import { PENDING, timedOut, type Wait } from "../runtime/wait.js";
+import { copyRich, isDelayed, RICH } from "../threads/attachments.js";
+import { type Body, explained, load } from "../threads/source.js";
+import { type HelperPool, helpersFor } from "./helpers.js";
+import {
+  CALLER,
+  fail,
+  Loop,
+  type RangeResult,
+  stateLength,
+  TIMED_OUT,
+  type Work,
+  wallClock,
+} from "./loop.js";
+
+export type Plan = Pick<Work, "spec" | "args" | "count" | "grain" | "threads">;
+
+/** Takes the ranges' results, in any order. */
+export interface Collector {
+  add(result: RangeResult): void;
+}
+
+const SUBJECT = "a parallel loop";
+/** Nanoseconds between looks at the helpers' jobs. */
+const PACE = 100;
+
+function phaseOf(job: number): number {
+  return wasm.job_state(job) & L.JOB_PHASE;
+}
+
+function hasEnded(job: number): boolean {
+  return phaseOf(job) > L.JOB_RUNNING;
+}
+
+export class Caller {
+  private readonly loop: Loop;
+  private helpers: HelperPool | undefined = undefined;
+  /** The helpers' jobs that have yet to be collected. */
+  private jobs: { job: number; member: number }[] = [];
+  /** The first error of each member that has one. */
+  private readonly errors: unknown[] = [];
+
+  constructor(
+    { spec, args, count, grain, threads }: Plan,
+    private readonly timeout: number,
+    private readonly collector: Collector | undefined,
+  ) {
+    // The clock counts whole milliseconds, so one more keeps the loop from timing out early.
+    const deadline = timeout > 0 ? wallClock() + timeout + 1 : 0;
+    const work: Work = { spec, args, count, grain, threads, deadline, mayAwait: true, results: undefined };
+    this.loop = new Loop(makeFixnumArray(stateLength(threads)), work);
+  }
+
+  private get cell(): number {
+    return this.loop.state.$at + L.CELL;
+  }
+
+  /** Gives the handles that the message holds, in its order. */
+  private publish(): unknown[] {
+    const { loop } = this;
+    const handles: unknown[] = [];
+    loop.join(CALLER);
+    if (this.collector) loop.work.results ??= makeChannel();
+    putInCell(this.cell, encode(loop.work, { ship: RICH.ship, handles }));
+    return handles;
+  }
+
+  private invite(count: number, blocksWithoutWorking: boolean): void {
+    if (!count) return;
+    this.helpers = helpersFor(blocksWithoutWorking);
+    for (let member = CALLER + 1; member <= CALLER + count; member++)
+      this.jobs.push({
+        job: this.helpers.$submitter.submit(this.loop.state, true, undefined, member),
+        member,
+      });
+  }
+
+  private stop(error: unknown, member = CALLER): void {
+    if (!(member in this.errors)) this.errors[member] = error;
+    this.loop.checkDeadline();
+    fail(this.loop.state, member);
+  }
+
+  /** Takes results as they come, so that they do not gather in the heap. */
+  private collectResults(): void {
+    const { results } = this.loop.work;
+    try {
+      for (let left = results?.size ?? 0; left > 0 && !this.loop.failure; left--)
+        this.collector?.add(results?.tryRecv() as RangeResult);
+    } catch (error) {
+      this.stop(error);
+    }
+  }
+
+  private collectJob(job: number, member: number): void {
+    const phase = phaseOf(job);
+    try {
+      if (phase === L.JOB_CANCELLED) wasm.job_forget(job);
+      else this.helpers?.$submitter.resultOf(job, phase, false);
+    } catch (error) {
+      this.stop(error, member);
+    }
+  }
+
+  private collectJobs(): void {
+    this.jobs = this.jobs.filter(({ job, member }) => {
+      if (!hasEnded(job)) return true;
+      this.collectJob(job, member);
+      return false;
+    });
+  }
+
+  /** Deals with all that has happened. False once every job has ended. */
+  private advance(): boolean {
+    this.collectJobs();
+    this.collectResults();
+    if (this.loop.isOver) {
+      for (const { job } of this.jobs) if (phaseOf(job) === L.JOB_QUEUED) wasm.job_abort(job, false);
+    }
+    return this.jobs.length > 0;
+  }
+
+  /** The wait until `advance` has something to do. After a failure nothing may cut it short. */
+  private news(): Wait<void> {
+    const stubborn = this.loop.failure !== 0;
+    const results = stubborn ? undefined : this.loop.work.results;
+    return {
+      subject: stubborn ? `the last ranges of ${SUBJECT}` : SUBJECT,
+      lists: results ? [record + L.R_REPLIES, results.$at + L.RECEIVERS] : [record + L.R_REPLIES],
+      pace: PACE,
+      stubborn,
+      attempt: () =>
+        this.jobs.some(({ job }) => hasEnded(job)) || (results && wasm.channel_has_message(results.$at))
+          ? undefined
+          : PENDING,
+    };
+  }
+
+  private get timeLeft(): number {
+    return this.loop.failure ? Infinity : Math.max(this.loop.work.deadline - wallClock(), 0) + 1;
+  }
+
+  /**
+   * The caller's ranges get a copy of the arguments, so that a range behaves the same in whichever thread it runs.
+   * The copy has the original handles, since a thread that only blocks would never collect new ones.
+   */
+  private runOwnRanges(handles: unknown[]): void {
+    const loop = new Loop(
+      this.loop.state,
+      readCell<Work>(this.cell, (message) => copyRich(message, handles)),
+    );
+    const body = load(loop.work.spec) as Body;
+    do {
+      // This throws if the thread has been interrupted.
+      beginSync(undefined);
+      if (this.collector) this.collectResults();
+    } while (loop.runRange(body));
+  }
+
+  /** `canRunHere` is false for a source that has to be awaited. */
+  runSync(canRunHere: boolean): void {
+    const { work } = this.loop;
+    try {
+      work.mayAwait = !canRunHere;
+      const handles = this.publish();
+      // In a browser, arguments that only postMessage can carry have to be awaited too.
+      const takesRanges = canRunHere && !readCell(this.cell, isDelayed);
+      this.invite(work.threads - Number(takesRanges), !takesRanges);
+      if (takesRanges) this.runOwnRanges(handles);
+    } catch (error) {
+      this.stop(explained(error));
+    }
+    while (this.advance()) {
+      try {
+        block(this.news(), this.timeLeft);
+      } catch (error) {
+        this.stop(error);
+      }
+    }
+    this.conclude();
+  }
+
+  run(signal: AbortSignal | undefined): Promise<void> {
+    try {
+      this.publish();
+      // Encoding runs getters, which may have aborted the signal since it was checked.
+      if (signal?.aborted) throw signal.reason;
+      this.invite(this.loop.work.threads, false);
+    } catch (error) {
+      this.stop(error);
+    }
+    const ended = this.awaitEnd(signal);
+    return this.helpers?.$worker?.awaitSubJob(ended).then(() => {}) ?? ended;
+  }
+
+  private async awaitEnd(signal: AbortSignal | undefined): Promise<void> {
+    // The loop has a listener of its own, since an abort may come between two waits.
+    const abort = (): void => this.stop(signal?.reason);
+    signal?.addEventListener("abort", abort);
+    while (this.advance()) {
+      try {
+        await later(this.news(), { timeout: this.timeLeft, signal: this.loop.failure ? undefined : signal });
+      } catch (error) {
+        this.stop(error);
+      }
+    }
+    signal?.removeEventListener("abort", abort);
+    this.conclude();
+  }
+
+  /** Frees the loop, and throws its first failure. */
+  private conclude(): void {
+    const { loop } = this;
+    loop.checkDeadline();
+    const { failure } = loop;
+    loop.dispose();
+    if (failure) throw failure === TIMED_OUT ? timedOut(SUBJECT, this.timeout) : this.errors[failure];
+  }
+}

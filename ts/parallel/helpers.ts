@@ -1,0 +1,128 @@
+// The threads that help with loops. They are the workers of a pool, and a job asks one of them to join a loop and
+// take its ranges until none is left.
+
+import * as L from "../../assembly/layout.js";
+import type { Context } from "../jobs/context.js";
+import { isThenable } from "../jobs/runner.js";
+import { readCell } from "../objects/cell.js";
+import { lookUp, register } from "../objects/registry.js";
+import type { FixnumArray } from "../places/arrays.js";
+import { platform } from "../platform/index.js";
+import { createPool, PoolBase } from "../pools/pool-base.js";
+import { partsOf } from "../pools/shared.js";
+import { currentWorker, type JobFunction } from "../pools/worker.js";
+import { defineHandle, type Handle, Type } from "../runtime/handle.js";
+import { copyRich, isDelayed } from "../threads/attachments.js";
+import { readLater } from "../threads/outcome.js";
+import { type Body, load, type Spec } from "../threads/source.js";
+import { fail, Loop, type Work } from "./loop.js";
+
+/** The functions that were loaded from modules. Importing one again would take longer than a short loop. */
+const imported = new Map<string, Body>();
+
+function bodyOf(spec: Spec): Body | Promise<Body> {
+  const key = spec.module && `${spec.module} ${spec.export}`;
+  const body = (key && imported.get(key)) || load(spec);
+  if (!key || !isThenable(body)) return body;
+  return body.then((exported) => {
+    imported.set(key, exported);
+    return exported;
+  });
+}
+
+/** Calls `next` at once unless the value has to be awaited, so that a plain loop never waits for a microtask. */
+function andThen<T>(value: T | PromiseLike<T>, next: (value: T) => unknown): unknown {
+  return isThenable(value) ? (value as PromiseLike<T>).then(next) : next(value as T);
+}
+
+async function finishAwaiting(loop: Loop, body: Body, pending: PromiseLike<boolean>): Promise<void> {
+  for (let ran = await pending; ran; ) ran = await loop.runRange(body);
+}
+
+function runRanges(loop: Loop, body: Body): Promise<void> | undefined {
+  let ran = loop.runRange(body);
+  while (ran === true) ran = loop.runRange(body);
+  return ran ? finishAwaiting(loop, body, ran) : undefined;
+}
+
+/** The pool's function. The job's input is the loop's state, and its selector says which member to be. */
+function help(input: unknown, { $selector: member }: Context): unknown {
+  const state = input as FixnumArray;
+  let loop: Loop | undefined;
+  const takePart = (work: Work): unknown => {
+    const joined = new Loop(state, work);
+    loop = joined;
+    joined.join(member);
+    return andThen(bodyOf(work.spec), (body) => runRanges(joined, body));
+  };
+  const leave = (): void => {
+    loop?.leave(member);
+    (loop ?? state).dispose();
+  };
+  const rethrow = (error: unknown): never => {
+    fail(state, member);
+    leave();
+    throw error;
+  };
+  try {
+    const cell = state.$at + L.CELL;
+    const work = readCell(cell, isDelayed) ? readLater<Work>(cell, false) : readCell<Work>(cell, copyRich);
+    const pending = andThen(work, takePart);
+    if (isThenable(pending)) return pending.then(leave, rethrow);
+  } catch (error) {
+    rethrow(error);
+  }
+  return leave();
+}
+
+export class HelperPool extends PoolBase {
+  override $load(): JobFunction {
+    return help;
+  }
+}
+
+defineHandle(Type.HelperPool, "POOL", HelperPool);
+
+let cores = 0;
+
+export function helperCount(): number {
+  cores ||= Math.min(platform.cores(), L.MAX_THREADS >> 2);
+  return cores;
+}
+
+/** A pool closes itself if its workers cannot start. The loop that learns of it fails, and the next tries anew. */
+function isOpen(pool: Handle | undefined): pool is HelperPool {
+  return pool !== undefined && !partsOf(pool as HelperPool).queue.isClosed;
+}
+
+const pools = new Map<string, HelperPool>();
+
+/** The process's pool of that name. Of the threads that start one at the same time, all but one stop theirs. */
+function poolNamed(name: string): HelperPool {
+  const known = pools.get(name);
+  if (isOpen(known)) return known;
+  const key = `helpers ${name}`;
+  let pool = lookUp(key);
+  if (!isOpen(pool)) {
+    const made = createPool(HelperPool, {}, { name, workerCount: helperCount() }, {});
+    if (!register(key, made, (present) => !isOpen(present))) {
+      // The time-out keeps the wait for its end from holding up the process's exit.
+      made.stop({ timeout: 0 }).catch(() => made.dispose());
+      return poolNamed(name);
+    }
+    pool = made;
+  }
+  pools.set(name, pool as HelperPool);
+  return pool as HelperPool;
+}
+
+/**
+ * The pool for a loop that this thread calls. There is almost always only one. But a helper that blocks on a loop
+ * without taking its ranges cannot count on its own pool, whose workers might all be doing the same. It uses a pool
+ * one level deeper, so such waits only ever lead downwards and cannot form a cycle.
+ */
+export function helpersFor(blocksWithoutWorking: boolean): HelperPool {
+  const own = currentWorker?.pool;
+  if (!(own instanceof HelperPool)) return poolNamed("parallel");
+  return blocksWithoutWorking ? poolNamed(`nested-${own.name}`) : own;
+}

@@ -1,0 +1,149 @@
+// One loop as all of its threads see it: what to run, which ranges are left, and who failed first.
+//
+// A range belongs to the thread that moves NEXT past it, so the ranges cover the count exactly once. A thread
+// looks at FAILURE before it takes a range, so it takes none after a failure.
+
+import * as L from "../../assembly/layout.js";
+import type { Channel } from "../channels/channel.js";
+import { outsideJob } from "../jobs/context.js";
+import { isThenable } from "../jobs/runner.js";
+import { isAlive } from "../objects/lookup.js";
+import type { FixnumArray } from "../places/arrays.js";
+import { myId, wasm } from "../runtime/instance.js";
+import type { Body, Spec } from "../threads/source.js";
+
+// The elements of a loop's state.
+/** The first index that no range has taken. */
+const NEXT = 0;
+/** 0 while all is well; then TIMED_OUT, or the member whose error the call throws. */
+const FAILURE = 1;
+/**
+ * The threads in a loop are its members, and each is known by the index of its element, which holds its thread's
+ * id while it takes part. The caller comes first and the helpers follow.
+ */
+export const CALLER = 2;
+
+export const TIMED_OUT = -1;
+
+/** The one clock that all threads agree on. It is taken before a test framework can replace it. */
+export const wallClock: () => number = Date.now;
+
+export type RangeResult = [start: number, end: number, value: unknown];
+
+/** What the caller asks for. It is encoded once, into the state's cell, from which every member copies it. */
+export interface Work {
+  spec: Spec;
+  args: readonly unknown[];
+  count: number;
+  /** 0 lets the library choose. */
+  grain: number;
+  threads: number;
+  /** By `wallClock`. */
+  deadline: number;
+  /** False if the caller takes ranges too. It cannot await one, so no member may. */
+  mayAwait: boolean;
+  /** Where a reduction's ranges send their results. */
+  results: Channel<RangeResult> | undefined;
+}
+
+export function stateLength(threads: number): number {
+  return CALLER + 1 + threads;
+}
+
+/** Records the failure, unless there has been one. */
+export function fail(state: FixnumArray, failure: number): void {
+  state.compareAndSwap(FAILURE, 0, failure);
+}
+
+export class Loop {
+  /** The address of the state's first element. A loop of short ranges cannot afford the array's checks. */
+  private readonly elements: number;
+
+  constructor(
+    readonly state: FixnumArray,
+    readonly work: Work,
+  ) {
+    this.elements = state.$live() + L.DATA;
+  }
+
+  private get(index: number): number {
+    return wasm.fixnum_get(this.elements + 8 * index);
+  }
+
+  get failure(): number {
+    return this.get(FAILURE);
+  }
+
+  /** Whether no range is left to take. Some may still be running. */
+  get isOver(): boolean {
+    return this.failure !== 0 || this.get(NEXT) >= this.work.count;
+  }
+
+  join(member: number): void {
+    this.state.set(member, myId);
+  }
+
+  leave(member: number): void {
+    this.state.set(member, 0);
+  }
+
+  checkDeadline(): void {
+    const { deadline } = this.work;
+    if (deadline !== Infinity && wallClock() >= deadline) fail(this.state, TIMED_OUT);
+  }
+
+  /** A dead thread cannot record its failure, and the caller may be busy in a range, so every member looks. */
+  private checkMembers(): void {
+    for (let member = CALLER; member <= CALLER + this.work.threads; member++) {
+      const id = this.get(member);
+      // The second look tells a death in the loop from one that came after the thread had left it.
+      if (id && !isAlive(id) && this.get(member) === id) fail(this.state, member);
+    }
+  }
+
+  /**
+   * Without a grain this is guided self-scheduling: ranges start long, so that there are few of them, and grow
+   * shorter towards the end, so that the threads finish together.
+   */
+  private endOfRange(start: number): number {
+    const { count, grain, threads } = this.work;
+    const length = grain || Math.ceil(Math.max((count - start) / (4 * threads), count / (64 * threads)));
+    return Math.min(start + length, count);
+  }
+
+  /** The start of a range that is now this thread's, or -1 if it is to take no more. */
+  private takeRange(): number {
+    this.checkDeadline();
+    this.checkMembers();
+    for (let start = this.get(NEXT); start < this.work.count && !this.failure; ) {
+      const seen = this.state.compareAndSwap(NEXT, start, this.endOfRange(start));
+      if (seen === start) return start;
+      start = seen;
+    }
+    return -1;
+  }
+
+  /** Runs one range. Gives false if there was none to take, and a promise only if `body` does. */
+  runRange(body: Body): boolean | PromiseLike<boolean> {
+    const start = this.takeRange();
+    if (start < 0) return false;
+    const end = this.endOfRange(start);
+    const value = outsideJob(body, [start, end, ...this.work.args]);
+    if (!isThenable(value)) return this.report(start, end, value);
+    if (this.work.mayAwait) return Promise.resolve(value).then((awaited) => this.report(start, end, awaited));
+    throw new TypeError(
+      "The function of a blocking parallel loop gave a promise: declare it async, or await the form without Sync",
+    );
+  }
+
+  /** Drops this thread's references. Those in the arguments stay, since a range may have kept them. */
+  dispose(): void {
+    this.work.results?.dispose();
+    this.state.dispose();
+  }
+
+  private report(start: number, end: number, value: unknown): true {
+    this.work.results?.trySend([start, end, value]);
+    return true;
+  }
+}
