@@ -5,7 +5,7 @@ export function hashRange(start, end, sums) {
   for (let i = start; i < end; i++) {
     let hash = i + 1;
     for (let round = 0; round < 64; round++) hash = Math.imul(hash ^ (hash >>> 15), 0x2c1b3c6d);
-    sums[i] += hash;
+    sums[i] = (sums[i] + hash) | 0;
   }
 }
 

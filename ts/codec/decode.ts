@@ -16,8 +16,8 @@ import { GraphReader } from "./graph-reader.js";
 /**
  * What keeps the objects behind a message's handles alive. "adopt" takes the references out of a message that
  * the thread owns, and needs no room in the heap. "copy" makes new ones. A handle is the parent of those that are
- * made, which borrow the references that stay in its object's description. A list has the very handles that were
- * sent, in the thread that sent them, and so none is made.
+ * made, which borrow the references that stay in its object's description. A list is as "copy", but has the
+ * handles that the thread owns already, in the message's order. Its gaps are filled with new ones.
  */
 type Ownership = "adopt" | "copy" | Handle | unknown[];
 
@@ -152,11 +152,14 @@ class Decoder extends GraphReader {
     const { ownership } = this;
     const detail = this.int32();
     const type = this.byte();
-    if (Array.isArray(ownership)) return ownership[this.refsRead++];
-    const ref = wasm.message_ref(this.message, this.refsRead++, ownership === "adopt");
-    if (typeof ownership === "object") return makeHandle(type, new Claim(ref, ownership, detail));
+    const index = this.refsRead++;
+    const known = Array.isArray(ownership) ? ownership : undefined;
+    if (known?.[index]) return known[index];
+    const ref = wasm.message_ref(this.message, index, ownership === "adopt");
+    if (ownership instanceof Handle) return makeHandle(type, new Claim(ref, ownership, detail));
     const own = ownership === "adopt" ? ref : allocated(wasm.ref_new(i32[(ref + L.REF_TARGET) >> 2]));
     const made = makeHandle(type, new Claim(own, undefined, detail));
+    if (known) known[index] = made;
     const handle = made instanceof Handle ? made : extensions.closureHandle(made as object);
     this.made ??= [];
     if (handle) this.made.push(handle);
@@ -180,8 +183,8 @@ function decode(message: number, ownership: Ownership, attached?: unknown[]): un
 setMetaDecoder(decode);
 
 /**
- * The value of a message that stays where it is. `attached` are its values that came by postMessage. With the
- * `handles` that were collected while it was encoded, the copy has those rather than new ones.
+ * The value of a message that stays where it is. `attached` are its values that came by postMessage. The copy uses
+ * what there is in `handles` in place of new ones; see `Ownership`.
  */
 export function copyOf(message: number, attached?: unknown[], handles?: unknown[]): unknown {
   return decode(message, handles ?? "copy", attached);

@@ -1,7 +1,7 @@
 // What a finished message's header says about it.
 
 import * as L from "../../assembly/layout.js";
-import { i32 } from "../runtime/instance.js";
+import { i32, wasm } from "../runtime/instance.js";
 
 /** @internal The bytes of a token's message; 0 for a token that has none. */
 export function messageBytes(token: number): number {
@@ -11,4 +11,12 @@ export function messageBytes(token: number): number {
 /** @internal How many shared objects a token's message keeps alive. */
 export function referenceCount(token: number): number {
   return token < L.HEAP ? 0 : i32[(token + L.MESSAGE_REFS) >> 2];
+}
+
+/** @internal The addresses of those objects, in the order in which the message holds them. */
+export function referencedObjects(token: number): number[] {
+  const addresses: number[] = [];
+  for (let i = 0; i < referenceCount(token); i++)
+    addresses.push(i32[(wasm.message_ref(token, i, false) + L.REF_TARGET) >> 2]);
+  return addresses;
 }

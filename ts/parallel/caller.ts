@@ -8,14 +8,14 @@ import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
 import { encode } from "../codec/encode.js";
 import { putInCell, readCell } from "../objects/cell.js";
-import { makeFixnumArray } from "../places/arrays.js";
+import { type FixnumArray, makeFixnumArray } from "../places/arrays.js";
 import { later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { record, wasm } from "../runtime/instance.js";
 import { PENDING, timedOut, type Wait } from "../runtime/wait.js";
 import { copyRich, isDelayed, RICH } from "../threads/attachments.js";
 import { type Body, explained, load } from "../threads/source.js";
-import { type HelperPool, helpersFor } from "./helpers.js";
+import { type HelperPool, helperCount, helpersFor } from "./helpers.js";
 import {
   CALLER,
   fail,
@@ -37,6 +37,9 @@ export interface Collector {
 const SUBJECT = "a parallel loop";
 /** Nanoseconds between looks at the helpers' jobs. */
 const PACE = 100;
+
+/** The state of this thread's last loop, for its next. A new handle for each would keep the collector busy. */
+let spareState: FixnumArray | undefined;
 
 function phaseOf(job: number): number {
   return wasm.job_state(job) & L.JOB_PHASE;
@@ -62,7 +65,8 @@ export class Caller {
     // The clock counts whole milliseconds, so one more keeps the loop from timing out early.
     const deadline = timeout > 0 ? wallClock() + timeout + 1 : 0;
     const work: Work = { spec, args, count, grain, threads, deadline, mayAwait: true, results: undefined };
-    this.loop = new Loop(makeFixnumArray(stateLength(threads)), work);
+    this.loop = new Loop(spareState ?? makeFixnumArray(stateLength(helperCount())), work);
+    spareState = undefined;
   }
 
   private get cell(): number {
@@ -163,12 +167,11 @@ export class Caller {
       this.loop.state,
       readCell<Work>(this.cell, (message) => copyRich(message, handles)),
     );
-    const body = load(loop.work.spec) as Body;
-    do {
+    loop.runRanges(load(this.loop.work.spec) as Body, () => {
       // This throws if the thread has been interrupted.
       beginSync(undefined);
       if (this.collector) this.collectResults();
-    } while (loop.runRange(body));
+    });
   }
 
   /** `canRunHere` is false for a source that has to be awaited. */
@@ -227,7 +230,8 @@ export class Caller {
     const { loop } = this;
     loop.checkDeadline();
     const { failure } = loop;
-    loop.dispose();
+    if (failure || spareState) loop.dispose();
+    else spareState = loop.recycle();
     if (failure) throw failure === TIMED_OUT ? timedOut(SUBJECT, this.timeout) : this.errors[failure];
   }
 }

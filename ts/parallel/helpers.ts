@@ -4,7 +4,6 @@
 import * as L from "../../assembly/layout.js";
 import type { Context } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
-import { readCell } from "../objects/cell.js";
 import { lookUp, register } from "../objects/registry.js";
 import type { FixnumArray } from "../places/arrays.js";
 import { platform } from "../platform/index.js";
@@ -12,37 +11,12 @@ import { createPool, PoolBase } from "../pools/pool-base.js";
 import { partsOf } from "../pools/shared.js";
 import { currentWorker, type JobFunction } from "../pools/worker.js";
 import { defineHandle, type Handle, Type } from "../runtime/handle.js";
-import { copyRich, isDelayed } from "../threads/attachments.js";
-import { readLater } from "../threads/outcome.js";
-import { type Body, load, type Spec } from "../threads/source.js";
 import { fail, Loop, type Work } from "./loop.js";
+import { bodyOf, copyWork } from "./work.js";
 
-/** The functions that were loaded from modules. Importing one again would take longer than a short loop. */
-const imported = new Map<string, Body>();
-
-function bodyOf(spec: Spec): Body | Promise<Body> {
-  const key = spec.module && `${spec.module} ${spec.export}`;
-  const body = (key && imported.get(key)) || load(spec);
-  if (!key || !isThenable(body)) return body;
-  return body.then((exported) => {
-    imported.set(key, exported);
-    return exported;
-  });
-}
-
-/** Calls `next` at once unless the value has to be awaited, so that a plain loop never waits for a microtask. */
+/** Calls `next` at once unless the value has to be awaited. */
 function andThen<T>(value: T | PromiseLike<T>, next: (value: T) => unknown): unknown {
   return isThenable(value) ? (value as PromiseLike<T>).then(next) : next(value as T);
-}
-
-async function finishAwaiting(loop: Loop, body: Body, pending: PromiseLike<boolean>): Promise<void> {
-  for (let ran = await pending; ran; ) ran = await loop.runRange(body);
-}
-
-function runRanges(loop: Loop, body: Body): Promise<void> | undefined {
-  let ran = loop.runRange(body);
-  while (ran === true) ran = loop.runRange(body);
-  return ran ? finishAwaiting(loop, body, ran) : undefined;
 }
 
 /** The pool's function. The job's input is the loop's state, and its selector says which member to be. */
@@ -53,7 +27,7 @@ function help(input: unknown, { $selector: member }: Context): unknown {
     const joined = new Loop(state, work);
     loop = joined;
     joined.join(member);
-    return andThen(bodyOf(work.spec), (body) => runRanges(joined, body));
+    return andThen(bodyOf(work.spec), (body) => joined.runRanges(body));
   };
   const leave = (): void => {
     loop?.leave(member);
@@ -65,9 +39,7 @@ function help(input: unknown, { $selector: member }: Context): unknown {
     throw error;
   };
   try {
-    const cell = state.$at + L.CELL;
-    const work = readCell(cell, isDelayed) ? readLater<Work>(cell, false) : readCell<Work>(cell, copyRich);
-    const pending = andThen(work, takePart);
+    const pending = andThen(copyWork(state), takePart);
     if (isThenable(pending)) return pending.then(leave, rethrow);
   } catch (error) {
     rethrow(error);

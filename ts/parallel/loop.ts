@@ -7,9 +7,11 @@ import * as L from "../../assembly/layout.js";
 import type { Channel } from "../channels/channel.js";
 import { outsideJob } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
+import { putInCell } from "../objects/cell.js";
 import { isAlive } from "../objects/lookup.js";
 import type { FixnumArray } from "../places/arrays.js";
-import { myId, wasm } from "../runtime/instance.js";
+import { myId, now, wasm } from "../runtime/instance.js";
+import { earnSpin } from "../runtime/spin.js";
 import type { Body, Spec } from "../threads/source.js";
 
 // The elements of a loop's state.
@@ -97,7 +99,7 @@ export class Loop {
     for (let member = CALLER; member <= CALLER + this.work.threads; member++) {
       const id = this.get(member);
       // The second look tells a death in the loop from one that came after the thread had left it.
-      if (id && !isAlive(id) && this.get(member) === id) fail(this.state, member);
+      if (id && id !== myId && !isAlive(id) && this.get(member) === id) fail(this.state, member);
     }
   }
 
@@ -107,7 +109,7 @@ export class Loop {
    */
   private endOfRange(start: number): number {
     const { count, grain, threads } = this.work;
-    const length = grain || Math.ceil(Math.max((count - start) / (4 * threads), count / (64 * threads)));
+    const length = grain || Math.ceil(Math.max((count - start) / (2 * threads), count / (64 * threads)));
     return Math.min(start + length, count);
   }
 
@@ -123,8 +125,27 @@ export class Loop {
     return -1;
   }
 
+  /**
+   * Runs ranges until none is left, and calls `between` before each. Gives a promise only if `body` does, so that a
+   * plain loop never waits for a microtask.
+   */
+  runRanges(body: Body, between?: () => void): Promise<void> | undefined {
+    const began = now();
+    let ran: boolean | PromiseLike<boolean>;
+    do {
+      between?.();
+      ran = this.runRange(body);
+    } while (ran === true);
+    earnSpin(now() - began);
+    return ran ? this.awaitRanges(body, ran) : undefined;
+  }
+
+  private async awaitRanges(body: Body, first: PromiseLike<boolean>): Promise<void> {
+    for (let ran = await first; ran; ) ran = await this.runRange(body);
+  }
+
   /** Runs one range. Gives false if there was none to take, and a promise only if `body` does. */
-  runRange(body: Body): boolean | PromiseLike<boolean> {
+  private runRange(body: Body): boolean | PromiseLike<boolean> {
     const start = this.takeRange();
     if (start < 0) return false;
     const end = this.endOfRange(start);
@@ -140,6 +161,14 @@ export class Loop {
   dispose(): void {
     this.work.results?.dispose();
     this.state.dispose();
+  }
+
+  /** As `dispose`, after a loop that succeeded, but gives the state ready for another. */
+  recycle(): FixnumArray {
+    this.work.results?.dispose();
+    putInCell(this.state.$at + L.CELL, 0);
+    this.state.set(NEXT, 0);
+    return this.state;
   }
 
   private report(start: number, end: number, value: unknown): true {

@@ -11,6 +11,7 @@ const BRIEF = 0.004;
 const LONG = 0.25;
 const SAVED = 0.01;
 const SHARE = 0.01;
+const SHARE_OF_LOOP = 0.5;
 const MOST_CREDIT = 1;
 
 let credit = 0;
@@ -51,4 +52,12 @@ export function spin(pace: number): boolean {
 
 export function spinSucceeded(): void {
   if (credit < MOST_CREDIT) credit += SAVED;
+}
+
+/**
+ * For a thread that has just spent `ms` on its share of a parallel loop. The other threads end theirs at about the
+ * same time and the next loop often follows at once, so a sleep now would hold them all up.
+ */
+export function earnSpin(ms: number): void {
+  credit = Math.min(credit + SHARE_OF_LOOP * ms, MOST_CREDIT);
 }
