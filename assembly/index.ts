@@ -19,7 +19,7 @@ export {
 } from "./channels/channel";
 export { queue_accepted, queue_closed, queue_size } from "./channels/queue";
 export { select_add, select_new, select_poll, select_withdraw } from "./channels/select";
-export { job_collect, job_flag, job_state } from "./jobs/job";
+export { job_collect, job_flag, job_pause, job_state } from "./jobs/job";
 export { cache_bytes, cache_evictions, cache_lookups } from "./maps/cache";
 export {
   fetch_block,

@@ -168,6 +168,7 @@ export const JOB_ABORTED = 32;
 export const JOB_KILLED = 64;
 export const JOB_TIMED = 128;
 export const JOB_WATCHED = 256;
+export const JOB_PAUSED = 512;
 
 // A pool or an actor: a PLAIN object that ends with the table of its workers; see threads/workers.ts.
 /** In FLAGS. */

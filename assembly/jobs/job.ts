@@ -10,6 +10,7 @@
 //   ABORTED, KILLED          set by the caller, for the runner to see
 //   TIMED                    set by a caller that must be woken when the job starts, and not only when it ends
 //   WATCHED                  set by a caller that waits on the job's own list, rather than on R_REPLIES
+//   PAUSED                   set by a runner while the job can go on only if its caller reads from it
 //
 // A worker claims a job before it dequeues it, so at every moment the job is either in the mailbox or marked
 // with its runner, and a kill cannot lose it. It is freed by whoever leaves it neither running, linked nor
@@ -34,6 +35,7 @@ import {
   JOB_LINKED,
   JOB_LOST,
   JOB_MAILBOX,
+  JOB_PAUSED,
   JOB_PHASE,
   JOB_QUEUED,
   JOB_RESULT,
@@ -154,6 +156,11 @@ export function job_flag(job: i32, flag: i32): void {
   add64(job + JOB_STATE, <u64>flag);
 }
 
+/** For the runner, in pairs. A paused job does not keep the process alive, unless its caller has given it up. */
+export function job_pause(job: i32, paused: bool): void {
+  add64(job + JOB_STATE, <u64>(<i64>(paused ? JOB_PAUSED : -JOB_PAUSED)));
+}
+
 function claim(job: i32, state: u64): bool {
   if (phaseOf(state) !== JOB_QUEUED) return false;
   const running = (state + <u64>(JOB_RUNNING - JOB_QUEUED)) | ((<u64>mySlot()) << (<u64>RUNNER_SHIFT));
@@ -254,8 +261,9 @@ function nextJob(job: i32): i32 {
 /** A lost job that is still to be reported counts. */
 export function anyJobUnfinished(): bool {
   for (let job = nextJob(0); job; job = nextJob(job)) {
-    const phase = phaseOf(read64(job + JOB_STATE));
-    if (phase === JOB_QUEUED || phase === JOB_RUNNING) return true;
+    const state = read64(job + JOB_STATE);
+    const awaitsCaller = (<i32>state & (JOB_PAUSED | JOB_WANTED | JOB_ABORTED)) === (JOB_PAUSED | JOB_WANTED);
+    if (phaseOf(state) === JOB_QUEUED || (phaseOf(state) === JOB_RUNNING && !awaitsCaller)) return true;
   }
   return read(G_UNREPORTED) !== 0;
 }

@@ -173,3 +173,10 @@ test("a full, destroyed or stopped pool refuses calls and streams", () =>
     expect(await failure(pool.call.add(1, 2))).toBeInstanceOf(ClosedError);
     expect(await failure(collect(pool.stream.range(1)))).toBeInstanceOf(ClosedError);
   }));
+
+test("an export that setup assigns can be called", async () => {
+  const module = "data:text/javascript,export let f; export function init(n) { f = () => n; }";
+  const pool = makeModulePool({ module }, { workerCount: 1, setup: "init", args: [7] });
+  expect(await pool.call.f()).toBe(7);
+  await pool.stop();
+});

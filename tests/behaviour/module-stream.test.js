@@ -257,3 +257,57 @@ test("an item can be moved", () =>
     }
     expect(await collect(stream.run(task(moving, runtime)))).toEqual([new Uint8Array([1, 2]), 0]);
   }));
+
+test("an abort, under kill, ends a next that waits for a stuck generator, and replaces its worker", () =>
+  withModule({}, async (pool) => {
+    const controller = new AbortController();
+    function* stuck(rt) {
+      yield 1;
+      for (;;) rt.sleepSync(1000);
+    }
+    const { stream } = pool.with({ signal: controller.signal, kill: true });
+    const iterator = stream.run(task(stuck, runtime));
+    await iterator.next();
+    const pending = [failure(iterator.next()), iterator.next()];
+    controller.abort("enough");
+    expect(await Promise.all(pending)).toEqual(["enough", DONE]);
+    expect(await pool.call.add(1, 2)).toBe(3);
+  }));
+
+test("an interrupt ends a next that waits, and closes the generator", () =>
+  withModule({}, async (pool) => {
+    const [gate, closed] = [makeGate(), makeGate()];
+    async function* waiting(gate, closed) {
+      try {
+        yield 1;
+        yield await gate.wait();
+      } finally {
+        closed.open();
+      }
+    }
+    const consume = async (rt, pool, job) => {
+      const iterator = pool.stream.run(job);
+      await iterator.next();
+      const next = iterator.next();
+      rt.currentThread().interrupt();
+      return [await next.catch((error) => error.name), (await iterator.next()).done];
+    };
+    const consumer = spawn(consume, runtime, pool, task(waiting, gate, closed));
+    expect(await consumer.join()).toEqual(["InterruptedError", true]);
+    gate.open();
+    await closed.wait();
+  }));
+
+test("break does not throw a time-out or an abort that came after the last item that was read", () =>
+  withModule({}, async (pool) => {
+    const controller = new AbortController();
+    for (const options of [{ runTimeout: 50 }, { signal: controller.signal }]) {
+      const closed = makeFixnum();
+      const iterator = pool.with(options).stream.counted(makeFixnum(), closed);
+      // On a busy machine the time may be up before the first item.
+      await iterator.next().catch((error) => expect(error).toBeInstanceOf(TimeoutError));
+      if (options.signal) controller.abort();
+      await until(() => pool.stats.running === 0);
+      expect(await iterator.return()).toEqual(DONE);
+    }
+  }));

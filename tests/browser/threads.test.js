@@ -200,6 +200,25 @@ inEachBrowser((visit) => {
       expect(await visit(program, { csp: STRICT })).toEqual([6, 9, 16, 25, 7]);
     });
 
+    test("a { worker } source serves a module pool", async () => {
+      const program = async (lw) => {
+        const pool = lw.makeModulePool({ worker: () => moduleWorker("exposes.js") }, { workerCount: 1 });
+        const items = [];
+        for await (const item of pool.stream.each([1, "a", new Blob(["b"]), 2]))
+          items.push(item instanceof Blob ? await item.text() : item);
+        return [
+          items,
+          await pool.call.sum([1, 2]),
+          await pool.call.missing().catch((error) => error.message),
+        ];
+      };
+      expect(await visit(program, { csp: STRICT })).toEqual([
+        [1, "a", "b", 2],
+        3,
+        expect.stringContaining("Its functions are: default, each, "),
+      ]);
+    });
+
     test("such a thread can be destroyed, busy or before it starts", async () => {
       const program = async (lw) => {
         const [lock, holding] = [lw.makeLock({ important: true }), lw.makeGate()];

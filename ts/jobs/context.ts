@@ -42,6 +42,11 @@ export class Context implements JobContext {
     return this.$job && this.$job + L.JOB_WAITERS;
   }
 
+  /** While a job is paused for its caller, it does not keep the process alive. */
+  $setPaused(paused: boolean): void {
+    if (this.$job) wasm.job_pause(this.$job, paused);
+  }
+
   get signal(): AbortSignal {
     if (this.$signal) return this.$signal;
     const controller = new AbortController();

@@ -31,6 +31,8 @@ export interface JobOptions {
   kill?: boolean | undefined;
   /** As `timeout`, but counted from when the job starts to run. */
   runTimeout?: number | undefined;
+  /** @internal The call's promise does not keep the process alive, and interrupts pass it by. */
+  $quiet?: boolean;
 }
 
 /** @internal A pool or an actor. */
@@ -267,8 +269,10 @@ export class Submitter {
         unfinishedInScan++;
         // The first queued call hides all the others from the scan, so it leaves only if it is the last.
         const mayLeave = scanIsLong && (phase === L.JOB_RUNNING || !call.next);
-        if (mayLeave && ++call.longScans > MOST_LONG_SCANS) this.waitAlone(call);
-        else if (phase === L.JOB_QUEUED) break;
+        if (mayLeave && ++call.longScans > MOST_LONG_SCANS) {
+          scannedCalls--;
+          this.waitAlone(call, false);
+        } else if (phase === L.JOB_QUEUED) break;
         else {
           before = call;
           continue;
@@ -285,7 +289,7 @@ export class Submitter {
     return this.isScanned;
   }
 
-  private waitAlone(call: Call): void {
+  private waitAlone(call: Call, quiet: boolean): void {
     const { job } = call;
     const { owner } = this;
     const attempt = (): number | typeof PENDING => {
@@ -293,12 +297,11 @@ export class Submitter {
       if (phase === L.JOB_RUNNING) call.onStart?.();
       return phase > L.JOB_RUNNING ? phase : PENDING;
     };
-    scannedCalls--;
     wasm.job_flag(job, L.JOB_WATCHED);
     // The task lets go of its own pin before it calls back, and the job's queue is needed until after that.
     owner.$pin();
     call.task = new Task(
-      { subject: owner, lists: [job + L.JOB_WAITERS], attempt },
+      { subject: owner, lists: [job + L.JOB_WAITERS], quiet, attempt },
       (phase) => {
         this.settle(call, phase);
         owner.$unpin();
@@ -354,7 +357,8 @@ export class Submitter {
     const job = this.submit(input, true, options?.transfer, selector);
     const promise = new Promise(capture);
     const call = new Call(job);
-    this.addToScan(call);
+    if (options?.$quiet) this.waitAlone(call, true);
+    else this.addToScan(call);
     if (options === undefined) return promise;
     this.limit(call, limits, kill);
     if (runTimeout < Infinity) this.limitOnceStarted(call, runTimeout, kill);

@@ -14,15 +14,15 @@ function isGeneratorFunction(body: Body): boolean {
 /** @internal */
 export async function loadDispatcher(spec: Spec): Promise<JobFunction> {
   const exports = await loadExports(spec);
-  const functions = new Map(
-    Object.entries(exports).filter((entry): entry is [string, Body] => typeof entry[1] === "function"),
-  );
   const bySelector = new Map<number, Body>();
 
+  // Exports are looked up when they are first called, since the pool's `setup` may assign them.
+  const isFunction = (name: string): boolean =>
+    Object.hasOwn(exports, name) && typeof exports[name] === "function";
+
   function exported(name: string): Body {
-    const body = functions.get(name);
-    if (body) return body;
-    const names = [...functions.keys()].sort().join(", ");
+    if (isFunction(name)) return exports[name] as Body;
+    const names = Object.keys(exports).filter(isFunction).sort().join(", ");
     const module = spec.module ?? "The worker's expose()";
     throw new TypeError(
       `${module} exports no function ${show(name)}. ${names ? `Its functions are: ${names}` : "It exports no functions"}`,

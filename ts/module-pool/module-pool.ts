@@ -1,6 +1,6 @@
 // A pool whose jobs are calls of a module's exports.
 
-import { type JobOptions, runTimeoutOf, Submitter, WITHDRAWN } from "../jobs/submitter.js";
+import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
 import type { PoolOptions } from "../pools/options.js";
 import { createPool, PoolBase } from "../pools/pool-base.js";
 import { partsOf } from "../pools/shared.js";
@@ -10,10 +10,9 @@ import { defineHandle, Type } from "../runtime/handle.js";
 import { type AsyncWaitOptions, timeoutOf } from "../runtime/wait.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource } from "../threads/source.js";
 import { byName } from "./by-name.js";
-import { ItemStream, type StreamJob } from "./consumer.js";
+import { ItemStream } from "./consumer.js";
 import { loadDispatcher } from "./dispatch.js";
 import { ExportName, type Request } from "./request.js";
-import type { StreamLink } from "./stream-link.js";
 import type {
   AnyModule,
   FunctionNames,
@@ -32,18 +31,6 @@ export interface ModulePoolOptions<M = AnyModule, State = any, Args extends read
   setup?: PoolOptions<State, Args>["setup"] | FunctionNames<M>;
   /** As for any pool, or the name of an export. */
   teardown?: PoolOptions<State, Args>["teardown"] | FunctionNames<M>;
-}
-
-function submitStream(pool: PoolBase, options: CallOptions | undefined, request: Request): StreamJob {
-  const controller = new AbortController();
-  const signal = options?.signal;
-  const abort = (): void => controller.abort(signal?.reason);
-  signal?.addEventListener("abort", abort);
-  const promise = pool.$run(request, { ...options, signal: controller.signal });
-  return {
-    promise: promise.finally(() => signal?.removeEventListener("abort", abort)),
-    withdraw: () => controller.abort(WITHDRAWN),
-  };
 }
 
 function callMethod(pool: PoolBase, options: CallOptions | undefined, text: string) {
@@ -65,7 +52,7 @@ function streamMethod(pool: PoolBase, options: CallOptions | undefined, name: st
     new ItemStream(
       `the stream ${JSON.stringify(name)} of ${pool.$title()}`,
       options?.signal,
-      (link: StreamLink) => submitStream(pool, options, [name, args, link]),
+      (link, signal) => pool.$run([name, args, link] satisfies Request, { ...options, signal, $quiet: true }),
     );
 }
 

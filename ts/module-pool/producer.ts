@@ -82,12 +82,17 @@ class Sender {
   /** Also ends if the consumer leaves or dies. */
   async room(): Promise<void> {
     this.link.phase.value = Phase.Paused;
-    await later({
-      subject: "the consumer of a stream",
-      lists: [this.channel + L.SENDERS, this.context.$waiters],
-      pace: ROOM_PACE,
-      attempt: () => (this.hasRoom() || !this.isWanted ? undefined : PENDING),
-    });
+    this.context.$setPaused(true);
+    try {
+      await later({
+        subject: "the consumer of a stream",
+        lists: [this.channel + L.SENDERS, this.context.$waiters],
+        pace: ROOM_PACE,
+        attempt: () => (this.hasRoom() || !this.isWanted ? undefined : PENDING),
+      });
+    } finally {
+      this.context.$setPaused(false);
+    }
     this.link.phase.value = Phase.Stepping;
   }
 }
@@ -135,6 +140,7 @@ export async function produce(
   context: Context,
 ): Promise<void> {
   try {
+    link.phase.value = Phase.Stepping;
     if (link.items.closed) return;
     const source = await start();
     const { [Symbol.asyncIterator]: openAsync, [Symbol.iterator]: open } = Object(source);

@@ -12,7 +12,7 @@ export interface StreamLink {
   /** Unbounded: the producer, which is its only sender, keeps to the limits below. */
   items: Channel;
   /**
-   * A `Phase`. The producer returns to Stepping before it looks whether the channel is closed. So a consumer
+   * A `Phase`. The producer always sets Stepping before it looks whether the channel is closed. So a consumer
    * that closes the channel and then reads any other phase knows that no step follows.
    */
   phase: Fixnum;
@@ -20,6 +20,9 @@ export interface StreamLink {
 
 /** @internal What the producer is doing. */
 export enum Phase {
+  /** No worker has begun the job. This is 0, a new fixnum's value. */
+  Queued,
+  /** The export or a step of its generator may be running. */
   Stepping,
   /** The generator is at a `yield`, and there is no room for more items. */
   Paused,

@@ -151,6 +151,7 @@ export interface Core {
 
   job_submit(mailbox: At, number: number, token: number, wanted: Flag, selector: number): At;
   job_flag(job: At, flag: number): void;
+  job_pause(job: At, paused: boolean): void;
   job_take(mailbox: At): At;
   job_collect(job: At): number;
   job_state(job: At): number;
