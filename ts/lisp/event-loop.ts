@@ -6,9 +6,9 @@ import { keywordsOf, millisecondsOf, type Seconds } from "./conventions.js";
 
 export interface EventLoopOptions<Job = unknown> {
   /** Default: the number of cores. */
-  workerCount?: number | null;
+  workerCount?: number | null | undefined;
   /** What a worker does with each job. Default: calls it. */
-  processJob?: Source<[job: Job], unknown> | null;
+  processJob?: Source<[job: Job], unknown> | null | undefined;
   /** Has no effect, since an idle worker sleeps until there is a job or a stop. */
   waitTimeout?: Seconds;
 }

@@ -6,13 +6,13 @@ import { flagOf, keywordsOf, type Seconds, within } from "./conventions.js";
 
 export interface LockOptions {
   /** Default: "Anon". */
-  name?: string | null;
+  name?: string | null | undefined;
   /** If its holder ends, it is freed. Default: false. */
-  importantP?: boolean | null;
+  importantP?: boolean | null | undefined;
   /** Checks who unlocks it, and reports deadlocks. Default: true. */
-  safep?: boolean | null;
+  safep?: boolean | null | undefined;
   /** The thread that holds it may lock it again. Default: true. */
-  recursivep?: boolean | null;
+  recursivep?: boolean | null | undefined;
 }
 
 type Whostate = string | null | undefined;

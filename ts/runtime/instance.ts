@@ -188,7 +188,7 @@ export function create(): void {
 }
 
 /** Sets the size of the shared heap, which is fixed from first use on. */
-export function configure(options: { heapBytes?: number }): void {
+export function configure(options: { heapBytes?: number | undefined }): void {
   const { heapBytes } = checkOptions(options);
   if (heapBytes !== undefined) checkInteger(heapBytes, "heapBytes", 2 ** 18, 2 ** 31 - 2 ** 25);
   if (isConnected())
