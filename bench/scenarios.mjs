@@ -3,13 +3,17 @@
 import channels from "./scenarios/channels.mjs";
 import locks from "./scenarios/locks.mjs";
 import loops from "./scenarios/loops.mjs";
+import modulePool from "./scenarios/module-pool.mjs";
 import pools from "./scenarios/pools.mjs";
 import process from "./scenarios/process.mjs";
+import programs from "./scenarios/programs.mjs";
 import realData from "./scenarios/real-data.mjs";
 
 const GROUPS = {
   "Real data": realData,
+  "Whole programs": programs,
   "Small jobs": pools,
+  "A module as a pool": modulePool,
   Channels: channels,
   "Counters and locks": locks,
   "Parallel loops": loops,

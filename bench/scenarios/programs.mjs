@@ -1,0 +1,37 @@
+// Whole programs, beside piscina and one thread: a build tool, and the server of examples/markdown-server.
+
+import { counted, faster } from "./fields.mjs";
+
+const CONNECTIONS = 16;
+
+/** The programs need Node, and a page loads this file too. @param {"build" | "serve"} program */
+const contestants = (program, ...args) =>
+  Object.fromEntries(
+    ["lockword", "piscina", "one thread"].map((who) => [
+      who,
+      async () => (await import("../contestants/programs.mjs"))[program](who, ...args),
+    ]),
+  );
+
+/** @type {import("../harness/measure.mjs").Scenario[]} */
+export default [
+  {
+    name: "program-parse",
+    title: "Parse and transform every module of two packages",
+    nodeOnly: true,
+    ms: 300,
+    contestants: contestants("build"),
+    expect: counted,
+    goals: [faster(1, "piscina")],
+  },
+  {
+    name: "program-server",
+    title: `The Markdown server: a request, with ${CONNECTIONS} clients and no cache hits`,
+    nodeOnly: true,
+    ms: 500,
+    minCount: 4 * CONNECTIONS,
+    contestants: contestants("serve", CONNECTIONS),
+    expect: counted,
+    goals: [faster(1, "piscina")],
+  },
+];
