@@ -11,7 +11,7 @@ import { PoolBase } from "../pools/pool-base.js";
 import { nextArrivals, type Resident } from "../pools/shared.js";
 import { currentWorker } from "../pools/worker.js";
 import { beginAsync, later } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
+import { beginSync } from "../runtime/blocking.js";
 import { checkArray, checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { ClosedError, DeadlockError } from "../runtime/errors.js";
 import { defineHandle, type NameOption, Type } from "../runtime/handle.js";
@@ -20,6 +20,7 @@ import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
 import { handOver } from "../supervisor/handover.js";
 import { newSupervised, Supervised, type WorkerPlan } from "../supervisor/supervised.js";
 import { withRoom } from "../supervisor/upkeep.js";
+import { blockOnWorkers } from "../supervisor/worker-launcher.js";
 import {
   abnormalExit,
   isSettled,
@@ -135,7 +136,7 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
   joinSync(options?: WaitOptions): Result {
     const timeout = beginSync(options);
     this.$checkElsewhere();
-    block(this.$endWait(), timeout);
+    blockOnWorkers(this.$endWait(), timeout);
     return resultOf(this) as Result;
   }
 

@@ -12,13 +12,14 @@ import { stillLive } from "../channels/queue.js";
 import { numberOf, tokenOf } from "../codec/encode.js";
 import { threadAt } from "../objects/lookup.js";
 import { beginAsync, type Limits, onLimit, Task } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
+import { beginSync } from "../runtime/blocking.js";
 import { checkFlag, checkTime } from "../runtime/check.js";
 import { ClosedError, InterruptedError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { heapFull, i32, now, out, record, wasm } from "../runtime/instance.js";
 import { type AsyncWaitOptions, PENDING, timedOut, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { blockOnWorkers } from "../supervisor/worker-launcher.js";
 import { consumeLater, consumeRich, isDelayed, richWith } from "../threads/attachments.js";
 import { abnormalExit, outcomeOf } from "../threads/outcome.js";
 import type { Thread } from "../threads/thread.js";
@@ -389,7 +390,7 @@ export class Submitter {
       this.abandon(job, kill);
       return undefined;
     };
-    return block(
+    return blockOnWorkers(
       { subject: this.owner, lists: [record + L.R_REPLIES], pace: REPLY_PACE, attempt, withdraw },
       timeout,
     );

@@ -12,7 +12,7 @@ import { Box, newBox } from "../objects/box.js";
 import { cellVersion, putInCell, readCell } from "../objects/cell.js";
 import { newObject } from "../objects/create.js";
 import { beginAsync, later } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
+import { beginSync } from "../runtime/blocking.js";
 import { checkFlag } from "../runtime/check.js";
 import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
 import { asyncDisposeKey, type Claim, type Handle } from "../runtime/handle.js";
@@ -22,6 +22,7 @@ import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../
 import { handOver } from "../supervisor/handover.js";
 import { newSupervised, Supervised, type WorkerPlan } from "../supervisor/supervised.js";
 import { receiveQuietly } from "../supervisor/upkeep.js";
+import { blockOnWorkers } from "../supervisor/worker-launcher.js";
 import { consumeRich, RICH, richWith } from "../threads/attachments.js";
 import { abnormalExit, isSettled, type Outcome, outcomeOf } from "../threads/outcome.js";
 import { load, type Spec, specOf, workerMakerOf } from "../threads/source.js";
@@ -145,7 +146,7 @@ export abstract class PoolBase extends Supervised {
 
   readySync(options?: WaitOptions): void {
     const timeout = beginSync(options);
-    block(this.$readyWait(), timeout);
+    blockOnWorkers(this.$readyWait(), timeout);
   }
 
   private $beginStop(options: StopOptions | undefined): void {
@@ -169,7 +170,7 @@ export abstract class PoolBase extends Supervised {
     if (this.$worker)
       throw new DeadlockError(`A worker of ${this.$title()} cannot wait for that pool to stop`);
     this.$beginStop(options);
-    block(this.$endWait(), timeout);
+    blockOnWorkers(this.$endWait(), timeout);
   }
 
   /** Kills the workers now, with no teardown, and fails every unfinished job. Resolves when they are dead. */

@@ -16,7 +16,7 @@ import {
 } from "../jobs/runner.js";
 import type { Box } from "../objects/box.js";
 import { onLimit, Task } from "../runtime/async-wait.js";
-import { wasm } from "../runtime/instance.js";
+import { read, record, wasm } from "../runtime/instance.js";
 import { overdue } from "../runtime/time-slice.js";
 import { PENDING, type Wait } from "../runtime/wait.js";
 import { keepThreadAlive } from "../supervisor/supervised.js";
@@ -75,6 +75,7 @@ export class PoolWorker {
     private readonly index: number,
     body: JobFunction,
     readonly state: unknown,
+    private readonly hasTeardown: boolean,
   ) {
     const parts = partsOf(pool);
     this.invoke = (input, context) => inJob(context, body, input);
@@ -116,6 +117,8 @@ export class PoolWorker {
   private leave(): void {
     if (this.markedIdle) this.markIdle(false);
     this.leaving = true;
+    // A teardown that has begun is work that the process must finish, like a job.
+    if (this.hasTeardown) wasm.thread_flag(read(record + L.R_THREAD), L.KEEPS_ALIVE);
     this.residents.refuseMore();
     this.pool.$markWorker(this.index, L.WORKER_LEAVING);
   }
@@ -281,7 +284,7 @@ export async function runPoolWorker(
   const state = await setup?.(...hooks.args);
   markStarted();
   keepThreadAlive();
-  currentWorker = new PoolWorker(pool, index, body, state);
+  currentWorker = new PoolWorker(pool, index, body, state, teardown !== undefined);
   await currentWorker.run();
   try {
     if (!pool.$isDestroyed) await teardown?.(state);

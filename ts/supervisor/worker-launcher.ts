@@ -3,16 +3,16 @@
 
 import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
-import { END } from "../channels/send-receive.js";
 import { discard, encode } from "../codec/encode.js";
-import { later } from "../runtime/async-wait.js";
+import { later, watch } from "../runtime/async-wait.js";
+import { block } from "../runtime/blocking.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { heapFull, wasm } from "../runtime/instance.js";
-import { PENDING } from "../runtime/wait.js";
+import { PENDING, type Wait } from "../runtime/wait.js";
 import { launch } from "../threads/launch.js";
 import { currentThread } from "../threads/thread.js";
 import type { Launched, RemoteLauncher, WorkerPlan } from "./supervised.js";
-import { receiveQuietly, withRoom } from "./upkeep.js";
+import { withRoom } from "./upkeep.js";
 
 /** Throws only HeapFullError, after which it is worth trying again. */
 function launchHere(plan: WorkerPlan, index: number, makeWorker?: () => object): Launched {
@@ -34,6 +34,9 @@ export function makeRemoteLauncher(slots: number): RemoteLauncher {
   };
 }
 
+/** The wait lists of this thread's launchers, each with the function that serves its pending requests. */
+const launchers = new Map<number, () => void>();
+
 /** In the maker. The first workers are launched before this returns its promise, as the maker may block next. */
 export async function serveLaunchRequests(plan: WorkerPlan, makeWorker: () => object): Promise<void> {
   const { requests, replies } = plan.launcher as RemoteLauncher;
@@ -49,9 +52,28 @@ export async function serveLaunchRequests(plan: WorkerPlan, makeWorker: () => ob
       launched.thread?.dispose();
     });
   };
+  const servePending = (): void => {
+    for (let index = requests.tryRecv(); index !== undefined; index = requests.tryRecv()) serve(index);
+  };
   for (let index = 0; index < plan.permanent; index++) serve(index);
-  for (let index = await receiveQuietly(requests); index !== END; index = await receiveQuietly(requests))
-    serve(index);
+  const list = requests.$at + L.RECEIVERS;
+  launchers.set(list, servePending);
+  while (!requests.closed) {
+    // The wait takes nothing, since the maker might block before it got round to what it had taken.
+    await watch(requests, list, () => (requests.hasMessage || requests.closed ? undefined : PENDING));
+    servePending();
+  }
+  launchers.delete(list);
+}
+
+/** Blocks on something that needs a worker. A `{ worker }` source's maker goes on launching them meanwhile. */
+export function blockOnWorkers<T>(wait: Wait<T>, timeout: number): T {
+  if (!launchers.size) return block(wait, timeout);
+  const attempt: Wait<T>["attempt"] = (...args) => {
+    for (const servePending of launchers.values()) servePending();
+    return wait.attempt(...args);
+  };
+  return block({ ...wait, lists: [...wait.lists, ...launchers.keys()], attempt }, timeout);
 }
 
 /** In the supervisor. `first` says that the slot has had no worker yet. */

@@ -1,0 +1,114 @@
+import { currentThread, InterruptedError, makeGate, runtime } from "lockword";
+import { expect, test } from "vitest";
+import { holder, task, withPool } from "../../support/pools.js";
+import { evaluate } from "../../support/run.js";
+import { failure, range, spawn, turn } from "../../support/threads.js";
+
+/** Runs in a process of its own, and gives how many times the main thread looked at a job, for each job. */
+async function looksPerJob({ makeActor, makeChannel, makePool }, kind, count) {
+  let looks = 0;
+  WebAssembly.Instance = new Proxy(WebAssembly.Instance, {
+    construct(Instance, args) {
+      const exports = { ...new Instance(...args).exports };
+      for (const name of ["job_collect", "job_state"]) {
+        const original = exports[name];
+        exports[name] = (job) => ++looks && original(job);
+      }
+      return { exports };
+    },
+  });
+  const permits = makeChannel();
+  const pool = makePool((_n, { state }) => state.recv(), {
+    workerCount: 1,
+    concurrencyPerWorker: kind === "queued" ? 1 : Infinity,
+    setup: (permits) => permits,
+    args: [permits],
+  });
+  const ask = () => makeActor((self) => self.state.recv(), { pool, state: permits }).ask([]);
+  const calls = Array.from({ length: count }, (_, n) => (kind === "asked" ? ask() : pool.run(n)));
+  // One job ends at a time, which is the worst case for a caller that looks through all of them.
+  let next;
+  for (const call of calls) call.then(() => next());
+  for (let n = 0; n < count; n++) {
+    permits.trySend(n);
+    await new Promise((resolve) => {
+      next = resolve;
+    });
+  }
+  await pool.stop();
+  return looks / count;
+}
+
+test.each(["queued", "running", "asked"])(
+  "a call's cost does not grow with the number that are %s",
+  async (kind) => {
+    const count = 3000;
+    const looks = await evaluate(looksPerJob, { args: [kind, count] });
+    expect(looks).toBeGreaterThan(0);
+    // Looking through all that are left would take count / 2 each time.
+    expect(looks).toBeLessThan(count / 10);
+  },
+);
+
+test("each of many running calls gets its own result, time-out, abort or interrupt", () =>
+  withPool({ concurrencyPerWorker: Infinity }, async (pool) => {
+    const [first, never] = [makeGate(), makeGate()];
+    const waitAt = (gate, n) => task((gate, n) => gate.wait().then(() => n), gate, n);
+    const controller = new AbortController();
+    const returning = range(100).map((n) => pool.run(waitAt(first, n)));
+    const aborted = failure(pool.run(waitAt(never), { signal: controller.signal }));
+    const interrupted = range(100).map(() => failure(pool.run(waitAt(never))));
+    // Enough scans for those calls to be given waits of their own.
+    for (const n of range(30)) await pool.run(task((n) => n, n));
+    interrupted.push(...range(2).map(() => failure(pool.run(waitAt(never)))));
+    controller.abort("enough");
+    first.open();
+    expect([await aborted, await Promise.all(returning)]).toEqual(["enough", range(100)]);
+    currentThread().interrupt();
+    const errors = await Promise.all(interrupted);
+    never.open();
+    expect(errors.every((error) => error instanceof InterruptedError)).toBe(true);
+    expect(new Set(errors).size).toBe(102);
+  }));
+
+test("an interrupt ends a loop of calls, however quick they are", () =>
+  withPool(
+    {},
+    async (pool) => {
+      const caught = runtime.makeChannel();
+      const loop = async (pool, caught, rounds) => {
+        caught.trySend("looping");
+        while (rounds) await pool.run(1).catch((error) => rounds-- && caught.trySend(error.name));
+      };
+      const thread = spawn(loop, pool, caught, 200);
+      await caught.recv();
+      for (const _ of range(200)) {
+        thread.interrupt();
+        expect(await caught.recv({ timeout: 30_000 })).toBe("InterruptedError");
+      }
+      await thread.join();
+    },
+    (n) => n,
+  ));
+
+test("a signal that aborts while its job is being encoded cancels the job", () =>
+  withPool({}, async (pool) => {
+    const { job, release } = holder();
+    pool.push(job);
+    const controller = new AbortController();
+    const input = {
+      get field() {
+        return controller.abort("late");
+      },
+    };
+    expect(await failure(pool.run(input, { signal: controller.signal }))).toBe("late");
+    release();
+  }));
+
+test("the last call's result can be collected", () =>
+  withPool({}, async (pool) => {
+    const result = new WeakRef(await pool.run(task(() => ({}))));
+    await turn();
+    globalThis.gc();
+    expect(result.deref()).toBe(undefined);
+  }));
