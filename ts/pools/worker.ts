@@ -277,7 +277,7 @@ export async function runPoolWorker(
   index: number,
   lifecycle: Box<Lifecycle>,
 ): Promise<void> {
-  const hooks = await readLater<Lifecycle>(lifecycle.$at + L.CELL, false);
+  const hooks = await readLater<Lifecycle>(lifecycle.$at + L.CELL, false, true);
   const body = await pool.$load(spec);
   const setup = hooks.setup && (await load(hooks.setup));
   const teardown = hooks.teardown && (await load(hooks.teardown));

@@ -90,11 +90,14 @@ export function resultOf(handle: Handle): unknown {
   return outcome.value;
 }
 
-/** Reads a cell that no longer changes, and whose attachment may have to be awaited. `last` is for a task. */
-export async function readLater<T>(cell: number, last: boolean): Promise<T> {
+/**
+ * Reads a cell that no longer changes, and whose attachment may have to be awaited. `last` says that nobody will
+ * read it again. A thread that is `starting` may use the heap's reserve.
+ */
+export async function readLater<T>(cell: number, last: boolean, starting = last): Promise<T> {
   const extras = await fetchLater(readCell<number | undefined>(cell, attachmentIn) ?? 0, last);
   const copy = (): T => readCell(cell, (message) => copyOf(message, extras));
-  return last ? withReserve(copy) : copy();
+  return starting ? withReserve(copy) : copy();
 }
 
 /** The result once `ended` has resolved. The handle may be disposed of meanwhile. */

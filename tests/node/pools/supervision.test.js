@@ -2,7 +2,7 @@ import { Worker } from "node:worker_threads";
 import { makeChannel } from "lockword";
 import { expect, test } from "vitest";
 import { task, whichThread, withPool } from "../../support/pools.js";
-import { runScript } from "../../support/run.js";
+import { evaluate, runScript } from "../../support/run.js";
 import { PATIENTLY, range } from "../../support/threads.js";
 
 const fixture = (name) => new URL(`../fixtures/${name}`, import.meta.url);
@@ -45,4 +45,46 @@ test("a pool with every option on finishes its pushed jobs and their teardowns, 
     recycled.push("second");
   });
   expect([exitCode, stdout]).toEqual([0, "first\nclosed\nsecond\nclosed\n"]);
+});
+
+test("at a full heap, workers start and are replaced, accepted jobs run, and failures keep their cause", async () => {
+  const report = await evaluate(
+    async (lw) => {
+      lw.configure({ heapBytes: 2 ** 20 });
+      const gate = lw.makeGate();
+      const body = (job, context) => {
+        const n = typeof job === "number" ? job : context;
+        if (n === 1) throw new RangeError("the real cause");
+        return n === 2 ? process.exit(3) : n;
+      };
+      const setup = (gate) => gate.wait();
+      const pool = lw.makePool(body, {
+        workerCount: 1,
+        idleTimeout: 0,
+        maxJobsPerWorker: 2,
+        setup,
+        args: [gate],
+      });
+      const actors = [undefined, pool].map((pool) =>
+        lw.makeActor(body, { pool, onError: "restart", state: gate }),
+      );
+      const tell = (error) => error.message.match(/real cause|code 3/)?.[0] ?? error.message;
+      const calls = [(n) => pool.run(n), ...actors.map((actor) => (n) => actor.ask([n]))].map((call, index) =>
+        Promise.all((index < 2 ? [0, 1, 2, 3] : [0]).map((n) => call(n).catch(tell))),
+      );
+      const ballast = [];
+      for (let bytes = 4096; bytes >= 0; bytes -= 64) {
+        try {
+          for (;;) ballast.push(lw.makeSharedArray(Uint8Array, bytes));
+        } catch {}
+      }
+      gate.open();
+      const results = await Promise.all(calls);
+      await Promise.all([pool.destroy(), actors[0].destroy()]);
+      return [...results, ballast.length > 0];
+    },
+    { timeout: 15000 },
+  );
+  const four = [0, "real cause", "code 3", 3];
+  expect(report).toEqual([four, four, [0], true]);
 });
