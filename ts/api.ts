@@ -1,15 +1,9 @@
 // Everything public but `runtime`, which is made of this.
 
-export {
-  Actor,
-  type ActorOptions,
-  type ActorSelf,
-  allActors,
-  closeAndJoin,
-  closeAndJoinSync,
-  findActor,
-  makeActor,
-} from "./actors/actor.js";
+export { Actor } from "./actors/actor.js";
+export { closeAndJoin, closeAndJoinSync } from "./actors/close-and-join.js";
+export { type ActorOptions, type ActorSelf, makeActor } from "./actors/make.js";
+export { allActors, findActor } from "./actors/names.js";
 export { Channel, type ChannelOptions, makeChannel } from "./channels/channel.js";
 export { makeQueue, Queue } from "./channels/queue.js";
 export {

@@ -62,3 +62,10 @@ test("dumpThreads shows an actor that awaits its own ask", async () => {
   await actor.destroy();
   await call;
 });
+
+test("a last result that was moved to its asker is not there for join", async () => {
+  const actor = makeActor((_self, rt) => rt.move(new Uint8Array([1, 2])));
+  expect(await actor.ask([runtime])).toEqual(new Uint8Array([1, 2]));
+  actor.close();
+  expect(await actor.join()).toBe(undefined);
+});

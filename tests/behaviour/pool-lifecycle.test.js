@@ -318,6 +318,30 @@ test.each([[{}], [{ concurrencyPerWorker: 2 }], [{ idleTimeout: 60_000, minWorke
 );
 
 describe("idleTimeout", () => {
+  test("a stop ends though its last job is cancelled before any worker has been started for it", async () => {
+    for (const _ of range(5)) {
+      const pool = makePool(runTask, { workerCount: 1, idleTimeout: 0 });
+      const cancelledAfter = async (step) => {
+        const controller = new AbortController();
+        const call = pool.run(whichThread(), { signal: controller.signal }).catch(() => {});
+        await step();
+        controller.abort();
+        return call;
+      };
+      // The first job has the supervisor look at the queue at intervals, and the second falls between two looks.
+      await runtime.sleep(20);
+      await cancelledAfter(() => {});
+      await runtime.sleep(2);
+      let stopped;
+      await cancelledAfter(() => {
+        stopped = pool.stop(PATIENTLY);
+        return runtime.sleep(2);
+      });
+      await stopped;
+      expect(pool.liveWorkers).toBe(0);
+    }
+  });
+
   test("starts workers as work needs them, up to workerCount, and ends them down to minWorkers", async () => {
     const { options, entries } = logged();
     await withPool({ ...options, workerCount: 3, minWorkers: 1, idleTimeout: 10 }, async (pool) => {

@@ -1,20 +1,20 @@
 // Running an actor, on a thread of its own or among many on a pool's worker.
 
 import * as L from "../../assembly/layout.js";
-import { arrivalWait, fail, isThenable, isUnheard, succeed, takeWait, withInput } from "../jobs/runner.js";
+import { arrivalWait, fail, hasNoCaller, isThenable, succeed, takeWait, withInput } from "../jobs/runner.js";
 import { readCell } from "../objects/cell.js";
 import { Task, watch } from "../runtime/async-wait.js";
 import { myId, wasm } from "../runtime/instance.js";
 import { overdue } from "../runtime/time-slice.js";
 import { PENDING } from "../runtime/wait.js";
+import { withRoom } from "../supervisor/background.js";
 import { keepThreadAlive, type Supervised } from "../supervisor/supervised.js";
-import { withRoom } from "../supervisor/upkeep.js";
 import { abnormalExit, type Outcome, settle } from "../threads/outcome.js";
 import { markStarted } from "../threads/run.js";
 import { type Body, explained, load, type Spec } from "../threads/source.js";
 import { type ActorSetup, DESTROYED, endActor, mayRestart, partsOf, setHost } from "./shared.js";
 
-/** Messages in a row before the thread's other actors get a turn. */
+/** How many messages it handles in a row before the thread's other actors get a turn. */
 const LONGEST_STREAK = 8;
 
 interface Self {
@@ -76,7 +76,7 @@ class ActorHost<A extends Supervised> {
     const { mailbox, onError } = partsOf(actor);
     if (actor.$isDestroyed) this.outcome = DESTROYED;
     else {
-      if (isUnheard(job)) console.error(`${actor.$title()}:`, explained(cause));
+      if (hasNoCaller(job)) console.error(`${actor.$title()}:`, explained(cause));
       if (mayRestart(actor)) (this.self as Self).state = (await withRoom(() => setupOf(actor)))[1];
       else if (onError !== "resume") {
         // This comes before the caller hears of the failure, so that its next message is refused.
@@ -106,7 +106,7 @@ class ActorHost<A extends Supervised> {
         try {
           const result = withInput(job, callBody, this);
           this.outcome.value = isThenable(result) ? await this.untilDestroyed(result) : result;
-          succeed(job, this.outcome.value);
+          if (succeed(job, this.outcome.value)) this.outcome.value = undefined;
         } catch (cause) {
           await this.failed(job, cause);
         }

@@ -10,7 +10,7 @@ import type { Supervised } from "../supervisor/supervised.js";
 import { isSettled, type Outcome, settle } from "../threads/outcome.js";
 import type { Spec } from "../threads/source.js";
 
-/** An actor's meta. Its cell holds its ActorSetup, and later its outcome. */
+/** What an actor's object is made with, and never changes. The object's cell holds an ActorSetup, and later the outcome. */
 export interface ActorParts {
   name: string | undefined;
   mailbox: JobQueue;
@@ -21,7 +21,7 @@ export interface ActorParts {
 }
 
 export interface ActorSetup {
-  /** On a pool. A thread of its own is started with the source. */
+  /** Only for an actor on a pool. One with a thread of its own has that thread started with the source. */
   source: Box<Spec> | undefined;
   state: unknown;
 }
@@ -50,7 +50,7 @@ export function hostOf(actor: Supervised): number {
   return wasm.fixnum_get(actor.$live() + HOST);
 }
 
-/** Gives the host before. */
+/** Gives the previous host. */
 export function setHost(actor: Supervised, thread: number): number {
   return wasm.fixnum_exchange(actor.$live() + HOST, thread);
 }
@@ -80,7 +80,7 @@ export function mayRestart(actor: Supervised): boolean {
   return onError === "restart" && wasm.fixnum_add(actor.$live() + RESTARTS, 1) < maxRestarts;
 }
 
-/** Its thread has ended. An actor that the thread had not begun to run has lost nothing. */
+/** For when its thread has ended: whether it goes on in another. If the thread never ran it, that takes no restart. */
 export function survives(actor: Supervised): boolean {
   return !actor.$isDestroyed && !isSettled(actor.$live()) && (!setHost(actor, 0) || mayRestart(actor));
 }

@@ -1,7 +1,7 @@
 // The supervisor's side of an actor that has a thread of its own.
 
+import { withRoom } from "../supervisor/background.js";
 import type { Supervised, WorkerPlan } from "../supervisor/supervised.js";
-import { withRoom } from "../supervisor/upkeep.js";
 import { WorkerSlot } from "../supervisor/worker-slot.js";
 import { abnormalExit } from "../threads/outcome.js";
 import { endActor, partsOf, survives } from "./shared.js";

@@ -4,7 +4,7 @@ import * as L from "../../assembly/layout.js";
 import { numberOf, tokenOf } from "../codec/encode.js";
 import { i32, out, read, record, wasm } from "../runtime/instance.js";
 import { isInterrupted, PENDING, type Wait } from "../runtime/wait.js";
-import { consumeLater, consumeRich, isDelayed } from "../threads/attachments.js";
+import { consumeLater, consumeRich, isDelayed, RICH } from "../threads/attachments.js";
 import { errorMessage } from "../threads/outcome.js";
 import type { JobQueue } from "./job-queue.js";
 import { modeOfResult } from "./move.js";
@@ -62,8 +62,8 @@ function finish(job: number, phase: number, number: number, token: number): void
   }
 }
 
-/** Whether a failure of the job would go unheard unless the runner reports it. */
-export function isUnheard(job: number): boolean {
+/** Whether the job was pushed, or its caller has died, so that the runner must report a failure itself. */
+export function hasNoCaller(job: number): boolean {
   return !(wasm.job_state(job) & (L.JOB_WANTED | L.JOB_ABORTED));
 }
 
@@ -76,28 +76,34 @@ export function fail(job: number, error: unknown): void {
   finish(job, L.JOB_THREW, 0, errorToken(job, error));
 }
 
-export function succeed(job: number, result: unknown): void {
+/** Gives true if parts of the result were moved, so that it is of no more use in this thread. */
+export function succeed(job: number, result: unknown): boolean {
   let token = 0;
+  let moved = false;
   try {
-    if (typeof result !== "number" && wasm.job_state(job) & L.JOB_WANTED)
-      token = tokenOf(result, modeOfResult(result));
+    if (typeof result !== "number" && wasm.job_state(job) & L.JOB_WANTED) {
+      const mode = modeOfResult(result);
+      token = tokenOf(result, mode);
+      moved = mode !== RICH;
+    }
   } catch (error) {
     fail(job, error);
-    return;
+    return false;
   }
   finish(job, L.JOB_RETURNED, numberOf(result), token);
+  return moved;
 }
 
 /**
- * Ends the queued jobs without running them: with `error`, or else as refused. `unheard` is called for each one
+ * Ends the queued jobs without running them: with `error`, or else as refused. `onNoCaller` is called for each one
  * that has no caller, before the job ends and so lets the process exit.
  */
-export function rejectQueued(queue: JobQueue, error?: Error, unheard?: () => void): void {
+export function rejectQueued(queue: JobQueue, error?: Error, onNoCaller?: () => void): void {
   // An open queue may be refilled as fast as it is emptied.
   for (let left = queue.isClosed ? Infinity : wasm.queue_size(queue.$live()); left > 0; left--) {
     const job = wasm.job_take(queue.$live());
     if (job < 0) return;
-    if (isUnheard(job)) unheard?.();
+    if (hasNoCaller(job)) onNoCaller?.();
     wasm.job_finish(job, error ? L.JOB_THREW : L.JOB_REFUSED, 0, error ? errorToken(job, error) : 0);
   }
 }

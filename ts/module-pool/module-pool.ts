@@ -1,8 +1,9 @@
 // A pool whose jobs are calls of a module's exports.
 
 import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
+import { createPool } from "../pools/create.js";
 import type { PoolOptions } from "../pools/options.js";
-import { createPool, PoolBase } from "../pools/pool-base.js";
+import { PoolBase } from "../pools/pool-base.js";
 import { partsOf } from "../pools/shared.js";
 import type { JobFunction } from "../pools/worker.js";
 import { checkArray, checkFlag, checkOptions, refuse } from "../runtime/check.js";

@@ -1,7 +1,7 @@
 // The job that produces a stream, as its consumer sees it: starting it, and every way of ending it.
 
 import { makeChannel } from "../channels/channel.js";
-import { WITHDRAWN } from "../jobs/submitter.js";
+import { WITHDRAWN } from "../jobs/pending-calls.js";
 import { makeFixnum } from "../places/places.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
 import { onLimit, Task } from "../runtime/async-wait.js";

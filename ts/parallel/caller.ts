@@ -7,6 +7,7 @@
 import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
 import { encode } from "../codec/encode.js";
+import { phaseOf, takeResult } from "../jobs/caller.js";
 import { putInCell, readCell } from "../objects/cell.js";
 import { type FixnumArray, makeFixnumArray } from "../places/arrays.js";
 import { later } from "../runtime/async-wait.js";
@@ -40,10 +41,6 @@ const PACE = 100;
 
 /** The state of this thread's last loop, for its next. A new handle for each would keep the collector busy. */
 let spareState: FixnumArray | undefined;
-
-function phaseOf(job: number): number {
-  return wasm.job_state(job) & L.JOB_PHASE;
-}
 
 function hasEnded(job: number): boolean {
   return phaseOf(job) > L.JOB_RUNNING;
@@ -114,7 +111,7 @@ export class Caller {
     const phase = phaseOf(job);
     try {
       if (phase === L.JOB_CANCELLED) wasm.job_forget(job);
-      else this.helpers?.$submitter.resultOf(job, phase, false);
+      else if (this.helpers) takeResult(this.helpers, job, phase, false);
     } catch (error) {
       this.stop(error, member);
     }

@@ -1,34 +1,25 @@
-// What every kind of pool has: making, watching and ending it.
+// What every kind of pool has: submitting to it, watching it and ending it.
 
 import * as L from "../../assembly/layout.js";
-import { type Channel, makeChannel } from "../channels/channel.js";
-import { END } from "../channels/send-receive.js";
-import { encode, tokenOf } from "../codec/encode.js";
+import { tokenOf } from "../codec/encode.js";
 import { Context } from "../jobs/context.js";
-import { makeJobQueue } from "../jobs/job-queue.js";
 import { isThenable } from "../jobs/runner.js";
 import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
-import { Box, newBox } from "../objects/box.js";
-import { cellVersion, putInCell, readCell } from "../objects/cell.js";
-import { newObject } from "../objects/create.js";
+import { cellVersion, readCell } from "../objects/cell.js";
 import { beginAsync, later } from "../runtime/async-wait.js";
 import { beginSync } from "../runtime/blocking.js";
 import { checkFlag } from "../runtime/check.js";
 import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
-import { asyncDisposeKey, type Claim, type Handle } from "../runtime/handle.js";
+import { asyncDisposeKey } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
-import { myId, wasm } from "../runtime/instance.js";
+import { wasm } from "../runtime/instance.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
-import { handOver } from "../supervisor/handover.js";
-import { newSupervised, Supervised, type WorkerPlan } from "../supervisor/supervised.js";
-import { receiveQuietly } from "../supervisor/upkeep.js";
+import { Supervised, type WorkerPlan } from "../supervisor/supervised.js";
 import { blockOnWorkers } from "../supervisor/worker-launcher.js";
-import { consumeRich, RICH, richWith } from "../threads/attachments.js";
+import { consumeRich, richWith } from "../threads/attachments.js";
 import { abnormalExit, isSettled, type Outcome, outcomeOf } from "../threads/outcome.js";
-import { load, type Spec, specOf, workerMakerOf } from "../threads/source.js";
-import { checkWorkerOptions } from "../threads/worker-options.js";
-import { checkLifecycle, checkPoolOptions, type PoolOptions } from "./options.js";
-import { closePool, type PoolParts, partsOf, rejectQueuedJobs, report } from "./shared.js";
+import { load, type Spec } from "../threads/source.js";
+import { closePool, partsOf, rejectQueuedJobs, report } from "./shared.js";
 import { supervisePool } from "./supervision.js";
 import { currentWorker, type JobFunction, type PoolWorker } from "./worker.js";
 
@@ -66,8 +57,8 @@ export abstract class PoolBase extends Supervised {
 
   /** @internal How many jobs keep every worker busy and have the next ones waiting. */
   get $readAhead(): number {
-    const { residents, concurrency, maxQueue } = partsOf(this);
-    const running = residents.length * concurrency;
+    const { actorChannels, concurrency, maxQueue } = partsOf(this);
+    const running = actorChannels.length * concurrency;
     return Math.min(running + Math.min(running, maxQueue), MOST_READ_AHEAD);
   }
 
@@ -87,7 +78,7 @@ export abstract class PoolBase extends Supervised {
     }
   }
 
-  /** @internal */
+  /** @internal One of the pool's own workers runs the job on the spot, since it might be the only one. */
   $runSync(job: unknown, options: (WaitOptions & JobOptions) | undefined, selector = 0): unknown {
     const worker = this.$worker;
     if (!worker) return this.$submitter.callSync(job, options, selector);
@@ -103,8 +94,8 @@ export abstract class PoolBase extends Supervised {
   }
 
   get stats(): PoolStats {
-    const { residents, queue } = partsOf(this);
-    return { workerCount: residents.length, ...queue.counts() };
+    const { actorChannels, queue } = partsOf(this);
+    return { workerCount: actorChannels.length, ...queue.counts() };
   }
 
   /** How many workers it has now, including those that are starting or ending. */
@@ -133,7 +124,7 @@ export abstract class PoolBase extends Supervised {
       if (closed) throw new ClosedError(`${title} was stopped, and will never be ready`);
       return awaited ? PENDING : undefined;
     };
-    // The key is any number that no other kind of wait has.
+    // Waits with one key queue up behind each other, so this one must differ from that of `$endWait`.
     return { subject: this, lists: [this.$waiters], key: failedStartAt, attempt };
   }
 
@@ -210,60 +201,3 @@ PoolBase.prototype[asyncDisposeKey] = async function (this: PoolBase): Promise<v
   if (this.$at) await this.stop();
   this.dispose();
 };
-
-/** In the maker: passes what workers and the supervisor report to `onError`, until the pool has ended. */
-async function forwardErrors(errors: Channel, onError: (error: unknown) => void): Promise<void> {
-  for (let error = await receiveQuietly(errors); error !== END; error = await receiveQuietly(errors)) {
-    // All that are there are passed on at once, so that they come before the end of a stop().
-    for (; error !== END; error = errors.tryRecv(END))
-      Promise.resolve([error]).then(([each]) => onError(each));
-  }
-  errors.dispose();
-}
-
-/** @internal With `hooksByName`, `setup` and `teardown` may name exports of the source. */
-export function createPool<P extends PoolBase>(
-  PoolClass: new (claim: Claim) => P,
-  source: unknown,
-  options: PoolOptions | undefined,
-  spec: Spec = specOf(source, "pool"),
-  hooksByName = false,
-): P {
-  const { workerCount, onError, ...settings } = checkPoolOptions(options);
-  const workerOptions = checkWorkerOptions(options, source);
-  const lifecycle = checkLifecycle(options, source, hooksByName ? spec : undefined);
-  const temporaries: Handle[] = [];
-  const temporary = <T extends Handle>(handle: T): T => {
-    temporaries.push(handle);
-    return handle;
-  };
-  try {
-    // The arguments may hold what only postMessage can carry, so every worker reads them from this one place.
-    const extra = temporary(new Box(newObject(L.PLAIN, undefined)));
-    putInCell(extra.$at + L.CELL, encode(lifecycle, RICH));
-    const errors = onError && temporary(makeChannel());
-    const parts: PoolParts = {
-      ...settings,
-      queue: temporary(makeJobQueue(workerCount * settings.concurrency + settings.maxQueue)),
-      residents: Array.from({ length: workerCount }, () => ({
-        arrivals: temporary(makeChannel()),
-        assignments: temporary(makeChannel()),
-      })),
-      failedStart: temporary(new Box<Outcome>(newBox(0))),
-      errors,
-      maker: myId,
-    };
-    const pool = new PoolClass(newSupervised(0, parts, workerCount, settings.minWorkers));
-    const names = parts.residents.map((_, index) => `${settings.name ?? "pool"}-${index + 1}`);
-    const permanent = settings.minWorkers;
-    const ownErrors = errors?.$twin();
-    handOver(
-      { owner: pool, role: "pool", spec, extra, names, permanent, workerOptions },
-      workerMakerOf(source),
-    );
-    if (ownErrors && onError) forwardErrors(ownErrors, onError);
-    return pool;
-  } finally {
-    for (const handle of temporaries) handle.dispose();
-  }
-}

@@ -7,9 +7,10 @@ import { defineHandle, Type } from "../runtime/handle.js";
 import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
 import type { Source } from "../threads/source.js";
 import { finishBeforeExit } from "../threads/supervisor-port.js";
+import { createPool } from "./create.js";
 import { type MapOptions, mapJobs } from "./map.js";
 import type { PoolOptions } from "./options.js";
-import { createPool, PoolBase } from "./pool-base.js";
+import { PoolBase } from "./pool-base.js";
 
 /** Threads that run one function on jobs from a shared queue. Any thread may submit. */
 export class Pool<Job = unknown, Result = unknown> extends PoolBase {

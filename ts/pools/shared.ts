@@ -3,9 +3,9 @@
 import * as L from "../../assembly/layout.js";
 import type { Channel } from "../channels/channel.js";
 import { discard } from "../codec/encode.js";
+import type { JobOwner } from "../jobs/caller.js";
 import type { JobQueue } from "../jobs/job-queue.js";
 import { rejectQueued } from "../jobs/runner.js";
-import type { JobOwner } from "../jobs/submitter.js";
 import type { Box } from "../objects/box.js";
 import { withReserve } from "../runtime/heap.js";
 import { read, recordOf, wasm } from "../runtime/instance.js";
@@ -14,14 +14,14 @@ import { errorMessage, type Outcome } from "../threads/outcome.js";
 import { explained } from "../threads/source.js";
 
 /** An actor, as the pool that hosts it sees it. */
-export interface Resident extends Supervised {
+export interface HostedActor extends Supervised {
   readonly id: number;
   close(): void;
   /** In a worker: handles its messages from now on, and calls `ended` after the last. */
-  $host(ended: (resident: Resident) => void): void;
-  /** Its worker has ended. Whether it goes on in the next one; asking uses up a restart if it needs one. */
+  $host(ended: (actor: HostedActor) => void): void;
+  /** For when its worker has ended: whether it goes on in the next one. That may use up one of its restarts. */
   $survives(): boolean;
-  /** It has no worker, and none can be started for now. */
+  /** Fails its queued messages, because no worker can be started for now. */
   $rejectQueued(error: Error): void;
   $end(outcome: Outcome): void;
 }
@@ -30,19 +30,19 @@ export interface Resident extends Supervised {
  * How actors reach one slot's worker. They go by way of the supervisor, which is never killed between taking
  * an actor and writing it down, and so knows whom to end or restart when the worker dies.
  */
-export interface ResidentChannels {
+export interface ActorChannels {
   /** To the supervisor: new actors, and the ids of those that have ended. Closed when the pool takes no more. */
-  arrivals: Channel<Resident | number>;
+  arrivals: Channel<HostedActor | number>;
   /** From the supervisor to the worker: the actors to host, and then null if there will be no more. */
-  assignments: Channel<Resident | null>;
+  assignments: Channel<HostedActor | null>;
 }
 
-/** A pool's meta. If the pool breaks, its cell gets the reason. */
+/** What a pool's object is made with, and never changes. If a first start fails, the object's cell gets the outcome. */
 export interface PoolParts {
   name: string | undefined;
   queue: JobQueue;
   /** One for each slot. */
-  residents: ResidentChannels[];
+  actorChannels: ActorChannels[];
   /** Holds the outcome of the latest replacement that failed to start. */
   failedStart: Box<Outcome>;
   /** To the `onError` of the thread whose id is `maker`. */
@@ -58,21 +58,21 @@ export interface PoolParts {
 export type PoolHandle = Supervised & JobOwner;
 
 /** A fixnum in a pool's object: how many actors it has been given. */
-const RESIDENTS_DEALT = L.DATA;
+const ACTORS_ASSIGNED = L.DATA;
 
 export function partsOf(pool: PoolHandle): PoolParts {
   return pool.$meta<PoolParts>();
 }
 
-/** Deals actors out to the slots in turn. */
-export function nextArrivals(pool: PoolHandle): ResidentChannels["arrivals"] {
-  const { queue, residents } = partsOf(pool);
+/** Where to send a new actor. The slots get them in turn. */
+export function nextArrivals(pool: PoolHandle): ActorChannels["arrivals"] {
+  const { queue, actorChannels } = partsOf(pool);
   if (queue.isClosed) throw pool.$refusal(L.CLOSED);
-  return residents[wasm.fixnum_add(pool.$live() + RESIDENTS_DEALT, 1) % residents.length].arrivals;
+  return actorChannels[wasm.fixnum_add(pool.$live() + ACTORS_ASSIGNED, 1) % actorChannels.length].arrivals;
 }
 
-export function hasHadResidents(pool: PoolHandle): boolean {
-  return wasm.fixnum_get(pool.$live() + RESIDENTS_DEALT) !== 0;
+export function hasHadActors(pool: PoolHandle): boolean {
+  return wasm.fixnum_get(pool.$live() + ACTORS_ASSIGNED) !== 0;
 }
 
 /** A failure that no caller waits for goes to the pool's `onError`, or else is printed. */
@@ -85,7 +85,10 @@ export function report(pool: PoolHandle, error: unknown): void {
   console.error(`${pool.$title()}:`, explained(error));
 }
 
-/** Ends the queued jobs with `error`, or as refused. `onError` hears of each pushed one; a print says it once. */
+/**
+ * Fails the queued jobs with `error`, or else as refused. Each one that has no caller is reported to `onError`. With
+ * no `onError`, the error is printed only once.
+ */
 export function rejectQueuedJobs(pool: PoolHandle, error?: Error): void {
   const { queue, errors } = partsOf(pool);
   let reported = false;
@@ -95,7 +98,7 @@ export function rejectQueuedJobs(pool: PoolHandle, error?: Error): void {
   });
 }
 
-/** Refuses later jobs. The supervisor's idle slots watch the pool, and not its queue, so they are woken too. */
+/** Refuses later jobs. The supervisor's vacant slots watch the pool, and not its queue, so they are woken too. */
 export function closePool(pool: PoolHandle): void {
   partsOf(pool).queue.close();
   wasm.wake_all(pool.$waiters);

@@ -2,52 +2,37 @@
 
 import * as L from "../../assembly/layout.js";
 import { putInCell } from "../objects/cell.js";
-import { later, watch } from "../runtime/async-wait.js";
-import { now, wasm } from "../runtime/instance.js";
+import { watch } from "../runtime/async-wait.js";
 import { PENDING } from "../runtime/wait.js";
+import { Notifier } from "../supervisor/background.js";
 import type { WorkerPlan } from "../supervisor/supervised.js";
-import { delay, Notifier } from "../supervisor/upkeep.js";
 import { type WorkerExit, WorkerSlot } from "../supervisor/worker-slot.js";
 import { abnormalExit, errorMessage, isSettled, type Outcome, settle } from "../threads/outcome.js";
-import { ResidentRegistry } from "./residents.js";
+import { SlotActors } from "./hosted-actors.js";
+import { type WatchedPool, watchQueue } from "./queue-watcher.js";
 import { closePool, type PoolHandle, type PoolParts, partsOf, rejectQueuedJobs, report } from "./shared.js";
-
-/** How often the queue is looked at while jobs come in, and for how many looks after the last. */
-const LOOK_MS = 10;
-const QUIET_LOOKS = 4;
-/** If no queued job starts for this long, the workers that seem free are taken to be held up. */
-const STALL_MS = 250;
 
 const SERVING = L.WORKER_READY | L.WORKER_IDLE;
 
-/** What the slots of one pool have in common. */
-interface Group {
-  readonly pool: PoolHandle;
-  readonly parts: PoolParts;
-  readonly plan: WorkerPlan;
-  readonly slots: Slot[];
-  /** Why no worker will start again, if a first start has failed. */
-  broken: Outcome | undefined;
-  ended: boolean;
-}
-
+/** A place for one worker at a time. The first `permanent` slots always have one, and the rest on demand. */
 class Slot {
   readonly changed = new Notifier();
   isVacant = false;
-  /** Whether any of its workers has got through starting, and whether the latest has failed to. */
+  /** Whether any of its past workers got through starting. */
   hasStarted = false;
-  isFailing = false;
+  /** Whether the latest of them did not. */
+  private isFailing = false;
   private requested = false;
   private isDone = false;
   private readonly workers: WorkerSlot;
-  private readonly residents: ResidentRegistry;
+  private readonly actors: SlotActors;
 
   constructor(
-    private readonly group: Group,
+    private readonly group: SlotGroup,
     private readonly index: number,
   ) {
     this.workers = new WorkerSlot(group.plan, index, () => group.parts.queue.finished);
-    this.residents = new ResidentRegistry(group.parts.residents[index], () => this.changed.notify());
+    this.actors = new SlotActors(group.parts.actorChannels[index], () => this.changed.notify());
   }
 
   private get isPermanent(): boolean {
@@ -59,7 +44,7 @@ class Slot {
     return this.group.pool.$isDestroyed ? { why: "was destroyed" } : this.group.broken;
   }
 
-  /** Has a vacant slot filled. */
+  /** Asks a vacant slot to start a worker. */
   request(): void {
     this.isVacant = false;
     this.requested = true;
@@ -71,7 +56,7 @@ class Slot {
   private async untilNeeded(): Promise<boolean> {
     const { pool, parts } = this.group;
     while (!this.finalOutcome && !parts.queue.isDrained) {
-      if (this.isPermanent || this.requested || this.residents.size) return true;
+      if (this.isPermanent || this.requested || this.actors.size) return true;
       if (!this.isVacant) {
         this.isVacant = true;
         pool.$markWorker(this.index, L.WORKER_VACANT);
@@ -80,20 +65,23 @@ class Slot {
     }
     // Actors that have yet to be closed need one more worker, for their last messages.
     this.isVacant = false;
-    await this.residents.close();
-    return !this.finalOutcome && this.residents.size > 0;
+    await this.actors.close();
+    return !this.finalOutcome && this.actors.size > 0;
   }
 
-  /** A source that has never loaded is taken to be wrong, and one that has to be briefly unavailable. */
+  /**
+   * A source that has never loaded is taken to be wrong, so its failure ends the pool. One that has loaded before is
+   * taken to be briefly unavailable, and is tried again.
+   */
   private get isFirstStart(): boolean {
     const { pool, slots } = this.group;
     if (this.isPermanent) return !this.hasStarted;
     return !slots.some((slot) => slot.hasStarted) && !pool.$countWorkers(SERVING | L.WORKER_LEAVING);
   }
 
-  private reportFailedStart({ outcome, hopeless }: WorkerExit): void {
+  private reportFailedStart({ outcome, fatal }: WorkerExit): void {
     const { pool, parts, plan } = this.group;
-    if (hopeless || this.isFirstStart) {
+    if (fatal || this.isFirstStart) {
       this.group.broken ??= outcome;
       if (isSettled(pool.$at)) return;
       settle(pool.$at, outcome);
@@ -105,13 +93,13 @@ class Slot {
     const message = errorMessage(outcome.cause, (cause) => ({ why: outcome.why, cause }));
     if (message) putInCell(parts.failedStart.$at + L.CELL, message);
     report(pool, error);
-    this.residents.rejectQueued(error);
-    if (!this.group.slots.some((slot) => slot.isPromising) && !pool.$countWorkers(SERVING))
+    this.actors.rejectQueued(error);
+    if (!this.group.slots.some((slot) => slot.mayServe) && !pool.$countWorkers(SERVING))
       rejectQueuedJobs(pool, error);
   }
 
   /** Whether it has a worker, or is getting one, and its last start did not fail. */
-  private get isPromising(): boolean {
+  private get mayServe(): boolean {
     return !this.isVacant && !this.isFailing && !this.isDone;
   }
 
@@ -123,6 +111,7 @@ class Slot {
     else if (outcome.why) {
       const { pool, plan } = this.group;
       const title = `${lostJobs ? "A job was lost: its" : "The"} worker "${plan.names[this.index]}"`;
+      // Each job that had no caller is reported. Failing that, the death is, unless somebody knows of it.
       for (let left = lostJobs || (known ? 0 : 1); left > 0; left--)
         report(pool, abnormalExit(title, outcome));
     }
@@ -139,77 +128,64 @@ class Slot {
       this.isVacant = this.requested = false;
       const { outcome, failedToStart } = await this.workers.runWorker((exit) => this.reportExit(exit));
       const last = this.finalOutcome !== undefined || (failedToStart && parts.queue.isDrained);
-      if (last) await this.residents.close();
-      await this.residents.afterWorker(outcome.why ? outcome : (this.finalOutcome ?? outcome), last);
+      if (last) await this.actors.close();
+      await this.actors.afterWorker(outcome.why ? outcome : (this.finalOutcome ?? outcome), last);
       if (!last) await this.workers.backOff(() => parts.queue.isDrained);
     }
     const outcome = this.finalOutcome;
-    if (outcome) await this.residents.afterWorker(outcome, true);
+    if (outcome) await this.actors.afterWorker(outcome, true);
     this.isDone = true;
     pool.$markWorker(this.index, L.WORKER_VACANT);
   }
 }
 
-/**
- * Watches the queue, for two things that no worker can see.
- *
- * A new job wakes one idle worker, whose event loop may be busy in a timer that an earlier job left. So if jobs
- * are still queued a moment after some came in, all workers are woken. And where workers start on demand, jobs
- * that outnumber them get more.
- *
- * Being woken for each job would slow its submitter down. So only the first wakes the supervisor, which then
- * looks at intervals until the pool has gone quiet.
- */
-async function watchQueue(group: Group): Promise<void> {
-  const { pool, slots } = group;
-  const { queue } = group.parts;
-  const vacantSlot = (): Slot | undefined => slots.find((slot) => slot.isVacant);
-  let accepted = 0;
-  const needsLook = (): boolean =>
-    queue.accepted !== accepted || (queue.hasJob && vacantSlot() !== undefined);
-  while (!group.ended) {
-    await later({
-      subject: pool,
-      lists: [queue.waiters, pool.$waiters],
-      quiet: true,
-      attempt: () => (group.ended || needsLook() ? undefined : PENDING),
-    });
-    let started = -1;
-    let movedAt = 0;
-    for (let quietLooks = 0; quietLooks < QUIET_LOOKS && !group.ended; ) {
-      const hasNewJobs = queue.accepted !== accepted;
-      quietLooks = needsLook() ? 0 : quietLooks + 1;
-      accepted = queue.accepted;
-      for (let slot = vacantSlot(); slot && wasm.workers_too_few(pool.$at, queue.$at); slot = vacantSlot())
-        slot.request();
-      const isStarting = pool.$countWorkers(L.WORKER_STARTING | L.WORKER_BACKING_OFF) > 0;
-      if (queue.started !== started || !queue.hasJob || isStarting) {
-        started = queue.started;
-        movedAt = now();
-      } else if (now() - movedAt > STALL_MS) vacantSlot()?.request();
-      await delay(LOOK_MS);
-      if (hasNewJobs && !group.ended && queue.hasJob) wasm.wake_all(queue.waiters);
-    }
+/** The slots of one pool, and what they have in common. */
+class SlotGroup implements WatchedPool {
+  readonly parts: PoolParts;
+  readonly slots: Slot[];
+  /** Why no worker will start again, if a first start has failed. */
+  broken: Outcome | undefined = undefined;
+  hasEnded = false;
+
+  constructor(
+    readonly pool: PoolHandle,
+    readonly plan: WorkerPlan,
+  ) {
+    this.parts = partsOf(pool);
+    this.slots = plan.names.map((_, index) => new Slot(this, index));
+  }
+
+  get hasVacantSlot(): boolean {
+    return this.slots.some((slot) => slot.isVacant);
+  }
+
+  addWorker(): void {
+    this.slots.find((slot) => slot.isVacant)?.request();
+  }
+
+  notifySlots(): void {
+    for (const slot of this.slots) slot.changed.notify();
   }
 }
 
+/** Resolves once the pool has ended. */
 export async function supervisePool(pool: PoolHandle, plan: WorkerPlan): Promise<void> {
-  const parts = partsOf(pool);
-  const group: Group = { pool, parts, plan, slots: [], broken: undefined, ended: false };
-  for (const index of plan.names.keys()) group.slots.push(new Slot(group, index));
+  const group = new SlotGroup(pool, plan);
+  const { queue, errors } = group.parts;
   // Once the pool is closed, any change to it may be the one that lets a slot end.
   watch(pool, pool.$waiters, () => {
-    if (group.ended) return undefined;
-    if (pool.$isDestroyed || parts.queue.isClosed) for (const slot of group.slots) slot.changed.notify();
+    if (group.hasEnded) return undefined;
+    if (pool.$isDestroyed || queue.isClosed) group.notifySlots();
     return PENDING;
   });
   const running = Promise.all(group.slots.map((slot) => slot.run()));
+  // A pool of one permanent worker has no other to wake or to start.
   if (group.slots.length > 1 || !plan.permanent) watchQueue(group);
   await running;
   // Whoever destroyed the pool may have been killed before it had done this.
   closePool(pool);
   rejectQueuedJobs(pool);
-  parts.errors?.close();
-  group.ended = true;
+  errors?.close();
+  group.hasEnded = true;
   pool.$markEnded();
 }

@@ -4,7 +4,8 @@
 import * as L from "../../assembly/layout.js";
 import { type Gate, makeGate } from "../locks/gate.js";
 import { newObject } from "../objects/create.js";
-import { createPool, type StopOptions } from "../pools/pool-base.js";
+import { createPool } from "../pools/create.js";
+import type { StopOptions } from "../pools/pool-base.js";
 import { checkFlag, checkInteger, checkName, checkOptions } from "../runtime/check.js";
 import { asyncDisposeKey, defineHandle, Named, Type } from "../runtime/handle.js";
 import { type AsyncWaitOptions, signalOf, timeoutOf, type WaitOptions } from "../runtime/wait.js";

@@ -5,8 +5,8 @@ import { Box, newBox } from "../objects/box.js";
 import { lookUp, register } from "../objects/registry.js";
 import { unique } from "../runtime/instance.js";
 import { finishBeforeExit, sendToSupervisor, supervisorPort } from "../threads/supervisor-port.js";
+import { withRoom } from "./background.js";
 import type { WorkerPlan } from "./supervised.js";
-import { withRoom } from "./upkeep.js";
 import { makeRemoteLauncher, serveLaunchRequests } from "./worker-launcher.js";
 
 /** In the maker. `makeWorker` is the function of a `{ worker }` source. */
@@ -16,7 +16,7 @@ export function handOver(plan: WorkerPlan, makeWorker: (() => object) | undefine
   const launcher = makeWorker && makeRemoteLauncher(plan.names.length);
   let box: Box;
   try {
-    // The plan is the box's meta, so that one dispose() drops every handle in it.
+    // Handles in an object's meta borrow from its handle, so disposing of the box drops all those in the plan.
     box = new Box(newBox(0, { ...plan, launcher }));
   } finally {
     if (launcher) for (const channel of [launcher.requests, ...launcher.replies]) channel.dispose();

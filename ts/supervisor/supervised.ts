@@ -19,7 +19,7 @@ export interface Launched {
   thread?: Thread;
   cause?: unknown;
   /** No later attempt can succeed either. */
-  hopeless?: boolean;
+  fatal?: boolean;
 }
 
 /** @internal A `{ worker }` function cannot leave its thread, so that thread launches workers on request. */
@@ -36,6 +36,7 @@ export interface WorkerPlan {
   owner: Supervised;
   role: RoleName;
   spec: Spec;
+  /** For a pool: the box that holds its setup, arguments and teardown. */
   extra?: unknown;
   /** One for each slot. */
   names: string[];
@@ -71,7 +72,7 @@ export abstract class Supervised extends Named {
     return {
       subject: this,
       lists: [this.$waiters],
-      // Waits queue up behind one another only while they have something to wait for.
+      // Waits with one key are served in order. After the end a new wait, which may have no time to spare, goes first.
       key: this.$hasEnded ? 0 : this.$waiters,
       attempt: () => (wasm.gate_state(at) ? undefined : PENDING),
     };

@@ -14,8 +14,8 @@ import { closeRequest, startMessageFor, startWorker, tryToRetire } from "../thre
 import type { Thread } from "../threads/thread.js";
 import { upperLayers } from "../threads/upper-layers.js";
 import { deliver, isStoreEmpty, store } from "./attachment-store.js";
+import { withRoom } from "./background.js";
 import { monitor, type Watched } from "./monitor.js";
-import { withRoom } from "./upkeep.js";
 
 type Launch = Extract<Request, { type: "start" | "watch" }>;
 

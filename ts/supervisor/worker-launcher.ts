@@ -11,8 +11,8 @@ import { heapFull, wasm } from "../runtime/instance.js";
 import { PENDING, type Wait } from "../runtime/wait.js";
 import { launch } from "../threads/launch.js";
 import { currentThread } from "../threads/thread.js";
+import { withRoom } from "./background.js";
 import type { Launched, RemoteLauncher, WorkerPlan } from "./supervised.js";
-import { withRoom } from "./upkeep.js";
 
 /** Throws only HeapFullError, after which it is worth trying again. */
 function launchHere(plan: WorkerPlan, index: number, makeWorker?: () => object): Launched {
@@ -83,7 +83,7 @@ export async function launchWorker(plan: WorkerPlan, index: number, first: boole
   if (!first || index >= plan.permanent) await withRoom(() => requests.trySend(index));
   const orphaned = (): Launched => ({
     cause: new Error("The thread that gave its { worker } has ended"),
-    hopeless: true,
+    fatal: true,
   });
   return later<Launched>({
     subject: maker,

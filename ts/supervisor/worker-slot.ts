@@ -6,12 +6,12 @@ import { i32, now, read, wasm } from "../runtime/instance.js";
 import { PENDING } from "../runtime/wait.js";
 import { type Outcome, outcomeOf } from "../threads/outcome.js";
 import type { Thread } from "../threads/thread.js";
+import { withRoom } from "./background.js";
 import type { WorkerPlan } from "./supervised.js";
-import { withRoom } from "./upkeep.js";
 import { launchWorker } from "./worker-launcher.js";
 
-/** A worker that lived this long did not die of starting, even if it had no job. */
-const SETTLED_IN_MS = 10_000;
+/** The death of a worker that lived this long is no sign of a crash loop, even if it had no job. */
+const HEALTHY_AFTER_MS = 10_000;
 const LONGEST_BACKOFF_MS = 5000;
 
 /** How a worker ended. */
@@ -20,7 +20,7 @@ export interface WorkerExit {
   /** It could not be launched, or did not get through loading its source and setting up. */
   failedToStart: boolean;
   /** No later worker could start either. */
-  hopeless: boolean;
+  fatal: boolean;
   /** How many jobs died with it that had no caller to tell. */
   lostJobs: number;
   /** Somebody knows of its death already: a job's caller, or whoever killed it. */
@@ -44,18 +44,18 @@ export class WorkerSlot {
     const began = now();
     const finishedBefore = this.jobsFinished();
     this.plan.owner.$markWorker(this.index, L.WORKER_STARTING);
-    const { thread, cause, hopeless = false } = await launchWorker(this.plan, this.index, !this.used);
+    const { thread, cause, fatal = false } = await launchWorker(this.plan, this.index, !this.used);
     this.used = true;
     const exit = thread
       ? await this.exitOf(thread)
       : {
           outcome: { why: "failed to start", cause },
           failedToStart: true,
-          hopeless,
+          fatal,
           lostJobs: 0,
           known: false,
         };
-    const useful = this.jobsFinished() !== finishedBefore || now() - began > SETTLED_IN_MS;
+    const useful = this.jobsFinished() !== finishedBefore || now() - began > HEALTHY_AFTER_MS;
     const harmless = !exit.outcome.why || exit.outcome.why === "was destroyed" || useful;
     this.backoff = harmless && !exit.failedToStart ? 0 : Math.min(2 * this.backoff + 10, LONGEST_BACKOFF_MS);
     report(exit);
@@ -63,12 +63,13 @@ export class WorkerSlot {
     return exit;
   }
 
-  /** Waits before the next worker, unless the owner is destroyed or `isMoot`, which is asked when it changes. */
-  async backOff(isMoot: () => boolean): Promise<void> {
+  /** Waits before the next worker. The wait ends early if the owner is destroyed, or changes so that `isNeedless`. */
+  async backOff(isNeedless: () => boolean): Promise<void> {
     if (!this.backoff) return;
     const { owner } = this.plan;
     owner.$markWorker(this.index, L.WORKER_BACKING_OFF);
-    const attempt = (): undefined | typeof PENDING => (owner.$isDestroyed || isMoot() ? undefined : PENDING);
+    const attempt = (): undefined | typeof PENDING =>
+      owner.$isDestroyed || isNeedless() ? undefined : PENDING;
     const wait = { subject: owner, lists: [owner.$waiters], quiet: true, attempt };
     await later(wait, { timeout: this.backoff, signal: undefined }).catch(() => {});
   }
@@ -90,7 +91,7 @@ export class WorkerSlot {
     const exit = {
       outcome,
       failedToStart: !thread.$is(L.LOADED | L.DOOMED),
-      hopeless: false,
+      fatal: false,
       lostJobs: read(thread.$at + L.THREAD_LOST_JOBS),
       known: read(thread.$at + L.THREAD_DEATH_REPORTED) !== 0 || outcome.why === "was destroyed",
     };

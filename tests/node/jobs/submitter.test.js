@@ -93,8 +93,9 @@ test("an interrupt ends a loop of calls, however quick they are", () =>
 
 test("a signal that aborts while its job is being encoded cancels the job", () =>
   withPool({}, async (pool) => {
-    const { job, release } = holder();
+    const { job, begun, release } = holder();
     pool.push(job);
+    await begun();
     const controller = new AbortController();
     const input = {
       get field() {
@@ -112,3 +113,23 @@ test("the last call's result can be collected", () =>
     globalThis.gc();
     expect(result.deref()).toBe(undefined);
   }));
+
+test("a caller with a backlog of short jobs gets every result, its interrupt, and another pool's answers", () => {
+  const busyFor = (ms) => {
+    for (const end = performance.now() + ms; performance.now() < end; );
+    return ms;
+  };
+  const backlog = async (pool, other) => {
+    const calls = range(2000).map((n) => pool.run(0.05 + n / 1e6));
+    await calls[300];
+    expect(await other.run(task(() => "answered"))).toBe("answered");
+    expect(await Promise.all(calls)).toEqual(range(2000).map((n) => 0.05 + n / 1e6));
+
+    const more = range(20_000).map(() => pool.run(0.1).catch(({ name }) => name));
+    await more[200];
+    currentThread().interrupt();
+    expect(new Set(await Promise.all(more))).toEqual(new Set([0.1, "InterruptedError"]));
+    expect(pool.stats.queued).toBe(0);
+  };
+  return withPool({}, (other) => withPool({}, (pool) => backlog(pool, other), busyFor));
+});

@@ -1,6 +1,9 @@
+import { mkdtempSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { Worker } from "node:worker_threads";
-import { makeChannel } from "lockword";
-import { expect, test } from "vitest";
+import { makeChannel, runtime } from "lockword";
+import { expect, onTestFinished, test } from "vitest";
 import { task, whichThread, withPool } from "../../support/pools.js";
 import { evaluate, runScript } from "../../support/run.js";
 import { PATIENTLY, range } from "../../support/threads.js";
@@ -48,43 +51,82 @@ test("a pool with every option on finishes its pushed jobs and their teardowns, 
 });
 
 test("at a full heap, workers start and are replaced, accepted jobs run, and failures keep their cause", async () => {
-  const report = await evaluate(
-    async (lw) => {
-      lw.configure({ heapBytes: 2 ** 20 });
-      const gate = lw.makeGate();
-      const body = (job, context) => {
-        const n = typeof job === "number" ? job : context;
-        if (n === 1) throw new RangeError("the real cause");
-        return n === 2 ? process.exit(3) : n;
-      };
-      const setup = (gate) => gate.wait();
-      const pool = lw.makePool(body, {
-        workerCount: 1,
-        idleTimeout: 0,
-        maxJobsPerWorker: 2,
-        setup,
-        args: [gate],
-      });
-      const actors = [undefined, pool].map((pool) =>
-        lw.makeActor(body, { pool, onError: "restart", state: gate }),
-      );
-      const tell = (error) => error.message.match(/real cause|code 3/)?.[0] ?? error.message;
-      const calls = [(n) => pool.run(n), ...actors.map((actor) => (n) => actor.ask([n]))].map((call, index) =>
-        Promise.all((index < 2 ? [0, 1, 2, 3] : [0]).map((n) => call(n).catch(tell))),
-      );
-      const ballast = [];
-      for (let bytes = 4096; bytes >= 0; bytes -= 64) {
-        try {
-          for (;;) ballast.push(lw.makeSharedArray(Uint8Array, bytes));
-        } catch {}
-      }
-      gate.open();
-      const results = await Promise.all(calls);
-      await Promise.all([pool.destroy(), actors[0].destroy()]);
-      return [...results, ballast.length > 0];
-    },
-    { timeout: 15000 },
-  );
+  const report = await evaluate(async (lw) => {
+    lw.configure({ heapBytes: 2 ** 20 });
+    const gate = lw.makeGate();
+    const body = (job, context) => {
+      const n = typeof job === "number" ? job : context;
+      if (n === 1) throw new RangeError("the real cause");
+      return n === 2 ? process.exit(3) : n;
+    };
+    const setup = (gate) => gate.wait();
+    const pool = lw.makePool(body, {
+      workerCount: 1,
+      idleTimeout: 0,
+      maxJobsPerWorker: 2,
+      setup,
+      args: [gate],
+    });
+    const actors = [undefined, pool].map((pool) =>
+      lw.makeActor(body, { pool, onError: "restart", state: gate }),
+    );
+    const tell = (error) => error.message.match(/real cause|code 3/)?.[0] ?? error.message;
+    const calls = [(n) => pool.run(n), ...actors.map((actor) => (n) => actor.ask([n]))].map((call, index) =>
+      Promise.all((index < 2 ? [0, 1, 2, 3] : [0]).map((n) => call(n).catch(tell))),
+    );
+    const ballast = [];
+    for (let bytes = 4096; bytes >= 0; bytes -= 64) {
+      try {
+        for (;;) ballast.push(lw.makeSharedArray(Uint8Array, bytes));
+      } catch {}
+    }
+    gate.open();
+    const results = await Promise.all(calls);
+    await Promise.all([pool.destroy(), actors[0].destroy()]);
+    return [...results, ballast.length > 0];
+  });
   const four = [0, "real cause", "code 3", 3];
   expect(report).toEqual([four, four, [0], true]);
+});
+
+test.each(["a stop", "maxJobsPerWorker", "idleTimeout"])(
+  "a worker that %s ends finishes a write that nobody awaited, and does not wait for a timer or a socket",
+  async (reason) => {
+    const folder = mkdtempSync(join(tmpdir(), "lockword-"));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const leaveThingsPending = async (path, { state: rt }) => {
+      setInterval(() => {}, 1000);
+      (await import("node:net")).createServer().listen(0, "127.0.0.1");
+      (await import("node:fs/promises")).writeFile(path, Buffer.alloc(4_000_000));
+      return rt.currentThread();
+    };
+    const more = { "a stop": {}, maxJobsPerWorker: { maxJobsPerWorker: 1 }, idleTimeout: { idleTimeout: 0 } };
+    await withPool(
+      { ...more[reason], setup: (rt) => rt, args: [runtime] },
+      async (pool) => {
+        const worker = await pool.run(join(folder, "out"));
+        await (reason === "a stop" ? pool.stop(PATIENTLY) : worker.join(PATIENTLY));
+        expect(statSync(join(folder, "out")).size).toBe(4_000_000);
+      },
+      leaveThingsPending,
+    );
+  },
+);
+
+test.each(["pool", "actor"])("a shared array for each job of a %s never fills the heap", async (kind) => {
+  const program = async (lw, kind) => {
+    lw.configure({ heapBytes: 2 ** 26 });
+    const pool = lw.makePool((array) => array.view[0], { workerCount: 2 });
+    const actor = lw.makeActor((_self, array) => array.view[0], { pool });
+    let sum = 0;
+    // In all, these arrays would fill the heap ten times.
+    for (let job = 0; job < 640; job++) {
+      const array = lw.makeSharedArray(Uint8Array, 2 ** 20);
+      array.view[0] = 1;
+      sum += await (kind === "pool" ? pool.run(array) : actor.ask([array]));
+      array.dispose();
+    }
+    return sum;
+  };
+  expect(await evaluate(program, { args: [kind] })).toBe(640);
 });

@@ -1,37 +1,37 @@
-// The actors that live on one slot of a pool: the supervisor's list of them, and the worker's.
+// The actors that one slot of a pool hosts: the supervisor's list of them, and the worker's.
 
 import type { Channel } from "../channels/channel.js";
 import { END } from "../channels/send-receive.js";
 import { wasm } from "../runtime/instance.js";
-import { Notifier, receiveQuietly, withRoom } from "../supervisor/upkeep.js";
+import { Notifier, receiveQuietly, withRoom } from "../supervisor/background.js";
 import type { Outcome } from "../threads/outcome.js";
-import type { Resident, ResidentChannels } from "./shared.js";
+import type { ActorChannels, HostedActor } from "./shared.js";
 
 /** The supervisor's list, which outlasts the slot's workers. */
-export class ResidentRegistry {
-  private readonly residents = new Map<number, Resident>();
-  /** What the present or next worker has yet to be sent. */
-  private unsent = new Set<Resident | null>();
+export class SlotActors {
+  private readonly actors = new Map<number, HostedActor>();
+  /** What the present or next worker has yet to be sent, which is nothing unless the heap is full. */
+  private unsent = new Set<HostedActor | null>();
   private sending = false;
   private complete = false;
   private readonly following: Promise<void>;
 
   constructor(
-    private readonly channels: ResidentChannels,
+    private readonly channels: ActorChannels,
     private readonly onArrival: () => void,
   ) {
     this.following = this.follow(channels.arrivals);
   }
 
   get size(): number {
-    return this.residents.size;
+    return this.actors.size;
   }
 
-  private async follow(arrivals: Channel<Resident | number>): Promise<void> {
+  private async follow(arrivals: Channel<HostedActor | number>): Promise<void> {
     for (let next = await receiveQuietly(arrivals); next !== END; next = await receiveQuietly(arrivals)) {
       if (typeof next === "number") this.remove(next);
       else {
-        this.residents.set(next.id, next);
+        this.actors.set(next.id, next);
         this.assign(next);
         this.onArrival();
       }
@@ -41,15 +41,15 @@ export class ResidentRegistry {
   }
 
   private remove(id: number): void {
-    const resident = this.residents.get(id);
-    if (!resident) return;
-    this.residents.delete(id);
-    this.unsent.delete(resident);
-    resident.dispose();
+    const actor = this.actors.get(id);
+    if (!actor) return;
+    this.actors.delete(id);
+    this.unsent.delete(actor);
+    actor.dispose();
   }
 
-  private async assign(resident: Resident | null): Promise<void> {
-    this.unsent.add(resident);
+  private async assign(actor: HostedActor | null): Promise<void> {
+    this.unsent.add(actor);
     if (this.sending) return;
     const { assignments } = this.channels;
     this.sending = true;
@@ -69,55 +69,55 @@ export class ResidentRegistry {
   }
 
   rejectQueued(error: Error): void {
-    for (const resident of this.residents.values()) resident.$rejectQueued(error);
+    for (const actor of this.actors.values()) actor.$rejectQueued(error);
   }
 
   /** The worker has ended. Ends the actors that do not outlive it, or `all`, and assigns the rest to the next. */
   async afterWorker(outcome: Outcome, all: boolean): Promise<void> {
-    for (const [id, resident] of [...this.residents]) {
-      if (!resident.$at || (!all && resident.$survives())) continue;
-      await withRoom(() => resident.$at && resident.$end(outcome));
+    for (const [id, actor] of [...this.actors]) {
+      if (!actor.$at || (!all && actor.$survives())) continue;
+      await withRoom(() => actor.$at && actor.$end(outcome));
       this.remove(id);
     }
     const { assignments } = this.channels;
     for (let stale = assignments.tryRecv(END); stale !== END; stale = assignments.tryRecv(END))
       stale?.dispose();
     this.unsent.clear();
-    for (const resident of this.residents.values()) this.assign(resident);
+    for (const actor of this.actors.values()) this.assign(actor);
     if (this.complete) this.assign(null);
   }
 }
 
 /** The worker's list. */
-export class ResidentHost {
-  private readonly residents = new Set<Resident>();
+export class WorkerActors {
+  private readonly actors = new Set<HostedActor>();
   private readonly fewer = new Notifier();
   private accepting = true;
   private readonly following: Promise<void>;
 
   /** `onChange` is called when an assignment has been taken, and when an actor has ended. */
   constructor(
-    private readonly channels: ResidentChannels,
+    private readonly channels: ActorChannels,
     private readonly onChange: () => void,
   ) {
     this.following = this.follow(channels.assignments);
   }
 
   get size(): number {
-    return this.residents.size;
+    return this.actors.size;
   }
 
-  /** Whether the worker may end without harm to an actor. */
-  get isUnused(): boolean {
-    return !this.residents.size && !this.channels.assignments.hasMessage;
+  /** Whether it hosts no actor, and has none on the way. */
+  get isEmpty(): boolean {
+    return !this.actors.size && !this.channels.assignments.hasMessage;
   }
 
-  private async follow(assignments: Channel<Resident | null>): Promise<void> {
-    const ended = (resident: Resident): void => {
-      this.residents.delete(resident);
+  private async follow(assignments: Channel<HostedActor | null>): Promise<void> {
+    const ended = (actor: HostedActor): void => {
+      this.actors.delete(actor);
       // If this fails, the supervisor finds the actor ended when the worker ends.
-      wasm.channel_send(this.channels.arrivals.$at, resident.id, 0);
-      resident.dispose();
+      wasm.channel_send(this.channels.arrivals.$at, actor.id, 0);
+      actor.dispose();
       this.fewer.notify();
       this.onChange();
     };
@@ -127,7 +127,7 @@ export class ResidentHost {
       next = await receiveQuietly(assignments)
     ) {
       if (!this.accepting) return;
-      this.residents.add(next);
+      this.actors.add(next);
       next.$host(ended);
       this.onChange();
     }
@@ -143,7 +143,7 @@ export class ResidentHost {
   async closeAll(): Promise<void> {
     this.channels.arrivals.close();
     await this.following;
-    for (const resident of this.residents) resident.close();
-    while (this.residents.size) await this.fewer.wait();
+    for (const actor of this.actors) actor.close();
+    while (this.actors.size) await this.fewer.wait();
   }
 }

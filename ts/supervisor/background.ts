@@ -1,4 +1,4 @@
-// Tools for the library's own background work, which has no caller to throw to, is deaf to interrupts, and
+// Tools for the library's own background work, which has no caller to throw to, ignores interrupts, and
 // keeps no process alive.
 
 import type { Channel } from "../channels/channel.js";
@@ -20,6 +20,7 @@ export async function withRoom<T>(step: () => T): Promise<T> {
   }
 }
 
+/** A receive that is left out of dumps and does not keep the process alive. */
 export function receiveQuietly<T>(channel: Channel<T>): Promise<T | typeof END> {
   return later({
     ...receiveWait<T, T | typeof END>(channel, 0, (value) => value),
@@ -27,8 +28,6 @@ export function receiveQuietly<T>(channel: Channel<T>): Promise<T | typeof END> 
     alone: false,
   });
 }
-
-export { delay };
 
 /** A condition variable for one task of one thread. The task tests its condition again after each wait. */
 export class Notifier {

@@ -1,0 +1,64 @@
+// What the caller of a job can do with it: look at it, take its result, or give it up. The caller must do one of
+// the last two, exactly once, since the job stays allocated until then.
+
+import * as L from "../../assembly/layout.js";
+import { threadAt } from "../objects/lookup.js";
+import { ClosedError } from "../runtime/errors.js";
+import type { Handle } from "../runtime/handle.js";
+import { withReserve } from "../runtime/heap.js";
+import { heapFull, i32, out, wasm } from "../runtime/instance.js";
+import { consumeLater, consumeRich, isDelayed } from "../threads/attachments.js";
+import { abnormalExit, outcomeOf } from "../threads/outcome.js";
+import type { Thread } from "../threads/thread.js";
+
+/** A pool or an actor. */
+export interface JobOwner extends Handle {
+  /** The error for a submission that gave CLOSED or WAIT, or for a job that ended as JOB_REFUSED. */
+  $refusal(code: number): Error;
+}
+
+/** Nanoseconds between looks at a job while spinning. Each look takes the job's cache line from its runner. */
+export const REPLY_PACE = 200;
+
+/** Phases only rise, and those above JOB_RUNNING are the ways in which a job can end. */
+export function phaseOf(job: number): number {
+  return wasm.job_state(job) & L.JOB_PHASE;
+}
+
+function lostError(job: number): Error {
+  return withReserve(() => {
+    const thread = threadAt<Thread>(job + L.JOB_DEAD_RUNNER) as Thread;
+    try {
+      return abnormalExit(`The job was lost: ${thread.$title()}`, outcomeOf(thread));
+    } finally {
+      thread.dispose();
+    }
+  }, "failure");
+}
+
+/**
+ * Gives or throws the result of a job that has ended in `phase`. With `mayAwait` the result may be a promise,
+ * because a browser delivers what was transferred only through the event loop.
+ */
+export function takeResult(owner: JobOwner, job: number, phase: number, mayAwait: boolean): unknown {
+  try {
+    if (phase === L.JOB_LOST) throw lostError(job);
+    if (phase === L.JOB_REFUSED)
+      throw owner.$at ? owner.$refusal(phase) : new ClosedError("The job was refused by a stop");
+    const number = wasm.word_take(job + L.JOB_RESULT);
+    if (!Number.isNaN(number)) return number;
+    const token = i32[out];
+    if (token < 0) throw heapFull();
+    if (phase === L.JOB_THREW) throw consumeRich(token);
+    return mayAwait && isDelayed(token) ? consumeLater(token) : consumeRich(token);
+  } finally {
+    wasm.job_forget(job);
+  }
+}
+
+/** Cancels a queued job, or aborts a running one. `ownerAt` is the address of its pool or actor. */
+export function abandon(ownerAt: number, job: number, kill: boolean): void {
+  const runner = wasm.job_abort(job, kill);
+  wasm.job_forget(job);
+  if (kill && runner) wasm.workers_kill(ownerAt, runner);
+}
