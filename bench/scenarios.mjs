@@ -3,6 +3,7 @@
 import channels from "./scenarios/channels.mjs";
 import locks from "./scenarios/locks.mjs";
 import loops from "./scenarios/loops.mjs";
+import maps from "./scenarios/maps.mjs";
 import modulePool from "./scenarios/module-pool.mjs";
 import pools from "./scenarios/pools.mjs";
 import process from "./scenarios/process.mjs";
@@ -15,6 +16,7 @@ const GROUPS = {
   "Small jobs": pools,
   "A module as a pool": modulePool,
   Channels: channels,
+  "Maps and caches": maps,
   "Counters and locks": locks,
   "Parallel loops": loops,
   "Start-up, idling and crowding": process,
