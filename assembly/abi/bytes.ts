@@ -1,5 +1,6 @@
 // The only message bodies that the core writes or reads: those of byte arrays, as ts/codec has them.
 
+import { LW_BAD_ARGUMENT, LW_HEAP_FULL, LW_OVER_LIMIT } from "../guest/constants";
 import {
   MESSAGE_BODY,
   MESSAGE_BYTES,
@@ -10,7 +11,9 @@ import {
   VIEW_OF_BYTES,
 } from "../layout";
 import { get, set } from "../memory/access";
+import { heapCapacity } from "../memory/heap";
 import { message_new, message_trim } from "../values/message";
+import { isBuffer } from "./checks";
 
 /** Where the last `findBytes` found them. */
 export let foundAt: i32 = 0;
@@ -19,14 +22,16 @@ function byteAt(at: i32): i32 {
   return <i32>load<u8>(<usize>at);
 }
 
-/** An owned message that TypeScript receives as a Uint8Array, or 0. */
-export function bytesMessage(from: i32, length: i32): i32 {
+/** An owned message that TypeScript receives as a Uint8Array, or the code of a failure. */
+export function copyBytes(from: i32, length: i32): i32 {
+  if (length > heapCapacity() >> 2) return LW_OVER_LIMIT;
+  if (!isBuffer(from, length)) return LW_BAD_ARGUMENT;
   const end = MESSAGE_BYTES + length;
   const message = message_new(end, 0, 0);
-  if (!message) return 0;
+  if (!message) return LW_HEAP_FULL;
   store<u8>(<usize>(message + MESSAGE_BODY), <u8>TAG_BYTES);
   set(message + MESSAGE_BODY + 1, length);
-  memory.copy(<usize>(message + MESSAGE_BYTES), <usize>from, <usize>length);
+  if (length) memory.copy(<usize>(message + MESSAGE_BYTES), <usize>from, <usize>length);
   message_trim(message, end, end);
   return message;
 }

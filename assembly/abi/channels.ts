@@ -6,25 +6,20 @@ import {
   LW_BAD_ARGUMENT,
   LW_BYTES,
   LW_HAND_FULL,
-  LW_HEAP_FULL,
   LW_NOT_JOINED,
   LW_NUMBER,
   LW_OK,
   LW_OTHER,
-  LW_OVER_LIMIT,
   LW_TOO_SMALL,
   LW_UNBOUNDED,
   LW_WRONG_TYPE,
 } from "../guest/constants";
-import { CHANNEL, DONE, HEAP, R_OUT, TOKEN_NAN, UNBOUNDED, WAIT } from "../layout";
-import { get } from "../memory/access";
-import { heapCapacity } from "../memory/heap";
-import { me } from "../memory/self";
+import { CHANNEL, DONE, HEAP, TOKEN_NAN, UNBOUNDED, WAIT } from "../layout";
 import { channel_new } from "../sweeping";
 import { drop } from "../threads/sweep";
 import { channel_recv_blocking, channel_send_blocking } from "./blocking";
-import { bytesMessage, findBytes, foundAt } from "./bytes";
-import { checkObject, checkWait, codeOf, isBuffer, isJoined, report } from "./checks";
+import { copyBytes, findBytes, foundAt } from "./bytes";
+import { checkObject, checkWait, codeOf, isBuffer, isJoined, report, tokenWith } from "./checks";
 import { forGuest } from "./storage";
 import { beginWait, endWait, ON_CHANNEL } from "./waits";
 
@@ -65,15 +60,8 @@ export function lw_send_number(channel: i32, number: f64, timeout: f64): i32 {
 export function lw_send_bytes(channel: i32, from: i32, length: i32, timeout: f64): i32 {
   const code = checkWait(channel, CHANNEL, timeout);
   if (code < 0) return code;
-  if (length > heapCapacity() >> 2) return LW_OVER_LIMIT;
-  if (!isBuffer(from, length)) return LW_BAD_ARGUMENT;
-  const message = bytesMessage(length ? from : 0, length);
-  return message ? send(channel, 0, message, timeout) : LW_HEAP_FULL;
-}
-
-/** The token or the code that came with what the core received; 0 for a number. */
-function tokenWith(number: f64): i32 {
-  return F64.isNaN(number) ? get(me + R_OUT) : 0;
+  const message = copyBytes(from, length);
+  return message < 0 ? message : send(channel, 0, message, timeout);
 }
 
 export function lw_recv(channel: i32, timeout: f64): i32 {

@@ -28,6 +28,7 @@ import {
   KIND,
   NOT_OWNER,
   PAGE_BITS,
+  R_OUT,
   REFS,
 } from "../layout";
 import { get, read } from "../memory/access";
@@ -77,6 +78,11 @@ export function checkObject(object: i32, kind: i32): i32 {
 export function checkWait(object: i32, kind: i32, timeout: f64): i32 {
   const code = checkObject(object, kind);
   return code === LW_OK && F64.isNaN(timeout) ? LW_BAD_ARGUMENT : code;
+}
+
+/** The token or the code that came with a value from the core; 0 for a number. */
+export function tokenWith(number: f64): i32 {
+  return F64.isNaN(number) ? get(me + R_OUT) : 0;
 }
 
 /** The guest's code for a result of the core's. Whatever would have had to wait has timed out. */

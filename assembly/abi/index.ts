@@ -26,5 +26,16 @@ export {
   lw_word_get,
 } from "./counters";
 export { lw_lock, lw_make_lock, lw_unlock } from "./locks";
+export {
+  lw_make_map,
+  lw_map_add,
+  lw_map_clear,
+  lw_map_delete,
+  lw_map_get_bytes,
+  lw_map_get_number,
+  lw_map_set_bytes,
+  lw_map_set_number,
+  lw_map_size,
+} from "./maps";
 export { lw_alloc, lw_alloc_local, lw_free, lw_release, lw_retain } from "./storage";
 export { lw_abi_version, lw_join, lw_join_as, lw_leave, lw_reap, lw_set_up, lw_thread } from "./threads";

@@ -1,7 +1,7 @@
 // The constants of the ABI. A value, once released, never changes; lockword.h has the same ones.
 
 /** Grows when exports are added. Nothing is ever removed or changed. */
-export const LW_ABI_VERSION: i32 = 1;
+export const LW_ABI_VERSION: i32 = 2;
 
 export const LW_OK: i32 = 0;
 /** The lock is taken, and its last holder ended without releasing it. */
@@ -28,6 +28,7 @@ export const LW_ALREADY: i32 = -13;
 export const LW_TOO_SMALL: i32 = -14;
 export const LW_WRONG_TYPE: i32 = -15;
 export const LW_HAND_FULL: i32 = -16;
+export const LW_NOT_FOUND: i32 = -17;
 
 // Flags for `lw_make_lock`.
 export const LW_IMPORTANT: i32 = 1;

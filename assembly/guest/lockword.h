@@ -9,7 +9,7 @@
 #include <stdint.h>
 
 /* Grows when functions are added. Nothing is ever removed or changed. */
-#define LW_ABI_VERSION 1
+#define LW_ABI_VERSION 2
 
 #define LW_OK 0
 /* The lock is taken, and its last holder ended without releasing it. */
@@ -36,6 +36,7 @@
 #define LW_TOO_SMALL (-14)
 #define LW_WRONG_TYPE (-15)
 #define LW_HAND_FULL (-16)
+#define LW_NOT_FOUND (-17)
 
 /* Flags for lw_make_lock. */
 #define LW_IMPORTANT 1
@@ -52,7 +53,7 @@
 /* The smallest memory that lw_set_up accepts, in pages of 64 KiB. */
 #define LW_MIN_PAGES 512
 
-/* A lock, counter or channel. */
+/* A lock, counter, channel or map. */
 typedef int32_t lw_address;
 
 #ifdef __cplusplus
@@ -72,7 +73,7 @@ int32_t LW_IMPORT(lw_thread)(void);
 int32_t LW_IMPORT(lw_leave)(void);
 /* Cleans up after a thread that will certainly never run again. */
 int32_t LW_IMPORT(lw_reap)(int32_t id);
-/* The code of the last allocation, counter operation or lw_take_number. */
+/* The code of the last call whose result is a pointer, a counter's value or a double. */
 int32_t LW_IMPORT(lw_status)(void);
 
 /* Zeroed and aligned to 16, or null. Any thread may free it. */
@@ -85,6 +86,8 @@ int32_t LW_IMPORT(lw_free)(void *pointer);
 lw_address LW_IMPORT(lw_make_lock)(int32_t flags);
 lw_address LW_IMPORT(lw_make_counter)(void);
 lw_address LW_IMPORT(lw_make_channel)(int32_t capacity);
+/* The seed keys the hash function. Give random bits, so that nobody can choose keys that collide. */
+lw_address LW_IMPORT(lw_make_map)(uint64_t seed_low, uint64_t seed_high);
 int32_t LW_IMPORT(lw_retain)(lw_address address);
 int32_t LW_IMPORT(lw_release)(lw_address address);
 
@@ -114,6 +117,18 @@ int32_t LW_IMPORT(lw_take_bytes)(void *to, int32_t capacity);
 /* Sends on the message in hand, if that needs no wait. */
 int32_t LW_IMPORT(lw_forward)(lw_address channel);
 int32_t LW_IMPORT(lw_discard)(void);
+
+/* A key is any bytes. Those that are UTF-8 are the same key as that string in TypeScript. */
+int32_t LW_IMPORT(lw_map_set_number)(lw_address map, const void *key, int32_t key_length, double value);
+int32_t LW_IMPORT(lw_map_set_bytes)(lw_address map, const void *key, int32_t key_length, const void *from, int32_t length);
+double LW_IMPORT(lw_map_get_number)(lw_address map, const void *key, int32_t key_length);
+/* Gives the value's length. If that is above the capacity, it has copied nothing. */
+int32_t LW_IMPORT(lw_map_get_bytes)(lw_address map, const void *key, int32_t key_length, void *to, int32_t capacity);
+/* Adds to a number, starting from 0, and gives the value before. */
+double LW_IMPORT(lw_map_add)(lw_address map, const void *key, int32_t key_length, double diff);
+int32_t LW_IMPORT(lw_map_delete)(lw_address map, const void *key, int32_t key_length);
+int32_t LW_IMPORT(lw_map_clear)(lw_address map);
+int32_t LW_IMPORT(lw_map_size)(lw_address map);
 
 #undef LW_IMPORT
 

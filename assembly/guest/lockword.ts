@@ -11,7 +11,7 @@ export declare function lw_thread(): i32;
 export declare function lw_leave(): i32;
 /** Cleans up after a thread that will certainly never run again. */
 export declare function lw_reap(id: i32): i32;
-/** The code of the last allocation, counter operation or `lw_take_number`. */
+/** The code of the last call whose result is a pointer, a counter's value or an f64. */
 export declare function lw_status(): i32;
 
 /** Zeroed and aligned to 16, or 0. Any thread may free it. */
@@ -24,6 +24,8 @@ export declare function lw_free(pointer: usize): i32;
 export declare function lw_make_lock(flags: i32): i32;
 export declare function lw_make_counter(): i32;
 export declare function lw_make_channel(capacity: i32): i32;
+/** The seed keys the hash function. Give random bits, so that nobody can choose keys that collide. */
+export declare function lw_make_map(seedLow: u64, seedHigh: u64): i32;
 export declare function lw_retain(address: i32): i32;
 export declare function lw_release(address: i32): i32;
 
@@ -53,3 +55,15 @@ export declare function lw_take_bytes(to: usize, capacity: i32): i32;
 /** Sends on the message in hand, if that needs no wait. */
 export declare function lw_forward(channel: i32): i32;
 export declare function lw_discard(): i32;
+
+// A key is any bytes. Those that are UTF-8 are the same key as that string in TypeScript.
+export declare function lw_map_set_number(map: i32, key: usize, keyLength: i32, value: f64): i32;
+export declare function lw_map_set_bytes(map: i32, key: usize, keyLength: i32, from: usize, length: i32): i32;
+export declare function lw_map_get_number(map: i32, key: usize, keyLength: i32): f64;
+/** Gives the value's length. If that is above the capacity, it has copied nothing. */
+export declare function lw_map_get_bytes(map: i32, key: usize, keyLength: i32, to: usize, capacity: i32): i32;
+/** Adds to a number, starting from 0, and gives the value before. */
+export declare function lw_map_add(map: i32, key: usize, keyLength: i32, diff: f64): f64;
+export declare function lw_map_delete(map: i32, key: usize, keyLength: i32): i32;
+export declare function lw_map_clear(map: i32): i32;
+export declare function lw_map_size(map: i32): i32;

@@ -9,7 +9,7 @@
 import { add64, get, read, read64, write } from "../memory/access";
 import { mySlot } from "../memory/self";
 import { isRunning } from "./computation";
-import { bytesIn, entriesIn, found, isCache, readEntry, release, remove, written } from "./entry";
+import { bytesIn, entriesIn, found, readEntry, release, remove, written } from "./entry";
 import { beginExpiryScan, endExpiryScan, NEVER } from "./expiry";
 import {
   CACHE_COUNTS,
@@ -79,7 +79,7 @@ function evict(map: i32, count: i32, spared: i32, now: u64): i32 {
 
 /** After a write: evicts until the cache is within its bounds, but not the entry just written. */
 export function enforceBounds(map: i32, now: u64): void {
-  if (isCache(map) && isOverBounds(map)) evict(map, 0, written, now);
+  if (isOverBounds(map)) evict(map, 0, written, now);
 }
 
 /** Evicts `count` entries to make room in the heap. False if there was none to evict. */
@@ -102,6 +102,10 @@ export function cache_expire(map: i32, now: f64): void {
 
 export function cache_bytes(map: i32): i32 {
   return max(bytesIn(read64(map + MAP_TOTALS)), 0);
+}
+
+export function cache_max_bytes(map: i32): i32 {
+  return get(map + MAP_MAX_BYTES);
 }
 
 export function cache_evictions(map: i32): f64 {

@@ -14,7 +14,7 @@ import { add64, cas64, get, get64, highHalf, read64, set, set64 } from "../memor
 import { protect, protects, retireProtected, VALUE_HAZARD } from "../memory/hazard";
 import { alloc, enterLimbo, free, leaveLimbo, roundedBytes } from "../memory/heap";
 import { me } from "../memory/self";
-import { isBlock, shedWord } from "../values/word";
+import { isBlock, isNumber, shedWord } from "../values/word";
 import { noteExpiry } from "./expiry";
 import { compareKey, copyKeyTo, entryBytes, keyOrder, newEntryBytes } from "./key";
 import {
@@ -70,7 +70,6 @@ function shareOf(map: i32, size: i32, word: u64): u64 {
 
 /** Whether the key, with the pending value, would by itself be more than the cache may hold. */
 export function isOversized(map: i32): bool {
-  if (!isCache(map)) return false;
   return bytesIn(shareOf(map, newEntryBytes(), get64(me + R_POCKET))) > get(map + MAP_MAX_BYTES);
 }
 
@@ -139,7 +138,7 @@ export function readEntry(map: i32, now: u64): bool {
 export function compareCursor(): i32 {
   if (!current) return 1;
   const order = currentOrder();
-  return order === keyOrder ? compareKey(current) : order < keyOrder ? -1 : 1;
+  return order === keyOrder ? inline.always(compareKey(current)) : order < keyOrder ? -1 : 1;
 }
 
 /**
@@ -148,7 +147,7 @@ export function compareCursor(): i32 {
  */
 export function find(map: i32, now: u64): void {
   while (true) {
-    seek(map, keyOrder);
+    inline.always(seek(map, keyOrder));
     let comparison = inline.always(compareCursor());
     while (comparison < 0 && advance()) comparison = compareCursor();
     if (comparison > 0) {
@@ -199,7 +198,10 @@ function insert(map: i32): i32 {
 export function commit(map: i32): i32 {
   if (!found) return insert(map);
   written = current;
-  return exchange(map, get64(me + R_POCKET)) ? DONE : CHANGED;
+  const after = get64(me + R_POCKET);
+  // One number in place of another changes no total, and leaves nothing to free.
+  if (isNumber(found) && isNumber(after)) return cas64(current + ENTRY_VALUE, found, after) ? DONE : CHANGED;
+  return exchange(map, after) ? DONE : CHANGED;
 }
 
 /** Frees the entries of a map that no thread can reach, until one has a block to scrap. False once all are gone. */

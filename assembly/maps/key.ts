@@ -51,7 +51,7 @@ export function useKey(map: i32, at: i32, form: i32): void {
   keyForm = form;
   wholeBytes = length & ~7;
   tail = length & 7 ? get64(at + length - 8) >> <u64>(64 - ((length & 7) << 3)) : 0;
-  keyOrder = <u32>(sipHash(map + MAP_SEED) >> 32) | ENTRY_BITS;
+  keyOrder = <u32>(inline.always(sipHash(map + MAP_SEED)) >> 32) | ENTRY_BITS;
 }
 
 /** Orders keys whose hashes are equal. Below 0 if the entry's key comes first, 0 if it is the same key. */

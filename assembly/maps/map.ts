@@ -90,7 +90,7 @@ function giveFound(): f64 {
   if (!isBlock(word)) {
     version = word;
     expiryFound = 0;
-    release();
+    inline.always(release());
     return word ? inline.always(unpack(word)) : fail(ABSENT);
   }
   version = versionOf(word);
@@ -118,18 +118,18 @@ export function map_release(): void {
 
 /** Ends a write, and frees a value that was not stored. */
 export function finishWrite(map: i32, result: i32, now: f64): i32 {
-  if (result === DONE) enforceBounds(map, <u64>now);
-  else shedWord(me + R_POCKET);
+  if (result !== DONE) shedWord(me + R_POCKET);
   set64(me + R_POCKET, 0);
-  release();
+  if (result === DONE && isCache(map)) enforceBounds(map, <u64>now);
+  inline.always(release());
   return result;
 }
 
 /** Makes a value pending, ready for the key's entry. DONE, or else HEAP_FULL or OVER_LIMIT. */
 export function beginWrite(map: i32, number: f64, token: i32, expiry: f64): i32 {
   inline.always(putWord(me + R_POCKET, number, token));
-  if (!preparePending(map, <u64>expiry)) return HEAP_FULL;
-  return isOversized(map) ? OVER_LIMIT : DONE;
+  if ((token || expiry) && !preparePending(map, <u64>expiry)) return HEAP_FULL;
+  return isCache(map) && isOversized(map) ? OVER_LIMIT : DONE;
 }
 
 /** DONE, HEAP_FULL, or OVER_LIMIT if the entry alone is more than the cache may hold. */

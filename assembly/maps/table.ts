@@ -38,13 +38,16 @@ function sentinelOf(map: i32, level: i32, index: i32): i32 {
 /** The sentinel of the nearest usable bucket at or before that order. */
 function bucketFor(map: i32, order: u32): i32 {
   const buckets = read(map + MAP_BUCKETS);
-  // Clearing the lowest bit of a bucket's order gives the bucket whose range it split.
-  for (let start = order & ~(u32.MAX_VALUE >> <u32>(32 - clz<i32>(buckets))); start; start &= start - 1) {
-    const zeros = <i32>ctz<u32>(start);
-    const level = 31 - zeros;
-    const index = <i32>((start >> <u32>zeros) >> 1);
-    if ((1 << level) + index > buckets) continue;
-    const sentinel = inline.always(sentinelOf(map, level, index));
+  if (!buckets) return map + MAP_HEAD;
+  // Of the order's top bits, the last chooses between a bucket of the newest level and the bucket that it splits.
+  // It is cleared if the new bucket is yet to be made, without a branch that could not be predicted.
+  const newest = 31 - clz<i32>(buckets);
+  const topBits = <i32>(order >> <u32>(31 - newest));
+  const isMissing = <i32>((1 << newest) + (topBits >> 1) > buckets);
+  // Clearing the lowest set bit gives the bucket whose range this one split.
+  for (let start = topBits & ~isMissing; start; start &= start - 1) {
+    const zeros = ctz<i32>(start);
+    const sentinel = inline.always(sentinelOf(map, newest - zeros, start >> (zeros + 1)));
     if (read(sentinel + NODE_ORDER) & READY) return sentinel;
   }
   return map + MAP_HEAD;
@@ -52,7 +55,7 @@ function bucketFor(map: i32, order: u32): i32 {
 
 /** Puts the cursor on the first node whose order is at least `order`, not counting a sentinel just there. */
 export function seek(map: i32, order: u32): void {
-  seekFrom(inline.always(bucketFor(map, order)), order);
+  inline.always(seekFrom(inline.always(bucketFor(map, order)), order));
 }
 
 /** Moves the cursor on, as far as the next entry or the end. It may meet an entry of the same order again. */

@@ -2,13 +2,10 @@
 
 export const KEYS = 100_000;
 
-/** A prime that divides no count of keys, so that steps of this size visit them all, far from the last. */
+/** A prime that divides no count of keys, so that steps of this size visit them all, each far from the last. */
 const STRIDE = 48_271;
 
 export const keyOf = (index) => `user:${index}`;
-/** Parsing makes the strings flat, as keys that came from a request or a file are. */
-export const makeKeys = (count) =>
-  JSON.parse(JSON.stringify(Array.from({ length: count }, (_, i) => keyOf(i))));
 
 export const rowOf = (id) => ({
   id,
@@ -18,59 +15,68 @@ export const rowOf = (id) => ({
   active: true,
 });
 
-// Each loop makes `count` operations on scattered keys, and gives how many were right. Key number i holds i.
+/**
+ * The keys to ask for, in an order that is unrelated to the one in which they were stored; `ids` has their numbers.
+ * Parsing makes them new, flat strings that lie side by side, as keys that came in a request or a file do.
+ */
+export function makeRequests(size, length = size) {
+  const ids = Int32Array.from({ length }, (_, step) => (step * STRIDE) % size);
+  return { ids, keys: JSON.parse(JSON.stringify(Array.from(ids, keyOf))) };
+}
 
-export function getNumbers(store, keys, count, at = 0) {
+// Each loop makes `count` operations, and gives how many were right. Key number i holds i, or the row of that id.
+
+export function getNumbers(store, { ids, keys }, count, at = 0) {
   let right = 0;
   for (let i = 0; i < count; i++) {
-    at = (at + STRIDE) % keys.length;
-    if (store.get(keys[at]) === at) right++;
+    if (++at === keys.length) at = 0;
+    if (store.get(keys[at]) === ids[at]) right++;
   }
   return right;
 }
 
-export function getRows(store, keys, count, at = 0) {
+export function getRows(store, { ids, keys }, count, at = 0) {
   let right = 0;
   for (let i = 0; i < count; i++) {
-    at = (at + STRIDE) % keys.length;
-    if (store.get(keys[at]).id === at) right++;
+    if (++at === keys.length) at = 0;
+    if (store.get(keys[at]).id === ids[at]) right++;
   }
   return right;
 }
 
 /** One operation in ten is a write. */
-export function getAndSet(store, keys, count, at = 0) {
+export function getAndSet(store, { ids, keys }, count, at = 0) {
   let right = 0;
   for (let i = 0; i < count; i++) {
-    at = (at + STRIDE) % keys.length;
-    if (i % 10 === 0 ? store.set(keys[at], at) : store.get(keys[at]) === at) right++;
+    if (++at === keys.length) at = 0;
+    if (i % 10 === 0 ? store.set(keys[at], ids[at]) : store.get(keys[at]) === ids[at]) right++;
   }
   return right;
 }
 
-/** Stores `value` under each key that it visits, and gives the last of them. */
-export function setNumbers(set, keys, count, value, at = 0) {
+/** `counts` has the value that the store should hold for each of the keys. */
+export function incfNumbers(store, { keys }, count, counts, at = 0) {
+  let right = 0;
   for (let i = 0; i < count; i++) {
-    at = (at + STRIDE) % keys.length;
+    if (++at === keys.length) at = 0;
+    if (store.incf(keys[at]) === counts[at]++) right++;
+  }
+  return right;
+}
+
+/** Stores `value` under `count` keys, and gives the last of them. */
+export function setNumbers(set, { keys }, count, value, at = 0) {
+  for (let i = 0; i < count; i++) {
+    if (++at === keys.length) at = 0;
     set(keys[at], value);
   }
   return keys[at];
 }
 
-/** `counts` has the values that the store should hold, in the order in which the keys are visited. */
-export function incfNumbers(store, keys, count, counts, at = 0) {
-  let right = 0;
-  for (let i = 0; i < count; i++) {
-    at = (at + STRIDE) % keys.length;
-    if (store.incf(keys[at]) === counts[i % keys.length]++) right++;
-  }
-  return right;
-}
-
 /** A thread that runs one of the loops for each count that it receives. */
 export function serve(map, loop, start, counts, results) {
-  const [keys, run] = [makeKeys(KEYS), { getNumbers, getAndSet }[loop]];
-  for (;;) results.sendSync(run(map, keys, counts.recvSync(), start));
+  const [requests, run] = [makeRequests(KEYS), { getNumbers, getAndSet }[loop]];
+  for (;;) results.sendSync(run(map, requests, counts.recvSync(), start));
 }
 
 /** The same `length` draws on every run. The key of rank r is drawn in proportion to 1 / r^exponent. */

@@ -3,7 +3,7 @@
 import * as work from "../maps/workloads.mjs";
 import { counted, faster, within } from "./fields.mjs";
 
-const { KEYS, keyOf, makeKeys } = work;
+const { KEYS, keyOf, makeRequests } = work;
 
 /** With no flush to disk, and with the shapes of rows stored once, which are its fastest settings. */
 async function openLmdb() {
@@ -35,35 +35,34 @@ const STORES = {
   },
 };
 
-function* entriesOf(keys, valueAt = (index) => index) {
-  for (let index = 0; index < keys.length; index++) yield [keys[index], valueAt(index)];
+function* entriesOf(size, valueAt = (index) => index) {
+  for (let index = 0; index < size; index++) yield [keyOf(index), valueAt(index)];
 }
 
-/** A contestant whose run is `drive(store, keys)`. */
+/** A contestant whose run is `drive(store, requests)`. */
 const filled = (name, drive, valueAt) => async () => {
   if (name === "lmdb" && !globalThis.process) return "Node only";
-  const keys = makeKeys(KEYS);
-  return drive(await STORES[name](entriesOf(keys, valueAt)), keys);
+  return drive(await STORES[name](entriesOf(KEYS, valueAt)), makeRequests(KEYS));
 };
 const each = (names, setUp) => Object.fromEntries(names.map((name) => [name, setUp(name)]));
-const looping = (loop) => (store, keys) => (count) => loop(store, keys, count);
+const looping = (loop) => (store, requests) => (count) => loop(store, requests, count);
 
 /** lmdb makes a whole run's writes in one transaction. */
-function writing(store, keys) {
+function writing(store, requests) {
   const set = store.putSync
     ? (key, value) => store.putSync(key, value)
     : (key, value) => store.set(key, value);
   let value = 0;
   return (count) => {
-    const write = () => work.setNumbers(set, keys, count, --value);
+    const write = () => work.setNumbers(set, requests, count, --value);
     const last = store.putSync ? store.transactionSync(write) : write();
     return store.get(last) === value ? count : 0;
   };
 }
 
-function counting(store, keys) {
-  const counts = new Int32Array(keys.length);
-  return (count) => work.incfNumbers(store, keys, count, counts);
+function counting(store, requests) {
+  const counts = new Int32Array(KEYS);
+  return (count) => work.incfNumbers(store, requests, count, counts);
 }
 
 /** The threads share a run's operations, and start far apart among the keys. */
@@ -94,18 +93,18 @@ const twoThreads = (loop, times) => ({
 /** The figure is the time of a read among `size` entries, as a multiple of that among 100,000. */
 const slowdownAt = (size) => ({
   contestants: each(["lockword", "Map"], (name) =>
-    filled(name, async (small, fewKeys) => {
-      const manyKeys = makeKeys(size);
-      const large = await STORES[name](entriesOf(manyKeys));
+    filled(name, async (small, fewRequests) => {
+      const manyRequests = makeRequests(size, 1e6);
+      const large = await STORES[name](entriesOf(size));
       return (count) => {
         const [few, many] = [
-          [small, fewKeys],
-          [large, manyKeys],
-        ].map(([store, keys]) => {
+          [small, fewRequests],
+          [large, manyRequests],
+        ].map(([store, requests]) => {
           // The other store has just pushed this one out of the processor's caches.
-          work.getNumbers(store, keys, KEYS, 1);
+          work.getNumbers(store, requests, KEYS, requests.ids.length / 2);
           const start = performance.now();
-          return { right: work.getNumbers(store, keys, count), ms: performance.now() - start };
+          return { right: work.getNumbers(store, requests, count), ms: performance.now() - start };
         });
         return { result: Math.min(few.right, many.right), value: many.ms / few.ms };
       };
@@ -137,7 +136,7 @@ async function bytesPerEntry() {
   const { heapStats, makeSharedMap } = await import("lockword");
   return (count) => {
     const before = heapStats().largestFree;
-    const map = makeSharedMap(entriesOf(makeKeys(count)));
+    const map = makeSharedMap(entriesOf(count));
     return { result: map.size, value: (before - heapStats().largestFree) / count };
   };
 }
@@ -150,7 +149,10 @@ const CACHES = {
 /** A miss stores the key. The warm-up run fills the cache. */
 const missRate = (size) => ({
   contestants: each(Object.keys(CACHES), (name) => async () => {
-    const [cache, trace] = [await CACHES[name](size), work.zipfTrace(makeKeys(KEYS), 1_000_000, 0.9)];
+    const [cache, trace] = [
+      await CACHES[name](size),
+      work.zipfTrace(makeRequests(KEYS).keys, 1_000_000, 0.9),
+    ];
     let at = 0;
     return (count) => {
       let misses = 0;

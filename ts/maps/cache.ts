@@ -2,6 +2,7 @@ import * as M from "../../assembly/maps/layout.js";
 import { beginAsync } from "../runtime/async-wait.js";
 import { beginSync } from "../runtime/blocking.js";
 import { checkFunction, checkInteger, checkName, checkOptions, refuse } from "../runtime/check.js";
+import { HeapFullError } from "../runtime/errors.js";
 import { defineHandle, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
 import { ready } from "../runtime/time-slice.js";
@@ -81,8 +82,29 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
   }
 
   /** @internal */
-  override $withRoom<T>(map: number, step: () => T): T {
-    return withRoom(map, step);
+  override $write(
+    map: number,
+    key: K,
+    value: V,
+    expiry: number,
+    now: number,
+    condition?: bigint | number,
+  ): boolean {
+    return withRoom(map, () => {
+      try {
+        return super.$write(map, key, value, expiry, now, condition);
+      } catch (error) {
+        // Evicting would be in vain for a value that the cache may not hold. The encoder asks for up to twice the need.
+        const isOversized =
+          error instanceof HeapFullError && wasm.heap_refused() > 2 * wasm.cache_max_bytes(map);
+        throw isOversized ? this.$oversized(key) : error;
+      }
+    });
+  }
+
+  /** @internal */
+  override $next(after: K | undefined, withValue: boolean): [K, V] | typeof MISSING {
+    return withRoom(this.$live(), () => super.$next(after, withValue));
   }
 
   /** Exact while no thread writes. Removes the entries that have expired, which may take a pass over them all. */

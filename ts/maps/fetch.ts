@@ -116,9 +116,12 @@ export class Fetch<K extends MapKey, V> {
 
   private wait(): Wait<void> {
     const { followed } = this;
+    const list = wasm.fetch_waiters(followed);
     return {
       subject: this.subject(),
-      lists: [wasm.fetch_waiters(followed)],
+      lists: [list],
+      key: list,
+      overtakes: true,
       attempt: () => (wasm.fetch_state(followed) === M.FETCH_RUNNING ? PENDING : undefined),
     };
   }

@@ -12,7 +12,7 @@ import { checkKey, keyAt, keyOfEntry, type MapKey, stageKey, unstageKey } from "
  * lock, and each operation on a key is atomic.
  */
 export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
-  // A cache overrides the next four methods.
+  // A cache overrides these methods, to add its clock and to evict when the heap is full.
 
   /** @internal The time by which entries expire, or 0 if they never do. */
   $now(): number {
@@ -29,16 +29,23 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
     return valueFrom(lookUp(map, key, 0, M.PEEK)) as V | typeof MISSING;
   }
 
-  /** @internal Runs a step that needs heap, and that changes nothing if it fails. */
-  $withRoom<T>(_map: number, step: () => T): T {
-    return step();
-  }
-
   /** @internal As `store`, but true if it stored. */
   $write(map: number, key: K, value: V, expiry: number, now: number, condition?: bigint | number): boolean {
-    const result = this.$withRoom(map, () => store(map, key, value, expiry, now, condition));
+    const result = store(map, key, value, expiry, now, condition);
     if (result === L.OVER_LIMIT) throw this.$oversized(key);
     return result === L.DONE;
+  }
+
+  /** @internal The entry after that key, or the first, or MISSING at the end. */
+  $next(after: K | undefined, withValue: boolean): [K, V] | typeof MISSING {
+    const map = this.$live();
+    const now = this.$now();
+    const form = after === undefined ? M.NO_KEY : stageKey(after);
+    const result = wasm.map_next(map, keyAt, form, now);
+    unstageKey();
+    if (Number.isNaN(result) && i32[out] === M.ABSENT) return MISSING;
+    const key = keyOfEntry() as K;
+    return [key, (withValue ? valueFrom(result) : isPresent(result)) as V];
   }
 
   /** @internal */
@@ -140,22 +147,10 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
     );
   }
 
-  /** @internal The entry after that key, or the first, or MISSING at the end. */
-  $next(after: K | undefined, withValue: boolean): [K, V] | typeof MISSING {
-    const map = this.$live();
-    const now = this.$now();
-    const form = after === undefined ? M.NO_KEY : stageKey(after);
-    const result = wasm.map_next(map, keyAt, form, now);
-    unstageKey();
-    if (Number.isNaN(result) && i32[out] === M.ABSENT) return MISSING;
-    const key = keyOfEntry() as K;
-    return [key, (withValue ? valueFrom(result) : isPresent(result)) as V];
-  }
-
   /** @internal */
   *$iterate<T>(withValue: boolean, pick: (entry: [K, V]) => T): IterableIterator<T> {
     for (let key: K | undefined; ; ) {
-      const entry: [K, V] | typeof MISSING = this.$withRoom(this.$live(), () => this.$next(key, withValue));
+      const entry: [K, V] | typeof MISSING = this.$next(key, withValue);
       if (entry === MISSING) return;
       key = entry[0];
       yield pick(entry);

@@ -124,6 +124,7 @@ export interface Core {
   cache_evict(map: At, count: number, now: number): number;
   cache_expire(map: At, now: number): void;
   cache_bytes(map: At): number;
+  cache_max_bytes(map: At): number;
   cache_evictions(map: At): number;
   cache_lookups(map: At, hits: Flag): number;
   fetch_begin(map: At, key: At, form: number, now: number): number;

@@ -109,14 +109,16 @@ describe("threads", () => {
   test.each(Object.keys(strangers))("an instance that %s gets a code from every call", (kind) => {
     const { memory, lw } = host();
     const addresses = [lw.lw_make_lock(0), lw.lw_make_counter(), lw.lw_make_channel(5), lw.lw_alloc(8), 1];
+    addresses.push(lw.lw_make_map(1n, 2n));
     const stranger = strangers[kind](memory, lw);
     const before = snapshot(memory);
     for (const { name } of WebAssembly.Module.exports(core)) {
       if (/abi_version|set_up|join|status/.test(name)) continue;
       const counts = /fixnum|word/.test(name);
       for (const address of addresses) {
-        const result = counts ? stranger[name](address, 1n, 1n) : stranger[name](address, 8, 8, 8);
-        const byStatus = counts || /alloc|take_number/.test(name);
+        const args = name === "lw_make_map" ? [1n, 1n] : counts ? [address, 1n, 1n] : [address, 8, 8, 8];
+        const result = stranger[name](...args);
+        const byStatus = counts || /alloc|take_number|get_number|map_add/.test(name);
         expect([name, byStatus ? stranger.lw_status() : result]).toEqual([name, LW.NOT_JOINED]);
         if (byStatus) expect(result).toBeFalsy();
       }
