@@ -30,7 +30,8 @@ async function libraryFunction(forNode, buildId) {
     define: { FOR_NODE: `${forNode}`, BUILD_ID: JSON.stringify(buildId) },
     ignoreAnnotations: true,
   });
-  return `function library(HOST) {
+  // The parentheses tell engines to compile it at once, which saves them a second pass over its text.
+  return `const library = (function library(HOST) {
 "use strict";
 // Shows how a bundler that keeps names has rewritten functions; see ts/threads/compiler-helpers.ts.
 function PROBE() {
@@ -46,7 +47,7 @@ if (globalThis[KEY]) return globalThis[KEY];
 ${code}
 Object.defineProperty(globalThis, KEY, { value: HOST.runtime });
 return HOST.runtime;
-}
+});
 `;
 }
 
@@ -84,7 +85,8 @@ export async function bundle(core) {
 const api = library({
   library,
   wasm: "${Buffer.from(core).toString("base64")}",
-  importModule: (url) => import(/* webpackIgnore: true */ /* @vite-ignore */ url),${more}
+  importModule: (url) => import(/* webpackIgnore: true */ /* @vite-ignore */ url),
+  evaluate: (script) => globalThis.eval(script),${more}
 });
 `;
   const node = forNode + call("\n  require: nodeModule.createRequire(process.execPath),");

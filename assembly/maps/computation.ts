@@ -2,7 +2,7 @@
 //
 // The computing thread owns a FETCH_CLAIM block, and each waiter owns an ordinary reference. However the claim is
 // freed, by its thread or by that thread's reaper, a computation that is still running becomes FETCH_ABANDONED and
-// its waiters are woken. So the death of the computing thread needs no code of its own.
+// its waiters are woken. A reaper that must leave the thread's memory for later does that at once.
 //
 // A thread that blocks for ever on a computation says so in R_FETCHING, which lets others find a cycle. The word
 // holds the computing thread's id, the computation's address and, once the waiter has seen after writing it that
@@ -87,10 +87,10 @@ export function fetch_settle(claim: i32, state: i32, message: i32): void {
   write(computation + STATE, state);
 }
 
-/** For the sweep: ends the computation, and lets go of it. A reaper may repeat it. */
-export function shedClaim(claim: i32): bool {
+/** Ends the claim's computation, and wakes its waiters. A reaper may repeat it. */
+export function endComputation(claim: i32): void {
   const computation = computationOf(claim);
-  if (!computation) return false;
+  if (!computation) return;
   if (read(computation + STATE) === FETCH_RUNNING) write(computation + STATE, FETCH_ABANDONED);
   if (read(computation + BLOCKS_OTHERS)) {
     const tentative = pair(get(computation + COMPUTER), computation);
@@ -101,6 +101,11 @@ export function shedClaim(claim: i32): bool {
     }
   }
   wake_all(computation + WAITERS);
+}
+
+/** For the sweep: ends the computation, and lets go of it. */
+export function shedClaim(claim: i32): bool {
+  endComputation(claim);
   return shedObject(claim + REF_TARGET);
 }
 

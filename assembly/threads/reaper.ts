@@ -7,6 +7,7 @@ import { reapJobs } from "../jobs/job";
 import {
   CONDITION,
   ENDED,
+  FETCH_CLAIM,
   G_SERVICES,
   G_SLOT_HIGH,
   KIND,
@@ -33,7 +34,7 @@ import {
   SERVICE,
   STATUS_BYTES,
 } from "../layout";
-import { fetch_unblock } from "../maps/computation";
+import { endComputation, fetch_unblock } from "../maps/computation";
 import {
   add,
   cas,
@@ -111,6 +112,13 @@ function dropOwned(): void {
   }
 }
 
+/** Others wait for a cache's value until the claim on it is dropped, so a claim that is kept must be ended. */
+function endComputations(): void {
+  for (let block = get(me + R_OWNED); block; block = get(block + NEXT)) {
+    if (get(block + KIND) === FETCH_CLAIM) endComputation(block);
+  }
+}
+
 function wakeEveryone(): void {
   for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) wakeThread(recordOf(slot));
 }
@@ -131,7 +139,8 @@ function cleanUp(killed: bool, keepMemory: bool): void {
   reapTickets();
   reapLocks();
   reapJobs();
-  if (!keepMemory) dropOwned();
+  if (keepMemory) endComputations();
+  else dropOwned();
   dropHazards();
   sweep();
   const thread = read(me + R_THREAD);
@@ -143,7 +152,11 @@ function cleanUp(killed: bool, keepMemory: bool): void {
   flushCaches();
 }
 
-/** Only one may reap a thread. `instead` is a dead reaper whose work may be taken over. */
+/**
+ * Only one may reap a thread, and it claims the work by writing its own id beside the thread's in R_ID. `instead`
+ * is a dead reaper whose work may be taken over. The threads that this one had reserved and not launched, and
+ * those that it was reaping, are reaped first.
+ */
 function reap(id: i32, reaper: i32, instead: i32, keepMemory: bool): void {
   const record = recordOf(id);
   const word = read64(record + R_ID);

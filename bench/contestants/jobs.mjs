@@ -17,3 +17,10 @@ export function crunch(x) {
   // Xorshift never reaches 0, but the compiler cannot know that.
   return state === 0 ? 0 : x + 1;
 }
+
+/** Given a shared counter, it waits for a second worker to be given the same. @param {number | Int32Array} job */
+export function incrementOrMeet(job) {
+  if (typeof job === "number") return job + 1;
+  if (Atomics.add(job, 0, 1) === 0) Atomics.wait(job, 0, 1);
+  else Atomics.notify(job, 0);
+}

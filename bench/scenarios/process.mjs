@@ -7,6 +7,26 @@ const IDLE = { unit: "%", count: 1000, runs: 3, expect: counted, nodeOnly: true,
 const TRICKLE = { unit: "%", count: 700, runs: 3, nodeOnly: true };
 const TIMER = { ms: 300, runs: 3, nodeOnly: true, goals: [{ limit: 2e6 }] };
 const pinned = (cores) => ({ cores, nodeOnly: true, goals: [faster(1, "postMessage")] });
+const NEW_PROCESS = { count: 1, cold: true, nodeOnly: true, expect: () => 42 };
+
+/**
+ * Each run is a program of its own, so that no part of the harness is loaded or counted.
+ * @param {(report: { ms: number, bytes: number }) => number} figure
+ */
+function inNewProcess(figure) {
+  const contestant = (library) => async () => {
+    const [{ execFileSync }, { fileURLToPath }] = await Promise.all([
+      import("node:child_process"),
+      import("node:url"),
+    ]);
+    const program = fileURLToPath(new URL("../contestants/first-result.mjs", import.meta.url));
+    return () => {
+      const report = JSON.parse(execFileSync(process.execPath, [program, library], { encoding: "utf8" }));
+      return { result: report.result, value: figure(report) };
+    };
+  };
+  return { lockword: contestant("lockword"), piscina: contestant("piscina") };
+}
 
 /** @type {import("../harness/measure.mjs").Scenario[]} */
 export default [
@@ -23,6 +43,22 @@ export default [
     count: 1,
     cold: true,
     goals: [{ limit: 10e6 }],
+  },
+  {
+    name: "start-pool",
+    title: "From a new process to a pool's first result",
+    contestants: inNewProcess(({ ms }) => ms * 1e6),
+    ...NEW_PROCESS,
+    goals: [within(1.15, "piscina")],
+  },
+  {
+    name: "pool-memory",
+    title: "Resident memory of a process with a pool of 2",
+    contestants: inNewProcess(({ bytes }) => bytes),
+    ...NEW_PROCESS,
+    unit: "bytes",
+    runs: 3,
+    goals: [within(1.1, "piscina")],
   },
   {
     name: "start-thread",

@@ -304,6 +304,14 @@ export const planted = [
     /thread_reap/,
   ),
   bug(
+    "an end that leaves the thread in its reaper's hands",
+    "threads: a read outlasts a thread that another ends",
+    /kept its slot/,
+    "store",
+    inRecord(layout.R_ID),
+    /thread_end/,
+  ),
+  bug(
     "a reaper that forgets what was owned",
     "kill: passing a handle",
     /leak/,

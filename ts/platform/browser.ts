@@ -2,13 +2,17 @@
 // holds a Web Lock for life, and counts as dead once that is free. A worker that has not got that far is
 // called off instead, through a word that it checks before it touches the heap.
 
-import { host, newSharedWords, setTimeout } from "./host.js";
+import { HOST_FUNCTIONS, host, newSharedWords, setTimeout } from "./host.js";
 import type { Platform, StalledStart, StartMessage, WorkerLink } from "./types.js";
 
+// The states of a worker's start word.
 const STARTING = 0;
 const STARTED = 1;
 const CALLED_OFF = 2;
+
 const READY = "lockword is ready for its start message";
+const BLOB_REFUSED =
+  "The Content-Security-Policy must allow blob: workers and not require Trusted Types, or else use a { worker } source";
 
 /** A browser starts a worker only while the event loop of the worker that made it turns. */
 const STALLED_WORKER: StalledStart = {
@@ -30,7 +34,7 @@ let ownMessage: BrowserStartMessage | undefined;
 
 const baseUrl = (): string => ownMessage?.base ?? globalThis.document?.baseURI ?? location.href;
 
-/** False if the worker has started. If true, it never will. */
+/** Keeps a worker from ever touching the heap. False if it has started already. */
 const callOff = (start: Int32Array): boolean =>
   Atomics.compareExchange(start, 0, STARTING, CALLED_OFF) !== STARTED;
 
@@ -39,7 +43,7 @@ function isStarting(): boolean {
   return starting.length > 0;
 }
 
-/** A refusal, as where the site may store nothing, goes to the worker's maker as an error event. */
+/** Takes this worker's Web Lock. A refusal, as where the site may store nothing, reaches its maker as an error event. */
 function holdForLife(granted: () => void): void {
   navigator.locks
     .request(`lockword ${crypto.randomUUID()}`, (lock) => {
@@ -63,7 +67,7 @@ function linkTo(worker: Worker, message: StartMessage, adopted: boolean): Worker
     event.preventDefault();
     const unloaded = adopted
       ? "The worker's file could not be loaded: check its URL, its imports and its COEP header"
-      : "The Content-Security-Policy must allow blob: workers, or else use a { worker } source";
+      : BLOB_REFUSED;
     if (!callOff(start)) return;
     worker.terminate();
     died(new Error(event.message || unloaded));
@@ -78,6 +82,32 @@ function linkTo(worker: Worker, message: StartMessage, adopted: boolean): Worker
     }),
     identity: ownLock && [ownLock, start],
   };
+}
+
+function workerUrlFor(script: string): string {
+  const code = `onmessage = (event) => {
+    onmessage = null;
+    (${script})({ ${HOST_FUNCTIONS} }, event.data);
+  }`;
+  return URL.createObjectURL(new Blob([code], { type: "text/javascript" }));
+}
+
+async function importModule(module: string): Promise<Record<string, unknown>> {
+  try {
+    return await host.importModule(module);
+  } catch (cause) {
+    // WebKit does not say which module.
+    if (!(cause instanceof TypeError && cause.message === "Importing a module script failed.")) throw cause;
+    throw new TypeError(`Importing a module script failed: ${module}`, { cause });
+  }
+}
+
+function newWorker(url: string, name: string | undefined): Worker {
+  try {
+    return new Worker(url, { name });
+  } catch (cause) {
+    throw new Error(BLOB_REFUSED, { cause });
+  }
 }
 
 /** @internal */
@@ -106,16 +136,20 @@ export function browserPlatform(): Platform {
     keepAlive() {},
     linger() {},
     resolveModule: (module) => new URL(module, baseUrl()).href,
-    importModule: (module) => host.importModule(module),
+    importModule,
 
     startWorker(script, message, { name }) {
-      const code = `onmessage = (event) => { onmessage = null; (${script})({}, event.data) }`;
-      scriptUrl ??= URL.createObjectURL(new Blob([code], { type: "text/javascript" }));
-      return linkTo(new Worker(scriptUrl, { name }), message, false);
+      scriptUrl ??= workerUrlFor(script);
+      return linkTo(newWorker(scriptUrl, name), message, false);
     },
 
     adoptWorker: (worker, message) => linkTo(worker as Worker, message, true),
     stalledStart: () => (isStarting() ? STALLED_WORKER : undefined),
+
+    listen(port, onMessage, onError) {
+      port.onmessage = ({ data }) => onMessage(data as never);
+      port.onmessageerror = onError;
+    },
 
     onStartMessage(boot) {
       if (globalThis.document) return;
@@ -147,7 +181,8 @@ export function browserPlatform(): Platform {
           ownMessage = message as BrowserStartMessage;
           ownMessage.port.postMessage({ webLock: ownLock });
           const { start } = ownMessage;
-          // Not in this turn: if Chromium ends a worker here, it frees the lock and then runs error handlers.
+          // The thread starts in a later task. If Chromium ends a worker during the lock's callback, it frees the lock
+          // first and runs error handlers afterwards, when others would already take the thread to be dead.
           setTimeout(() => resolve(Atomics.compareExchange(start, 0, STARTING, STARTED) === STARTING));
         }),
       ),
@@ -157,7 +192,7 @@ export function browserPlatform(): Platform {
         event.preventDefault();
         failed(error);
       };
-      addEventListener("error", (event) => report(event, event.error));
+      addEventListener("error", (event) => report(event, event.error ?? new Error(event.message)));
       addEventListener("unhandledrejection", (event) => report(event, event.reason));
     },
 

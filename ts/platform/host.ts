@@ -13,7 +13,15 @@ export interface Host {
   require?: (name: string) => unknown;
   /** Comes from outside, since a bundler may rewrite `import()` to call a helper of its own. */
   importModule: (url: string) => Promise<Record<string, unknown>>;
+  /** Runs a script in the global scope. Its `import()` calls resolve as those of `importModule` do. */
+  evaluate: (script: string) => unknown;
+  /** In a Node worker: the library as it was compiled there. */
+  compiled?: import("node:vm").Script;
 }
+
+/** @internal The text of a host's `importModule` and `evaluate`, for a new worker's first lines. */
+export const HOST_FUNCTIONS =
+  "importModule: (url) => import(url), evaluate: (script) => globalThis.eval(script)";
 
 interface Builtins {
   child_process: typeof import("node:child_process");
@@ -35,17 +43,40 @@ export const host: Host = HOST;
 /** Differs between builds that must not share a heap. */
 export const build: string = BUILD_ID;
 
+const builtins: Partial<Builtins> = {};
+
 /** @internal One of Node's modules. Each is loaded on first use, which keeps importing the library quick. */
 export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] {
-  return host.require?.(`node:${name}`) as Builtins[Name];
+  builtins[name] ??= host.require?.(`node:${name}`) as Builtins[Name];
+  return builtins[name] as Builtins[Name];
 }
 
 /** @internal Node itself, as opposed to Bun and Deno, which load the same build. */
 export const isNodeItself: boolean = FOR_NODE && !process.versions.bun && !process.versions.deno;
 
-// These are taken before a test framework can fake them. Under jsdom the global timers are a page's, which
-// stop when its window closes.
-export const { performance } = globalThis;
+// The clock and the timers are taken before a test framework can fake them.
+
+function findClock(): () => number {
+  if (isNodeItself) {
+    // Node loads `performance` on first use, which would add milliseconds to the start of every thread.
+    const { hrtime } = process;
+    return () => {
+      const time = hrtime();
+      return time[0] * 1e3 + time[1] / 1e6;
+    };
+  }
+  // A worklet has no `performance`.
+  const { performance } = globalThis;
+  if (!performance) return Date.now;
+  const { timeOrigin } = performance;
+  const elapsed = performance.now.bind(performance);
+  return () => timeOrigin + elapsed();
+}
+
+/** @internal Milliseconds. Only differences between one thread's readings mean anything. */
+export const clock: () => number = findClock();
+
+// Under jsdom the global timers are a page's, which stop when its window closes.
 export const { setTimeout, clearTimeout } = (
   isNodeItself ? builtin("timers") : globalThis
 ) as typeof globalThis;

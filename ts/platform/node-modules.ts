@@ -44,7 +44,7 @@ async function importPackage(name: string, importer: string): Promise<Exports | 
 function withCommonJsExports(namespace: Exports): Exports {
   const inner = namespace.default as Exports | undefined;
   if (Object(inner) !== inner) return namespace;
-  if (inner?.__esModule) return { ...namespace, default: undefined, ...inner };
+  if (inner?.__esModule) return { ...namespace, ...inner };
   const isCommonJs = Object.values(loader()._cache ?? {}).some(({ exports }) => exports === inner);
   return isCommonJs ? { ...inner, ...namespace } : namespace;
 }
@@ -80,9 +80,10 @@ export function relayWatchedFiles(): void {
 /** @internal In a new thread. */
 export function reportWatchedFiles(): void {
   if (!isWatched()) return;
+  const { BroadcastChannel } = builtin("worker_threads");
   process.send = (message: object) => {
     if (!Object.keys(Object(message))[0]?.startsWith("watch:")) return false;
-    const channel = new (builtin("worker_threads").BroadcastChannel)(WATCH_CHANNEL);
+    const channel = new BroadcastChannel(WATCH_CHANNEL);
     channel.postMessage(message);
     channel.close();
     return true;

@@ -13,10 +13,13 @@ export interface Chunk {
   encoding: BufferEncoding;
 }
 
-/** The fields of Node's own stdout that are not in its types. */
-type Stdio = NodeJS.WriteStream & { _type?: string; _handle?: { writeQueueSize?: number } };
+/** With a field of Node's own stdout that is not in its types. */
+type Stdio = NodeJS.WriteStream & { _type?: string };
 
 const LONGEST_PAUSE_MS = 16;
+/** The longest that the main thread blocks for a pipe that nobody is reading. */
+const STALLED_READER_MS = 1000;
+const NEWLINE = 10;
 
 let lock: Int32Array | undefined;
 
@@ -37,33 +40,23 @@ export function releaseOutput(threadId: number): void {
   Atomics.notify(lock, 0);
 }
 
-function acquireOutput(threadId: number): void {
+/** False if another thread still holds the lock after `ms`. */
+function acquireOutput(threadId: number, ms: number): boolean {
   while (lock) {
     const holder = Atomics.compareExchange(lock, 0, 0, threadId + 1);
-    if (holder === 0 || holder === threadId + 1) return;
-    Atomics.wait(lock, 0, holder);
+    if (holder === 0 || holder === threadId + 1) break;
+    if (Atomics.wait(lock, 0, holder, ms) === "timed-out") return false;
   }
+  return true;
 }
 
-/** Writes all of the bytes, or none and gives false if the pipe is full. Once it has begun, it blocks to finish. */
-function tryWrite(fd: number, bytes: Uint8Array): boolean {
-  const { threadId } = builtin("worker_threads");
-  acquireOutput(threadId);
+/** Writes what the pipe has room for, and gives the position reached. */
+function writeSome(fd: number, bytes: Uint8Array, from: number, to: number): number {
   try {
-    for (let at = 0, pause = 0; at < bytes.length; ) {
-      try {
-        at += builtin("fs").writeSync(fd, bytes, at);
-        pause = 0;
-      } catch (error) {
-        if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw error;
-        if (at === 0) return false;
-        pause = longer(pause);
-        blockFor(pause);
-      }
-    }
-    return true;
-  } finally {
-    releaseOutput(threadId);
+    return from + builtin("fs").writeSync(fd, bytes, from, to - from);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "EAGAIN") return from;
+    throw error;
   }
 }
 
@@ -71,28 +64,69 @@ function longer(pause: number): number {
   return Math.min(2 * pause + 0.05, LONGEST_PAUSE_MS);
 }
 
+/** How long a writer may block. */
+interface Limits {
+  /** Milliseconds to wait for its turn. */
+  forTurn: number;
+  /** Milliseconds to wait for a reader that has stopped reading. */
+  forReader: number;
+  /** If the pipe fills up at that position: how far it must write before another may have a turn. */
+  mustReach(at: number): number;
+}
+
+/** Takes one turn at writing, and gives the position reached. */
+function takeTurn(fd: number, bytes: Uint8Array, from: number, limits: Limits): number {
+  const { threadId } = builtin("worker_threads");
+  if (!acquireOutput(threadId, limits.forTurn)) return from;
+  try {
+    let at = writeSome(fd, bytes, from, bytes.length);
+    const stop = at === from ? at : limits.mustReach(at);
+    for (let pause = 0, waited = 0; at < stop && waited <= limits.forReader; waited += pause) {
+      const reached = writeSome(fd, bytes, at, stop);
+      pause = reached > at ? 0 : longer(pause);
+      if (pause) blockFor(pause);
+      else waited = 0;
+      at = reached;
+    }
+    return at;
+  } finally {
+    releaseOutput(threadId);
+  }
+}
+
 /** @internal Blocks until the bytes are written. Output that nobody reads any more is dropped, as `console` drops it. */
 export function writeNow(fd: number, bytes: Uint8Array): void {
+  const limits = { forTurn: Infinity, forReader: Infinity, mustReach: () => bytes.length };
   try {
-    for (let pause = longer(0); !tryWrite(fd, bytes); pause = longer(pause)) blockFor(pause);
+    for (let pause = longer(0); takeTurn(fd, bytes, 0, limits) < bytes.length; pause = longer(pause))
+      blockFor(pause);
   } catch {}
 }
 
-/** Makes the main thread's pipe take turns too. As before, a full pipe makes it buffer, and not block. */
-function takeTurns(stream: Stdio, fd: number): void {
-  const write = (chunks: Chunk[], done: (error?: Error) => void, from = 0, pause = 0): void => {
-    let next = from;
+/**
+ * Makes the main thread's pipe take turns too. Node buffers what a full pipe refuses, and a program may count on
+ * that, as when its reader waits for a message from it first. So this blocks only to finish the line that it has
+ * begun, and only while the reader keeps reading.
+ */
+function makeStreamTakeTurns(stream: Stdio, fd: number): void {
+  const write = (bytes: Uint8Array, done: (error?: Error) => void, from = 0, pause = 0): void => {
+    const limits = {
+      forTurn: pause ? 0 : STALLED_READER_MS,
+      forReader: STALLED_READER_MS,
+      mustReach: (at: number) => bytes.indexOf(NEWLINE, at - 1) + 1 || bytes.length,
+    };
+    let at: number;
     try {
-      while (next < chunks.length && tryWrite(fd, bytesOf(chunks[next]))) next++;
+      at = takeTurn(fd, bytes, from, limits);
     } catch (error) {
       done(error as Error);
       return;
     }
-    if (next === chunks.length) done();
-    else setTimeout(write, pause, chunks, done, next, next > from ? 0 : longer(pause + 1));
+    if (at === bytes.length) done();
+    else setTimeout(write, pause, bytes, done, at, at > from ? 0 : longer(pause + 1));
   };
-  stream._writev = (chunks, done) => write(chunks, done);
-  stream._write = (chunk, encoding, done) => write([{ chunk, encoding }], done);
+  stream._writev = (chunks, done) => write(Buffer.concat(chunks.map(bytesOf)), done);
+  stream._write = (chunk, encoding, done) => write(bytesOf({ chunk, encoding }), done);
 }
 
 /** @internal In the thread that starts a supervisor: the lock for all the threads under it. */
@@ -106,7 +140,7 @@ export function newOutputLock(): Int32Array {
   Object.defineProperty(stdout, key, { value: lock });
   // Files, terminals and Windows' pipes take each write in one piece.
   if (process.platform === "win32") return lock;
-  for (const fd of [1, 2]) if (streamOf(fd)._type === "pipe") takeTurns(streamOf(fd), fd);
+  for (const fd of [1, 2]) if (streamOf(fd)._type === "pipe") makeStreamTakeTurns(streamOf(fd), fd);
   return lock;
 }
 
@@ -115,8 +149,8 @@ export function isOutputDiverted(): boolean {
   // Whoever made this worker may be capturing its output.
   if (!builtin("worker_threads").isMainThread) return true;
   const { write } = builtin("stream").Writable.prototype;
-  // Node may be half-way through a write that it began before the stream took turns.
-  return [1, 2].some((fd) => streamOf(fd).write !== write || streamOf(fd)._handle?.writeQueueSize);
+  // A stream that has yet to finish an earlier write must not be overtaken, or interrupted in mid-line.
+  return [1, 2].some((fd) => streamOf(fd).write !== write || streamOf(fd).writableLength > 0);
 }
 
 /** @internal In a new thread, whose streams would otherwise need the event loop of the thread that made it. */

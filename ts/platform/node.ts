@@ -1,89 +1,20 @@
 // Node, and Bun and Deno through their copies of its modules.
 
 import type * as Threads from "node:worker_threads";
-import { build, builtin, delay, isNodeItself, performance, setTimeout } from "./host.js";
+import { builtin, clock, delay, isNodeItself, setTimeout } from "./host.js";
 import { importModule, reportWatchedFiles, resolveModule } from "./node-modules.js";
 import { releaseOutput } from "./node-output.js";
-import { hasPreloads, runImportPreloads, withoutPreloads, withWorkerFlags } from "./node-preloads.js";
-import type { Platform, StalledStart, StartMessage, WorkerLink, WorkerSettings } from "./types.js";
-
-interface NodeStartMessage extends StartMessage {
-  /** For a supervisor that was started without the process's preloads: the flags that its workers should have. */
-  execArgv?: string[];
-}
+import { runImportPreloads } from "./node-preloads.js";
+import { adoptWorker, exitIsDeath, ownStartMessage, stalledStart, startWorker } from "./node-workers.js";
+import type { Platform, StartMessage } from "./types.js";
 
 /** The most that a thread's end is put off by its file operations, since a read from a pipe may never finish. */
-const FILE_PATIENCE_MS = 10_000;
+const FILE_TIMEOUT_MS = 10_000;
 
-/** A blocked thread does not hear that a worker has failed, so time is all that it has to go by. */
-const STALLED_SUPERVISOR: StalledStart = {
-  afterMs: 30_000,
-  message: "lockword's supervisor thread has not started: use the promise form, whose error gives the cause",
-};
-
-/** The word by which the supervisor that this thread is starting will say that it serves. */
-let serving: Int32Array | undefined;
-
-/** Deno says "exit" as soon as a worker is asked to end, though it may run on. There, its port tells. */
-const exitIsDeath = (): boolean => !process.versions.deno;
-
-function ownStartMessage(): NodeStartMessage | undefined {
-  const { workerData } = builtin("worker_threads");
-  return workerData?.lockword === build && workerData.port ? workerData : undefined;
-}
-
-function linkTo(worker: Threads.Worker): WorkerLink {
-  let cause: unknown;
-  worker.unref();
-  worker.on("error", (error) => {
-    cause = error;
-  });
-  return {
-    terminate: () => void worker.terminate().catch(() => {}),
-    exited: new Promise((resolve) => worker.once(exitIsDeath() ? "exit" : "error", () => resolve(cause))),
-    identity: worker.threadId,
-  };
-}
-
-const transferOf = (message: StartMessage) => [message.port as unknown as Threads.MessagePort];
-
-function startWorker(script: string, message: StartMessage, settings: WorkerSettings): WorkerLink {
-  const threads = builtin("worker_threads");
-  // The worker inherits --input-type, so the text must work both as a script and as a module.
-  const code = `{
-    const start = (function (require) {
-      globalThis.require ??= require;
-      (${script})({ require }, require("node:worker_threads").workerData);
-    });
-    if (typeof require === "function") start(require);
-    else import("node:module").then((module) => start(module.createRequire(process.cwd() + "/")));
-  }`;
-  const start = (execArgv: string[] | undefined, workerData: NodeStartMessage = message): WorkerLink =>
-    linkTo(
-      new threads.Worker(code, {
-        eval: true,
-        name: settings.name,
-        workerData,
-        transferList: transferOf(message),
-        env: settings.env ?? threads.SHARE_ENV,
-        argv: process.argv.slice(2),
-        execArgv,
-        resourceLimits: settings.resourceLimits,
-      }),
-    );
-  if (!message.serving) {
-    const inherited = settings.execArgv ? undefined : ownStartMessage()?.execArgv;
-    return inherited ? withWorkerFlags(inherited, start) : start(settings.execArgv);
-  }
-  const supervisor =
-    isNodeItself && hasPreloads()
-      ? withoutPreloads((flags) => start(flags, { ...message, execArgv: [...process.execArgv] }))
-      : start(undefined);
-  serving = message.serving;
-  supervisor.exited.then(() => {
-    if (serving === message.serving) serving = undefined;
-  });
-  return supervisor;
+/** Node's own listeners get no event object. From Node 22 on, the first MessageEvent loads all of `fetch`. */
+function on(port: MessagePort, event: string, listener: (data: never) => void): void {
+  if (isNodeItself) (port as unknown as Threads.MessagePort).on(event, listener as () => void);
+  else port.addEventListener(event, (event) => listener((event as MessageEvent).data as never));
 }
 
 function hasFileOperations(): boolean {
@@ -125,17 +56,18 @@ export function nodePlatform(): Platform {
     resolveModule,
     importModule,
     startWorker,
+    adoptWorker,
+    stalledStart,
 
-    adoptWorker(worker, message) {
-      (worker as Threads.Worker).postMessage(message, transferOf(message));
-      return linkTo(worker as Threads.Worker);
+    listen(port, onMessage, onError) {
+      on(port, "message", onMessage);
+      on(port, "messageerror", onError);
+      port.start();
     },
-
-    stalledStart: () => (serving && !Atomics.load(serving, 0) ? STALLED_SUPERVISOR : undefined),
 
     whenStopped: (port, threadId) =>
       new Promise((resolve) =>
-        port.addEventListener("close", () => {
+        on(port, "close", () => {
           releaseOutput(threadId as number);
           // The pause lets the worker's maker, who may know the cause, report it first.
           setTimeout(resolve, 100);
@@ -184,8 +116,8 @@ export function nodePlatform(): Platform {
       if (!isNodeItself) return;
       // One operation's callback begins the next before the event loop moves on, so a chain shows no gap.
       await new Promise((resolve) => setImmediate(resolve));
-      const deadline = performance.now() + FILE_PATIENCE_MS;
-      while (hasFileOperations() && performance.now() < deadline) await delay(1);
+      const deadline = clock() + FILE_TIMEOUT_MS;
+      while (hasFileOperations() && clock() < deadline) await delay(1);
     },
 
     workerId: () => builtin("worker_threads").threadId,

@@ -87,6 +87,8 @@ export interface Platform {
   onAttachedGone?(heap: number, gone: (id: number) => void): void;
   /** Calls `gone` when a worker that this thread makes from now on has exited, with all of its own. */
   onWorkerGone?(gone: (workerId: number) => void): void;
+  /** `onError` is called for a message that cannot be deserialized. */
+  listen(port: MessagePort, onMessage: (message: never) => void, onError: () => void): void;
   /** Takes a message off a port without the event loop, where that is possible. */
   receiveNow?(port: MessagePort): unknown;
 

@@ -78,7 +78,8 @@ export function hasHadActors(pool: PoolHandle): boolean {
 /** A failure that no caller waits for goes to the pool's `onError`, or else is printed. */
 export function report(pool: PoolHandle, error: unknown): void {
   const { errors, maker } = partsOf(pool);
-  const message = errors && read(recordOf(maker) + L.R_ID) === maker ? errorMessage(error) : 0;
+  const makerLives = read(recordOf(maker) + L.R_ID) === maker && read(recordOf(maker) + L.R_THREAD) !== 0;
+  const message = errors && makerLives ? errorMessage(error) : 0;
   if (errors && message && withReserve(() => wasm.channel_send(errors.$at, 0, message), "failure") === L.DONE)
     return;
   discard(message);

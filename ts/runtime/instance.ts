@@ -3,7 +3,7 @@
 
 import { instantiateSync } from "@assemblyscript/loader";
 import * as L from "../../assembly/layout.js";
-import { host, performance } from "../platform/host.js";
+import { clock, host } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { checkInteger, checkOptions } from "./check.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
@@ -28,8 +28,8 @@ export let record = 0;
 export let out = 0;
 /** The index in `i32` of this thread's interrupt flag. */
 export let interrupt = 0;
-/** Milliseconds, on a clock that all threads share. */
-export let now: () => number;
+/** Milliseconds, on this thread's own clock. */
+export const now: () => number = clock;
 
 let wantedBytes: number | undefined;
 
@@ -86,10 +86,6 @@ function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
 
 /** @internal Instantiates the core over a memory. The thread has no identity yet. */
 export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Module): void {
-  // A worklet has no `performance`.
-  const origin = performance?.timeOrigin;
-  const elapsed = performance?.now.bind(performance);
-  now = performance ? () => origin + elapsed() : Date.now;
   module = compiled ?? new WebAssembly.Module(fromBase64(host.wasm as string));
   memory = shared;
   // The loader's own `exports` wrap each function in a closure.
@@ -155,6 +151,18 @@ export function refuseStranger(): never {
   throw new UnsupportedError("This thread has ended or has yet to begin, and cannot use lockword");
 }
 
+/** V8 reserves about 10 GiB of address space around any wasm memory, so a smaller heap does not always help. */
+function adviceOnRefusal(): string {
+  try {
+    new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
+    return "configure() a smaller one";
+  } catch {
+    return FOR_NODE
+      ? "it has no address space for WebAssembly. Raise the limit (ulimit -v), or start Node with --disable-wasm-trap-handler"
+      : "it has no address space for WebAssembly. Close other pages, or use fewer wasm memories";
+  }
+}
+
 function newMemory(): WebAssembly.Memory {
   if (!FOR_NODE && (typeof SharedArrayBuffer === "undefined" || globalThis.crossOriginIsolated === false)) {
     throw new UnsupportedError(
@@ -167,11 +175,10 @@ function newMemory(): WebAssembly.Memory {
     try {
       return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
     } catch (cause) {
-      if (wantedBytes || bytes <= 2 ** 22) {
-        throw new HeapFullError(`The system refused a heap of ${bytes} bytes: configure() a smaller one`, {
+      if (wantedBytes || bytes <= 2 ** 22)
+        throw new HeapFullError(`The system refused a heap of ${bytes} bytes: ${adviceOnRefusal()}`, {
           cause,
         });
-      }
     }
   }
 }

@@ -13,7 +13,7 @@ import { PENDING } from "../runtime/wait.js";
 import type { Thread } from "../threads/thread.js";
 
 /** How long a thread that has stopped may stay alive to others, while its worker exits. */
-const EXIT_PATIENCE_MS = 1000;
+const EXIT_TIMEOUT_MS = 1000;
 
 export interface Watched {
   terminate(): void;
@@ -63,7 +63,7 @@ export async function monitor(thread: Thread, worker: Watched): Promise<void> {
   thread.dispose();
 
   if (isNodeItself && !reapedItself && !exit) {
-    await firstOf(worker.exitIsPrompt ? [worker.exited] : [worker.exited, worker.stopped], EXIT_PATIENCE_MS);
+    await firstOf(worker.exitIsPrompt ? [worker.exited] : [worker.exited, worker.stopped], EXIT_TIMEOUT_MS);
     if (!exit) wasm.thread_end(id);
   }
   // A thread that reaps itself may yet be killed in the last steps of that.

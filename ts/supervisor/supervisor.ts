@@ -113,11 +113,13 @@ function finished(): void {
 
 export function serve(port: MessagePort): void {
   reapAttached();
-  port.onmessage = async ({ data }) => {
-    await handle(port, data);
+  const onRequest = async (request: Request): Promise<void> => {
+    // In a browser the port also carries the platform's own messages, which are not counted as requests.
+    if (!request.type) return;
+    await handle(port, request);
     finished();
   };
-  port.onmessageerror = finished;
+  platform.listen(port, onRequest, finished);
 }
 
 async function failStart({ type, id }: Launch, error: Error): Promise<void> {

@@ -103,10 +103,9 @@ export async function fetchLater(id: number, last: boolean): Promise<unknown[] |
   checkReachable(id);
   const { port1, port2 } = newMessageChannel();
   sendToSupervisor({ type: "fetch", id, last, replyPort: port2 }, [port2]);
-  const fetched = await new Promise<Fetched>((resolve) => {
-    port1.onmessage = ({ data }) => resolve(data);
-    port1.onmessageerror = () => resolve({ problem: "this thread cannot deserialize it" });
-  });
+  const fetched = await new Promise<Fetched>((resolve) =>
+    platform.listen(port1, resolve, () => resolve({ problem: "this thread cannot deserialize it" })),
+  );
   port1.close();
   return valuesOf(fetched);
 }

@@ -14,6 +14,13 @@ const helpers: Record<string, string> = {
   __name: NAME_HELPER,
   __vite_ssr_dynamic_import__: "url=>import(url)",
   __publicField: "(o,k,v)=>o[k]=v",
+  __privateAdd: "(o,m,v)=>m instanceof WeakSet?m.add(o):m.set(o,v)",
+  __privateGet: "(o,m,get)=>get?get.call(o):m.get(o)",
+  __privateSet: "(o,m,v,set)=>(set?set.call(o,v):m.set(o,v),v)",
+  __privateMethod: "(o,m,method)=>method",
+  __privateIn: "(m,o)=>m.has(o)",
+  __privateWrapper:
+    "(o,m,set,get)=>({set _(v){set?set.call(o,v):m.set(o,v)},get _(){return get?get.call(o):m.get(o)}})",
   __spreadValues: "Object.assign",
   __spreadProps: "Object.assign",
   __async: `(t,a,f)=>new Promise((done,fail)=>{const g=f.apply(t,a),next=(k,v)=>{try{const r=g[k](v);r.done?done(r.value):Promise.resolve(r.value).then(v=>next("next",v),e=>next("throw",e))}catch(e){fail(e)}};next("next")})`,
@@ -68,10 +75,11 @@ async function syntaxProbe(value: object): Promise<object> {
  * ES2018 there are many, and a minifier leaves no way to tell which is which.
  */
 export function libraryPrelude(): string {
+  const probe = String(syntaxProbe);
+  // The library's text is long, and searching it would slow every start. So the probes stand in for it.
+  if (probe.startsWith("async") && probe.includes("...")) return preludeFor(String(PROBE));
   const library = String(host.library);
   const prelude = preludeFor(library);
-  const probe = String(syntaxProbe);
-  if (probe.startsWith("async") && probe.includes("...")) return prelude;
   const advice =
     "lockword was bundled for a target below ES2018, so it cannot start threads: raise the target";
   if (!/\b__spreadValues\d*\(/.test(probe)) throw new UnsupportedError(advice);
@@ -87,10 +95,8 @@ export function libraryPrelude(): string {
  * debuggers call the text.
  */
 export function evaluate(code: string, prelude: string, url: string): unknown {
-  // biome-ignore lint/security/noGlobalEval: running a function's text is what a function source asks for
-  const inGlobalScope = globalThis.eval;
   const run = (text: string): unknown =>
-    inGlobalScope(`(()=>{"use strict";${prelude}return ${text}})()\n//# ${"sourceURL"}=${url}`);
+    host.evaluate(`(()=>{"use strict";${prelude}return ${text}})()\n//# ${"sourceURL"}=${url}`);
   try {
     return run(`(${code}\n)`);
   } catch (error) {

@@ -19,6 +19,8 @@ export enum Word {
   ForwardedBytes,
   /** Changes whenever the root looks at that channel. */
   RootActivity,
+  /** 1 while the supervisor is emptying that channel for a root that is blocked. */
+  SupervisorWriting,
   Count,
 }
 

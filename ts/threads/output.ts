@@ -21,6 +21,7 @@ import {
 } from "../platform/node-output.js";
 import { watch } from "../runtime/async-wait.js";
 import { HeapFullError } from "../runtime/errors.js";
+import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { capacity, myId, read, record } from "../runtime/instance.js";
 import { PENDING } from "../runtime/wait.js";
@@ -29,7 +30,7 @@ import { group, isRoot, Word } from "./group.js";
 type Forwarded = [fd: number, chunk: Chunk["chunk"], encoding: BufferEncoding];
 
 /** How long the root may leave output unread before the supervisor writes it. */
-const PATIENCE_MS = 2000;
+const ROOT_TIMEOUT_MS = 2000;
 const MOST_FORWARDED_BYTES = 2 ** 22;
 /** The least that a message takes in the heap. */
 const MESSAGE_BYTES = 64;
@@ -39,48 +40,71 @@ let flushing = false;
 
 /** The channel is kept in the cell of the root's thread object, which has no other use for it. */
 function findChannel(): Channel<Forwarded> | undefined {
-  channel ??= withReserve(() => {
-    const root = threadWithId(group.root);
-    try {
+  let root: Handle | undefined;
+  try {
+    channel ??= withReserve(() => {
+      root = threadWithId(group.root);
       return root && readCell<Channel<Forwarded>>(root.$at + L.CELL);
-    } finally {
-      root?.dispose();
-    }
-  });
+    });
+  } catch (error) {
+    if (!(error instanceof HeapFullError)) throw error;
+  } finally {
+    root?.dispose();
+  }
   return channel;
 }
 
-/** False if the chunk should be written directly. `patient` lets it wait for the channel to drain. */
-function forward(fd: number, { chunk, encoding }: Chunk, patient: boolean): boolean {
-  const { words } = group;
-  if (!myId || !Atomics.load(words, Word.HasOutputChannel)) return false;
-  const size = chunk.length + MESSAGE_BYTES;
-  const limit = Math.min(MOST_FORWARDED_BYTES, capacity / 16);
-  let counted = 0;
+function trySend(queue: Channel<Forwarded>, forwarded: Forwarded): boolean {
   try {
-    const queue = findChannel();
-    // A chunk must not overtake those that were forwarded before it.
-    if (!queue || !(Atomics.load(words, Word.Forwarding) || queue.size)) return false;
-    // A thread that is killed here leaves the count too high, so the count alone does not hold anybody up.
-    while (patient && queue.size && Atomics.load(words, Word.ForwardedBytes) > limit) blockFor(1);
-    counted = size;
-    Atomics.add(words, Word.ForwardedBytes, size);
-    return withReserve(() => queue.trySend([fd, chunk, encoding]), "failure");
-  } catch (error) {
-    if (!(error instanceof HeapFullError)) throw error;
-    Atomics.sub(words, Word.ForwardedBytes, counted);
+    if (!queue.trySend(forwarded)) return false;
+  } catch {
+    // The heap has no room for it.
     return false;
   }
+  Atomics.add(group.words, Word.ForwardedBytes, forwarded[1].length + MESSAGE_BYTES);
+  return true;
 }
 
-/** Takes no more than is there now, since a thread may print as fast as this writes. */
-function drain(queue: Channel<Forwarded>, write: (...forwarded: Forwarded) => void): void {
-  for (let left = queue.size; left > 0; left--) {
+/** False if the chunk should be written directly. `mayBlock` lets it wait for the channel to drain. */
+function forward(fd: number, { chunk, encoding }: Chunk, mayBlock: boolean): boolean {
+  const { words } = group;
+  const queue = myId && Atomics.load(words, Word.HasOutputChannel) && findChannel();
+  // A chunk must not overtake those that were forwarded before it.
+  if (!queue || !(Atomics.load(words, Word.Forwarding) || queue.size)) return false;
+  const limit = Math.min(MOST_FORWARDED_BYTES, capacity / 16);
+  // A thread that is killed can leave the count wrong, so the count alone does not hold anybody up.
+  while (mayBlock && queue.size && Atomics.load(words, Word.ForwardedBytes) > limit) blockFor(1);
+  if (trySend(queue, [fd, chunk, encoding])) return true;
+  // Chunks take the heap's reserve one at a time, which leaves it to failures that have a cause to record.
+  while (mayBlock && queue.size) blockFor(1);
+  return withReserve(() => trySend(queue, [fd, chunk, encoding]), "failure");
+}
+
+/**
+ * Writes chunks for as long as `mayGoOn` says so. It takes no more than are there now, since a thread may print
+ * as fast as this writes.
+ */
+function drain(
+  queue: Channel<Forwarded>,
+  mayGoOn: () => boolean,
+  write: (...chunk: Forwarded) => void,
+): void {
+  for (let left = queue.size; left > 0 && mayGoOn(); left--) {
     const next = queue.tryRecv();
     if (!next) return;
     Atomics.sub(group.words, Word.ForwardedBytes, next[1].length + MESSAGE_BYTES);
     write(...next);
   }
+}
+
+/**
+ * In the root, before it takes a chunk. The supervisor sets its word and then reads the root's, and the root does
+ * the reverse. So either the supervisor stops, or the root waits for the chunk in its hands to be written.
+ */
+function takeOverFromSupervisor(): boolean {
+  Atomics.add(group.words, Word.RootActivity, 1);
+  Atomics.wait(group.words, Word.SupervisorWriting, 1, ROOT_TIMEOUT_MS);
+  return true;
 }
 
 function whenNotEmpty(queue: Channel<Forwarded>, looking?: () => void): Promise<void> {
@@ -96,7 +120,7 @@ export function flushOutput(): void {
   if (!FOR_NODE || !channel || !isRoot() || flushing) return;
   flushing = true;
   try {
-    drain(channel, (fd, chunk, encoding) =>
+    drain(channel, takeOverFromSupervisor, (fd, chunk, encoding) =>
       typeof chunk === "string" ? streamOf(fd).write(chunk, encoding) : streamOf(fd).write(chunk),
     );
   } finally {
@@ -147,10 +171,14 @@ async function standInForRoot(): Promise<void> {
   for (let blockedAt: number | undefined; queue; ) {
     await whenNotEmpty(queue);
     const activity = Atomics.load(words, Word.RootActivity);
-    if (activity !== blockedAt) await delay(PATIENCE_MS);
-    if (activity !== Atomics.load(words, Word.RootActivity)) continue;
+    const isRootBlocked = (): boolean => Atomics.load(words, Word.RootActivity) === activity;
+    if (activity !== blockedAt) await delay(ROOT_TIMEOUT_MS);
+    if (!isRootBlocked()) continue;
     blockedAt = activity;
-    drain(queue, (fd, chunk, encoding) => writeNow(fd, bytesOf({ chunk, encoding })));
+    Atomics.store(words, Word.SupervisorWriting, 1);
+    drain(queue, isRootBlocked, (fd, chunk, encoding) => writeNow(fd, bytesOf({ chunk, encoding })));
+    Atomics.store(words, Word.SupervisorWriting, 0);
+    Atomics.notify(words, Word.SupervisorWriting);
   }
 }
 

@@ -35,7 +35,6 @@ export function startMessageFor(id: number, itsPort: MessagePort): StartMessage 
 export function startWorker(message: StartMessage, settings: WorkerSettings): WorkerLink {
   script ??= `function (host, message) {${libraryPrelude()}
     host.library = (${host.library});
-    host.importModule = (url) => import(url);
     host.library(host)[Symbol.for("lockword.internal")].boot(message);
   }`;
   return platform.startWorker(script, message, settings);

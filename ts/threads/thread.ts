@@ -42,6 +42,8 @@ export class Thread<Result = unknown> extends Named {
     return {
       subject: this,
       lists: [at + L.WAITERS],
+      // Waits queue up behind one another only while they have something to wait for.
+      key: this.alive ? at + L.WAITERS : 0,
       attempt: () => (read(at + L.FLAGS) & L.ENDED ? undefined : PENDING),
     };
   }

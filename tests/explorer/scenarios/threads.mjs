@@ -2,11 +2,11 @@
 
 import { layout } from "../engine/layout.mjs";
 import { STOPPED, until } from "../engine/thread.mjs";
-import { calling, ensure, exit, inTurn, objectOf, waitFor } from "./steps.mjs";
+import { calling, ensure, exit, inTurn, make, objectOf, waitFor } from "./steps.mjs";
 
 const { AS_WATCHER, DONE, ENDED, FLAGS, G_SERVICES, KEEPS_ALIVE, R_ID, RECORD_BYTES, RECORDS, SERVICE } =
   layout;
-const { SLOT_MASK, WAIT, WAITERS } = layout;
+const { PLAIN, SLOT_MASK, WAIT, WAITERS, WORD } = layout;
 
 const idInSlot = (t, id) => t.core.probe_read(RECORDS + (id & SLOT_MASK) * RECORD_BYTES + R_ID);
 
@@ -80,6 +80,42 @@ function* replaceChild(t, state) {
   ensure(state.launched, "a thread was called off although its sponsor lives");
 }
 
+/** An array that the system is still reading into when the thread stops. */
+function* beginRead(t, state) {
+  state.array = yield* make(t, PLAIN);
+}
+
+function* endSelf(t, state) {
+  yield t.core.thread_end(t.id);
+  state.ended = true;
+}
+
+/** As a supervisor does for a worker that has stopped and is slow to exit. */
+function* endOther(t, state) {
+  yield until(() => state.array);
+  yield t.core.thread_end(state.threads[0].id);
+  state.ended = true;
+}
+
+/** The read finishes after the thread has been joined. Then its worker exits, and it is reaped. */
+function* finishRead(t, state) {
+  const { id } = state.threads[0];
+  yield* join(0)(t, state);
+  ensure((yield* make(t, PLAIN)) !== state.array, "a block with a read pending was used again");
+  yield t.core.probe_set(state.array + WORD, 7);
+  yield until(() => state.ended);
+  ensure((yield idInSlot(t, id)) === id, "a thread that still owns memory lost its slot");
+  yield t.core.thread_reap(id);
+  ensure((yield idInSlot(t, id)) === 0, "a thread that has been reaped kept its slot");
+}
+
+/** If the one who was ending the thread is killed, its own reaper finishes the work, or else this does. */
+function* reapAfterExit(t, state) {
+  const [first, second] = state.threads;
+  yield until(() => state.ended || second.status === STOPPED);
+  if (state.array) yield t.core.thread_reap(first.id);
+}
+
 const slots = (name, threads, more) => ({
   name,
   threads,
@@ -88,7 +124,7 @@ const slots = (name, threads, more) => ({
     for (const object of objects) yield main.core.ref_new(object);
     return { objects };
   },
-  fresh: () => ({ ids: [], child: 0, launched: false, working: false }),
+  fresh: () => ({ ids: [], child: 0, launched: false, working: false, array: 0, ended: false }),
   *check(main, state) {
     ensure(!(yield main.core.probe_read(G_SERVICES)), "a service that has ended is still counted");
     if (!state.launched) return;
@@ -110,6 +146,10 @@ export default [
   slots("threads: an ended thread is no work", [inTurn(keepAlive, exit), inTurn(join(0), findsNoWork)]),
   slots("threads: a join against an end", [exit, join(0), join(0)]),
   slots("threads: work that starts work is seen", [relay, watch]),
+  slots("threads: a read outlasts a thread that ends itself", [inTurn(beginRead, endSelf), finishRead]),
+  slots("threads: a read outlasts a thread that another ends", [beginRead, endOther, finishRead]),
+  slots("kill: a thread that is ending itself", [inTurn(beginRead, endSelf), join(0)], { kill: [0] }),
+  slots("kill: one who is ending a thread", [beginRead, endOther, reapAfterExit], { kill: [1] }),
   slots("kill: a sponsor", [inTurn(sponsor, exit), launch], { kill: [0], ...both }),
   slots("kill: reaping a failed start", [reserveAndReap(0)], { kill: [0] }),
   slots("kill: a thread that is being joined", [exit, join(0)], { kill: [0] }),

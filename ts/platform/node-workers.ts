@@ -1,0 +1,117 @@
+// Starting Node's workers.
+
+import type * as Threads from "node:worker_threads";
+import { build, builtin, HOST_FUNCTIONS, host, isNodeItself } from "./host.js";
+import { hasPreloads, withoutPreloads, withWorkerFlags } from "./node-preloads.js";
+import type { StalledStart, StartMessage, WorkerLink, WorkerSettings } from "./types.js";
+
+interface WorkerData extends StartMessage {
+  script: string;
+  /** V8's bytecode for the script, which spares the worker parsing it. V8 ignores one that does not fit. */
+  codeCache?: Uint8Array;
+  /** For a supervisor that was started without the process's preloads: the flags that its workers should have. */
+  execArgv?: string[];
+}
+
+/**
+ * What a worker runs first. The library is not part of this text, which Node parses twice and with no cache.
+ * A worker inherits --input-type, so the text must work both as a script and as a module.
+ */
+const BOOTSTRAP = `{
+  const start = (require) => {
+    globalThis.require ??= require;
+    const { workerData } = require("node:worker_threads");
+    const { Script } = require("node:vm");
+    const compiled = new Script(workerData.script, { filename: "lockword", cachedData: workerData.codeCache });
+    compiled.runInThisContext()({ require, compiled, ${HOST_FUNCTIONS} }, workerData);
+  };
+  if (typeof require === "function") start(require);
+  else import("node:module").then((module) => start(module.createRequire(process.cwd() + "/")));
+}`;
+
+/** A blocked thread does not hear that a worker has failed, so time is all that it has to go by. */
+const STALLED_SUPERVISOR: StalledStart = {
+  afterMs: 30_000,
+  message: "lockword's supervisor thread has not started: use the promise form, whose error gives the cause",
+};
+
+/** The word that the supervisor which this thread has started sets once it takes requests. */
+let serving: Int32Array | undefined;
+let codeCache: Uint8Array | undefined;
+
+/** @internal Deno says "exit" as soon as a worker is asked to end, though it may run on. There, its port tells. */
+export function exitIsDeath(): boolean {
+  return !process.versions.deno;
+}
+
+/** @internal */
+export function ownStartMessage(): WorkerData | undefined {
+  const { workerData } = builtin("worker_threads");
+  return workerData?.lockword === build && workerData.port ? workerData : undefined;
+}
+
+function linkTo(worker: Threads.Worker): WorkerLink {
+  let cause: unknown;
+  worker.unref();
+  worker.on("error", (error) => {
+    cause = error;
+  });
+  return {
+    terminate: () => void worker.terminate().catch(() => {}),
+    exited: new Promise((resolve) => worker.once(exitIsDeath() ? "exit" : "error", () => resolve(cause))),
+    identity: worker.threadId,
+  };
+}
+
+function transferListOf(message: StartMessage): Threads.MessagePort[] {
+  return [message.port as unknown as Threads.MessagePort];
+}
+
+/** In the supervisor. The cache is in shared memory, so that its workers need no copies. */
+function sharedCodeCache(): Uint8Array | undefined {
+  if (!codeCache && isNodeItself && host.compiled) {
+    const bytes = host.compiled.createCachedData();
+    codeCache = new Uint8Array(new SharedArrayBuffer(bytes.length));
+    codeCache.set(bytes);
+  }
+  return codeCache;
+}
+
+function newWorker(workerData: WorkerData, settings: WorkerSettings): WorkerLink {
+  const { Worker, SHARE_ENV } = builtin("worker_threads");
+  const env = (settings.env ?? SHARE_ENV) as Threads.WorkerOptions["env"];
+  const options: Threads.WorkerOptions = { ...settings, env, workerData, argv: process.argv.slice(2) };
+  return linkTo(new Worker(BOOTSTRAP, { ...options, eval: true, transferList: transferListOf(workerData) }));
+}
+
+function startSupervisor(data: WorkerData, settings: WorkerSettings): WorkerLink {
+  const startWith = (execArgv: string[]): WorkerLink =>
+    newWorker({ ...data, execArgv: [...process.execArgv] }, { ...settings, execArgv });
+  const supervisor = isNodeItself && hasPreloads() ? withoutPreloads(startWith) : newWorker(data, settings);
+  serving = data.serving;
+  supervisor.exited.then(() => {
+    if (serving === data.serving) serving = undefined;
+  });
+  return supervisor;
+}
+
+/** @internal */
+export function startWorker(script: string, message: StartMessage, settings: WorkerSettings): WorkerLink {
+  const own = ownStartMessage();
+  if (message.serving) return startSupervisor({ ...message, script: `(${script})` }, settings);
+  // The cache fits only the very text from which this thread, the supervisor, was compiled.
+  const data = { ...message, script: own?.script ?? `(${script})`, codeCache: sharedCodeCache() };
+  if (settings.execArgv || !own?.execArgv) return newWorker(data, settings);
+  return withWorkerFlags(own.execArgv, (execArgv) => newWorker(data, { ...settings, execArgv }));
+}
+
+/** @internal */
+export function adoptWorker(worker: unknown, message: StartMessage): WorkerLink {
+  (worker as Threads.Worker).postMessage(message, transferListOf(message));
+  return linkTo(worker as Threads.Worker);
+}
+
+/** @internal */
+export function stalledStart(): StalledStart | undefined {
+  return serving && !Atomics.load(serving, 0) ? STALLED_SUPERVISOR : undefined;
+}
