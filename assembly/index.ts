@@ -13,10 +13,12 @@ export {
   channel_has_message,
   channel_recv,
   channel_recv_numbers,
+  channel_recv_spinning,
   channel_send,
   channel_send_numbers,
   channel_stamp,
 } from "./channels/channel";
+export { exchange_send } from "./channels/exchange";
 export { queue_accepted, queue_closed, queue_size } from "./channels/queue";
 export { select_add, select_new, select_poll, select_withdraw } from "./channels/select";
 export { job_collect, job_flag, job_pause, job_state } from "./jobs/job";

@@ -129,6 +129,9 @@ export const HEAD = 64;
 export const JOBS_STARTED = 72;
 export const JOBS_FINISHED = 80;
 export const JOBS_FAILED = 88;
+/** A rendezvous channel's slot for a spinning sender (64), and whether one has used it; see channels/exchange.ts. */
+export const EXCHANGE = 128;
+export const EXCHANGE_USED = 36;
 export const TAIL = 192;
 export const TAIL_HINT = 196;
 export const TAIL_LIMIT = 200;
@@ -257,6 +260,8 @@ export const R_IDLE_LIST = 372;
 /** A word (64) on its way into a queue. */
 export const R_POCKET = 376;
 export const R_CACHES = 384;
+/** The channel in whose EXCHANGE the thread has put a word, or 0. */
+export const R_EXCHANGING = 824;
 /** Set by others when any of the thread's waits may be over, and not only the oldest on a list. */
 export const R_RECHECK = 828;
 export const R_FIRST_TICKETS = 832;

@@ -3,7 +3,22 @@
 // One input ten times as large, beside ten small ones: the ratio is 1 if time is linear, and 10 if quadratic.
 // The bound lies between, since a large value also outlives the young generation of the collector.
 
-import { makeChannel, makeFixnum, makeLock, makeQueue } from "lockword";
+import {
+  makeBarrier,
+  makeCache,
+  makeChannel,
+  makeCondition,
+  makeFixnum,
+  makeGate,
+  makeLock,
+  makePool,
+  makeQueue,
+  makeRwLock,
+  makeSemaphore,
+  makeThread,
+  select,
+  sleep,
+} from "lockword";
 
 const range = (length) => Array.from({ length }, (_, i) => i);
 
@@ -35,32 +50,134 @@ export const MESSAGES = {
   },
 };
 
-/** Each has `n` promises pending at once, and gives their results. */
+/** Starts `n` waits, and then calls `free` for each in turn, letting one finish before the next. */
+async function oneByOne(n, wait, free) {
+  const waits = range(n).map(wait);
+  for (let i = 0; i < n; i++) {
+    await free(i);
+    await waits[i];
+  }
+  return waits;
+}
+
+/** Starts `n` waits, lets them fall asleep, and then calls `free` once. */
+async function allAtOnce(n, wait, free) {
+  const waits = range(n).map(wait);
+  await sleep(0);
+  await free();
+  return Promise.all(waits);
+}
+
+const receives = (capacity) => (n) => {
+  const channel = makeChannel({ capacity });
+  return oneByOne(
+    n,
+    () => channel.recv(),
+    (i) => channel.send(i),
+  );
+};
+
+const sends = (capacity) => (n) => {
+  const channel = makeChannel({ capacity });
+  return oneByOne(
+    n,
+    (i) => channel.send(i),
+    () => channel.recv(),
+  );
+};
+
+const selects = (capacity) => (n) => {
+  const channels = [makeChannel({ capacity }), makeChannel({ capacity })];
+  return oneByOne(
+    n,
+    () => select(channels),
+    (i) => channels[i % 2].send(i),
+  );
+};
+
+const nothing = async () => {};
+
+/** Each has `n` promises pending at once, on one object but for `channels`, and gives an array of `n`. */
 const WAITS = {
-  async receives(n) {
-    const channel = makeChannel();
-    const receives = range(n).map(() => channel.recv());
-    await channel.sendMany(range(n));
-    return Promise.all(receives);
-  },
-  async sends(n) {
-    const channel = makeChannel({ capacity: 1 });
-    const sends = range(n).map((i) => channel.send(i));
-    for (const _ of sends) await channel.recv();
-    return Promise.all(sends);
+  receives: receives(Infinity),
+  "rendezvous-receives": receives(0),
+  sends: sends(1),
+  "rendezvous-sends": sends(0),
+  selects: selects(Infinity),
+  "rendezvous-selects": selects(0),
+  channels(n) {
+    const channels = range(n).map(() => makeChannel());
+    return oneByOne(
+      n,
+      (i) => channels[i].recv(),
+      (i) => channels[i].trySend(i),
+    );
   },
   lockers(n) {
     const lock = makeLock();
-    return Promise.all(range(n).map(() => lock.withLock(async () => {})));
+    return Promise.all(range(n).map(() => lock.withLock(nothing)));
   },
-  async channels(n) {
-    const channels = range(n).map(() => makeChannel());
-    const receives = channels.map((channel) => channel.recv());
-    for (const [i, channel] of channels.entries()) {
-      channel.trySend(i);
-      await receives[i];
-    }
-    return Promise.all(receives);
+  "readers-and-writers"(n) {
+    const lock = makeRwLock();
+    return Promise.all(range(n).map((i) => (i % 2 ? lock.withRead(nothing) : lock.withWrite(nothing))));
+  },
+  /** Each wants a different number of permits. */
+  permits(n) {
+    const semaphore = makeSemaphore({ count: 2 * n });
+    return Promise.all(range(n).map((i) => semaphore.withPermit(nothing, { count: n + ((i * 7919) % n) })));
+  },
+  async conditions(n) {
+    const [lock, condition] = [makeLock(), makeCondition()];
+    const waits = range(n).map(() => lock.withLock((guard) => condition.wait(guard)));
+    await lock.withLock(nothing);
+    return oneByOne(
+      n,
+      (i) => waits[i],
+      () => condition.notify(),
+    );
+  },
+  gates(n) {
+    const gate = makeGate();
+    return allAtOnce(
+      n,
+      () => gate.wait(),
+      () => gate.open(),
+    );
+  },
+  barriers(n) {
+    const barrier = makeBarrier(n + 1);
+    return allAtOnce(
+      n,
+      () => barrier.wait(),
+      () => barrier.wait(),
+    );
+  },
+  joins(n) {
+    const gate = makeGate();
+    const thread = makeThread((gate) => gate.waitSync(), { args: [gate] });
+    return allAtOnce(
+      n,
+      () => thread.join(),
+      () => gate.open(),
+    );
+  },
+  fetches(n) {
+    const [cache, gate] = [makeCache({ maxEntries: 10 }), makeGate()];
+    return allAtOnce(
+      n,
+      () => cache.fetch("key", () => gate.wait()),
+      () => gate.open(),
+    );
+  },
+  async jobs(n) {
+    const pool = makePool((i) => i, { workerCount: 1 });
+    return Promise.all(range(n).map((i) => pool.run(i))).finally(() => pool.stop());
+  },
+  /** They share one signal. */
+  aborts(n) {
+    const [channel, controller] = [makeChannel({ capacity: 0 }), new AbortController()];
+    const wait = () => channel.recv({ signal: controller.signal }).catch(nothing);
+    return allAtOnce(n, wait, () => controller.abort());
   },
 };
 
@@ -127,6 +244,6 @@ export default [
     }),
   ),
   ...Object.entries(WAITS).map(([what, wait]) =>
-    scenario(`pending-${what}`, 500, (n) => async () => (await wait(n)).length),
+    scenario(`pending-${what}`, 10_000, (n) => async () => (await wait(n)).length),
   ),
 ];

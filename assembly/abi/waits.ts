@@ -1,7 +1,7 @@
 // What surrounds a guest's blocking wait, so that it looks to the rest of the library like any other.
 
 import { DOOMED, FLAGS, G_VERSION, HALTED, INTERRUPTED, R_STATUS, R_THREAD } from "../layout";
-import { get, read, set } from "../memory/access";
+import { get, read, write } from "../memory/access";
 import { me } from "../memory/self";
 import { thread_flag } from "../threads/thread";
 
@@ -23,13 +23,13 @@ export function beginWait(subject: u64, timeout: f64): f64 {
   mayBlock = true;
   let length = putLetter(putLetter(0, 0x23), 0x3c);
   for (; subject; subject >>= 8) length = putLetter(length, <i32>subject & 255);
-  set(me + R_STATUS, putLetter(length, 0x3e));
+  write(me + R_STATUS, putLetter(length, 0x3e));
   return timeout === f64.POSITIVE_INFINITY ? -1 : timeout;
 }
 
 /** `destroy()` comes as an interrupt too, but must not let the guest tidy up, so the thread halts here. */
 export function endWait(result: i32): i32 {
-  set(me + R_STATUS, 0);
+  write(me + R_STATUS, 0);
   const thread = get(me + R_THREAD);
   if (result === INTERRUPTED && read(thread + FLAGS) & DOOMED) {
     thread_flag(thread, HALTED);

@@ -36,6 +36,7 @@ import {
   wakeAccepted,
 } from "../waiting/offers";
 import { wake_all, wakeOne } from "../waiting/wait-list";
+import { hasSpinningSender, isExchangeUsed, takeFromExchange } from "./exchange";
 import {
   advance,
   closeQueue,
@@ -90,7 +91,7 @@ function handOver(channel: i32, word: u64, pocket: i32): i32 {
 function takeOver(channel: i32): u64 {
   while (!queue_closed(channel)) {
     const offer = oldestOffer(channel + SEND_OFFERS, 0);
-    if (!offer) return 0;
+    if (!offer) return takeFromExchange(channel);
     const word = offeredWord(offer);
     if (inline.always(accept(offer, 0))) {
       if (isBlock(word)) inline.always(own(<i32>word));
@@ -149,6 +150,16 @@ export function channel_recv(channel: i32): f64 {
   return reinterpret<f64>(~word);
 }
 
+/**
+ * As `channel_recv` on a rendezvous channel, but tries up to `polls` times. A receiver does this before it posts an
+ * offer, because a sender that spins in the exchange is much cheaper to meet.
+ */
+export function channel_recv_spinning(channel: i32, polls: i32): f64 {
+  let word: u64 = 0;
+  if (isExchangeUsed(channel)) while (!word && polls-- > 0) word = takeOver(channel);
+  return unpack(word);
+}
+
 /** Sends the first few of `count` numbers, at most BATCH, and gives how many. Not for a rendezvous. */
 export function channel_send_numbers(channel: i32, from: i32, count: i32): i32 {
   let sent = 0;
@@ -185,7 +196,7 @@ export function channel_stamp(channel: i32, sends: bool, except: i32): i32 {
   const capacity = get(channel + CAPACITY);
   if (!capacity) {
     if (oldestOffer(channel + (sends ? RECV_OFFERS : SEND_OFFERS), except) || peek(channel)) return READY;
-    return offersVersion & i32.MAX_VALUE;
+    return !sends && hasSpinningSender(channel) ? READY : offersVersion & i32.MAX_VALUE;
   }
   // Only a dequeue can make a channel empty again, and only after a dequeue can it become full again.
   const dequeued = dequeuedCount(channel);

@@ -66,7 +66,20 @@ import {
   TOKEN_CLOSED,
   WAIT,
 } from "../layout";
-import { add, add64, cas64, get, get64, pair, read, read64, set, set64, write64 } from "../memory/access";
+import {
+  add,
+  add64,
+  cas64,
+  get,
+  get64,
+  pair,
+  read,
+  read64,
+  set,
+  set64,
+  write,
+  write64,
+} from "../memory/access";
 import { JOB_PAGE_HAZARD, protect, protects } from "../memory/hazard";
 import { allocIn, enterLimbo, free, JOB_CLASS, leaveLimbo } from "../memory/heap";
 import { nextBlock } from "../memory/listed";
@@ -130,7 +143,7 @@ export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool, 
   const serial = get(me + R_SERIAL);
   const flags = JOB_QUEUED | JOB_LINKED | (wanted ? JOB_WANTED : 0);
   write64(job + JOB_STATE, pair(serial, (mySlot() << CALLER_SHIFT) | flags));
-  set(me + R_SERIAL, serial + 1);
+  write(me + R_SERIAL, serial + 1);
   const result = push(mailbox, <u64>job, me + R_POCKET);
   if (result === DONE) {
     wakeOne(mailbox + RECEIVERS);

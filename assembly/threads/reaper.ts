@@ -2,6 +2,7 @@
 // dead. The reaper takes on the dead thread's identity and finishes what its record lists. Every step can
 // be repeated, so if the reaper is killed too, its own reaper carries on.
 
+import { reapExchange } from "../channels/exchange";
 import { settleSelect } from "../channels/select";
 import { reapJobs } from "../jobs/job";
 import {
@@ -130,13 +131,14 @@ function cleanUp(killed: bool, keepMemory: bool): void {
   write(me + R_IDLE_ON, 0);
   write(me + R_SLEEPING_ON, 0);
   set(me + R_WATCHING, 0);
-  set(me + R_STATUS, 0);
-  set(me + R_STATUS + STATUS_BYTES, 0);
+  write(me + R_STATUS, 0);
+  write(me + R_STATUS + STATUS_BYTES, 0);
   deadlock_end();
   fetch_unblock();
   finishStep();
   // Tickets and jobs name objects that only the thread's own references keep alive.
   reapTickets();
+  reapExchange();
   reapLocks();
   reapJobs();
   if (keepMemory) endComputations();

@@ -1,8 +1,9 @@
 // A wait that is given up has taken nothing, and leaves nothing pending.
 
-import { dumpThreads, makeChannel } from "lockword";
+import { dumpThreads, makeChannel, makeClosure, runtime, toReadable, toWritable } from "lockword";
 import { describe, expect, test } from "vitest";
-import { range, turn } from "../support/threads.js";
+import { elsewhere, FORMS, failure, range, spawn, turn } from "../support/threads.js";
+import { WAITS } from "../support/waits.js";
 
 const DONE = { done: true, value: undefined };
 
@@ -26,5 +27,152 @@ describe.each([0, 1, Infinity])("the async iterator of a channel of capacity %d"
     expect(channel.trySend("sent")).toBe(true);
     iterator.return();
     expect([(await pending).value, channel.tryRecv()].filter(Boolean)).toEqual(["sent"]);
+  });
+});
+
+describe.each([0, 1, Infinity])("a readable stream over a channel of capacity %d", (capacity) => {
+  test.each(["cancel", "releaseLock"])("its reader's %s() leaves no receive behind", async (end) => {
+    const channel = makeChannel({ name: "streamed", capacity });
+    const reader = toReadable(channel).getReader();
+    const read = reader.read().catch(() => DONE);
+    await turn();
+    await reader[end]();
+    expect(await read).toEqual(DONE);
+    expect(channel.trySend("kept")).toBe(capacity > 0);
+    await turn();
+    expect(channel.tryRecv()).toBe(capacity ? "kept" : undefined);
+    expect(dumpThreads()).not.toContain("streamed");
+  });
+
+  test("loses no message that was sent just before cancel()", async () => {
+    const channel = makeChannel({ capacity });
+    const reader = toReadable(channel).getReader();
+    const read = reader.read();
+    await turn();
+    expect(channel.trySend("sent")).toBe(true);
+    await reader.cancel();
+    expect([(await read).value, channel.tryRecv()].filter(Boolean)).toEqual(["sent"]);
+  });
+
+  test("an aborted pipe leaves no receive behind", async () => {
+    const [channel, controller] = [makeChannel({ name: "piped", capacity }), new AbortController()];
+    const piping = toReadable(channel).pipeTo(new WritableStream(), { signal: controller.signal });
+    await turn();
+    controller.abort();
+    await failure(piping);
+    expect(channel.trySend("kept")).toBe(capacity > 0);
+    await turn();
+    expect(channel.tryRecv()).toBe(capacity ? "kept" : undefined);
+    expect(dumpThreads()).not.toContain("piped");
+  });
+});
+
+test("aborting a writable stream ends the write that waits, and sends nothing", async () => {
+  const channel = makeChannel({ capacity: 1 });
+  const writer = toWritable(channel).getWriter();
+  await writer.write("accepted");
+  const blocked = failure(writer.write("refused"));
+  await turn();
+  await writer.abort(new Error("enough"));
+  await blocked;
+  expect([channel.tryRecv(), channel.tryRecv(), channel.closed]).toEqual(["accepted", undefined, true]);
+});
+
+describe("every promise that is given up has an error of its own", () => {
+  /** Gives how many different errors three waits end with, their names, and what the thread still awaits. */
+  async function giveUpThree(rt, wait, how) {
+    const options = how === "a time-out" ? { timeout: 1 } : undefined;
+    const waits = [1, 2, 3].map(() => wait("", options).catch((error) => error));
+    if (!options) {
+      await rt.sleep(1);
+      rt.currentThread().interrupt();
+    }
+    const errors = await Promise.all(waits);
+    const line = rt
+      .dumpThreads()
+      .split("\n")
+      .find((each) => each.startsWith(`"${rt.currentThread().name}"`));
+    return [new Set(errors).size, [...new Set(errors.map((error) => error.name))], line.includes("awaits")];
+  }
+
+  test.each([
+    ["a time-out", "TimeoutError"],
+    ["an interrupt", "InterruptedError"],
+  ])("after %s, of every kind of wait", async (how, name) => {
+    const made = WAITS.map(([kind, make]) => ({ kind, ...make() })).filter(({ queues }) => queues !== false);
+    const run = async (rt, giveUpThree, waits, how) => {
+      const outcomes = [];
+      for (const wait of waits) outcomes.push(await giveUpThree(rt, wait, how));
+      return outcomes;
+    };
+    const outcomes = await elsewhere(
+      run,
+      runtime,
+      makeClosure(giveUpThree),
+      made.map(({ wait }) => wait),
+      how,
+    );
+    for (const [index, { kind }] of made.entries())
+      expect([kind, ...outcomes[index]]).toEqual([kind, 3, [name], false]);
+    made.find(({ kind }) => kind === "join").free();
+  });
+
+  test("and each interrupted sendMany counts what it sent itself", async () => {
+    const interrupted = async (rt) => {
+      const channels = [2, 5].map((capacity) => rt.makeChannel({ capacity }));
+      const sends = channels.map((channel) =>
+        channel.sendMany([1, 2, 3, 4, 5, 6]).catch((error) => error.sent),
+      );
+      rt.currentThread().interrupt();
+      return Promise.all(sends);
+    };
+    expect(await elsewhere(interrupted, runtime)).toEqual([2, 5]);
+  });
+});
+
+describe("an interrupt is never lost", () => {
+  test.each(FORMS)("%s: it ends a loop of the shortest sleeps", async (_, form) => {
+    const looping = makeChannel();
+    const loop = async (rt, looping, form) => {
+      for (let round = 0; round < 20; round++) {
+        try {
+          looping.trySend(round);
+          for (;;) await rt[`sleep${form}`](0);
+        } catch (error) {
+          if (!(error instanceof rt.InterruptedError)) throw error;
+        }
+      }
+      looping.close();
+    };
+    const thread = spawn(loop, runtime, looping, form);
+    let interrupts = 0;
+    for await (const _ of looping) interrupts += thread.interrupt() ?? 1;
+    await thread.join();
+    expect(interrupts).toBe(20);
+  });
+
+  test("if the only wait has succeeded meanwhile, it ends the next", async () => {
+    const race = async (rt, capacity) => {
+      const channel = rt.makeChannel({ capacity });
+      const first = channel.recv().catch((error) => error.name);
+      await rt.sleep(1);
+      channel.trySend("message");
+      rt.currentThread().interrupt();
+      return [await first, await channel.recv().catch((error) => error.name)];
+    };
+    for (const capacity of [0, 1])
+      expect(await elsewhere(race, runtime, capacity)).toEqual(["message", "InterruptedError"]);
+  });
+
+  test("a condition's wait that times out beside it leaves it for the next wait", async () => {
+    const race = async (rt) => {
+      const [lock, condition, gate] = [rt.makeLock(), rt.makeCondition(), rt.makeGate()];
+      return lock.withLock(async (guard) => {
+        const waiting = condition.wait(guard, { timeout: 0 });
+        rt.currentThread().interrupt();
+        return [await waiting, await gate.wait().catch((error) => error.name)];
+      });
+    };
+    expect(await elsewhere(race, runtime)).toEqual([false, "InterruptedError"]);
   });
 });

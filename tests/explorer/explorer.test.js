@@ -2,7 +2,9 @@
 
 import { describe, expect, test } from "vitest";
 import { loadCore } from "./engine/instrument.mjs";
+import { layout } from "./engine/layout.mjs";
 import { Machine } from "./engine/machine.mjs";
+import { findRaces } from "./engine/races.mjs";
 import { Planned, parsePlan, Seeded } from "./engine/schedules.mjs";
 import { explore, hunt, Search } from "./engine/search.mjs";
 import { planted } from "./planted.mjs";
@@ -20,6 +22,34 @@ describe("the core", () => {
 describe("planted bugs", () => {
   test.for(planted.map((bug) => [bug.name, bug]))("%s", ([, { scenario, fault, symptom }]) => {
     expect(hunt(machine, scenarioNamed(scenario), fault)?.cause.message).toMatch(symptom);
+  });
+});
+
+describe("plain stores", () => {
+  const { BITSETS, HEAP, JOB_STATE, R_HAZARDS, R_SERIAL, RECORD_BYTES, RECORDS, TAIL_HINT } = layout;
+  const inRecord = (at) => (at >= RECORDS && at < BITSETS ? (at - RECORDS) % RECORD_BYTES : -1);
+  const MAP_HAZARDS = [19, 20, 21].map((hazard) => R_HAZARDS + 4 * hazard);
+
+  /** Each of these is explained where it is made. Its readers are right with either the old value or the new. */
+  const isIntended = ({ at, during }) =>
+    (at >= HEAP && at % 256 === TAIL_HINT) ||
+    (at >= HEAP && at % 64 === JOB_STATE && during === "job_collect") ||
+    MAP_HAZARDS.includes(inRecord(at));
+
+  test("no other thread reads one before an atomic operation has published it", () => {
+    const seeds = process.env.LOCKWORD_LONG ? 300 : 12;
+    const found = scenarios.flatMap((scenario) =>
+      findRaces(machine, scenario, seeds)
+        .filter((race) => !isIntended(race))
+        .map(({ site }) => `${scenario.name}: ${site.op} in ${site.within}`),
+    );
+    expect([...new Set(found)]).toEqual([]);
+  });
+
+  test("a serial number that is written with one is caught", () => {
+    const isSerial = (at) => inRecord(at) === R_SERIAL;
+    const races = findRaces(machine, scenarioNamed("threads: work that starts work is seen"), 100, isSerial);
+    expect(races.some(({ at }) => isSerial(at))).toBe(true);
   });
 });
 

@@ -48,6 +48,19 @@ function unhelpful(site, at, t, state) {
   return false;
 }
 
+/** A select that finds a slot empty takes it to be empty from then on, as if it tried each case only once. */
+function looksOnce(site, at, t, state) {
+  if (site.kind !== "load" || site.bytes !== 8 || t.call.name !== "select_poll") return false;
+  if (!site.atomic || state.channels.some((channel) => at >> 8 === channel >> 8)) return false;
+  state.foundEmpty ??= new Set();
+  if (at >= HEAP && !t.memory.get(at) && !t.memory.get(at + 4)) state.foundEmpty.add(at);
+  return state.foundEmpty.has(at);
+}
+
+/** Private to assembly/waiting/offers.ts. */
+const [QUEUE_HEAD, OFFER_AFTER] = [8, 52];
+const isOfferLink = (at) => inTickets(at) && at % 64 === OFFER_AFTER;
+
 const LOST_WAKE = /lost wake-up|hang|not linearizable/;
 const CORRUPTION = /use after free|double free|double allocation|wild access/;
 
@@ -58,6 +71,72 @@ export const planted = [
     symptom: /spins for ever/,
     fault: unhelpful,
   },
+  {
+    name: "a select that looks at each case once",
+    scenario: "select: a message that moves is seen",
+    symptom: /not linearizable/,
+    fault: looksOnce,
+  },
+  {
+    name: "waits are dated by each thread's own clock",
+    scenario: "clock: later waits are younger, whatever each thread's clock says",
+    symptom: /counts as older/,
+    fault: (_, at) => at === layout.G_CLOCK,
+  },
+  bug(
+    "a store for the CAS on the clock",
+    "clock: later waits are younger, whatever each thread's clock says",
+    /counts as older|at one time/,
+    "cmpxchg",
+    (at) => at === layout.G_CLOCK,
+  ),
+  bug(
+    "a withdrawn offer that stays linked",
+    "offers: one in the middle is withdrawn",
+    /offer was missed|another channel/,
+    "store",
+    isOfferLink,
+    /select_withdraw/,
+  ),
+  bug(
+    "a store for the CAS that passes an offer",
+    "offers: one in the middle is withdrawn",
+    /offer was missed|another channel|spins for ever/,
+    "cmpxchg",
+    inAnyBlock(QUEUE_HEAD),
+    /channel_send/,
+  ),
+  bug(
+    "an overtaken thread that is not told",
+    "offers: a paused one is overtaken",
+    LOST_WAKE,
+    "store",
+    inRecord(layout.R_RECHECK),
+  ),
+  bug(
+    "a store for the CAS that enters the exchange",
+    "exchange: two senders",
+    /not linearizable|leak|use after free/,
+    "cmpxchg",
+    ofChannel(layout.EXCHANGE),
+    /exchange_send/,
+  ),
+  bug(
+    "a store for the CAS that takes from the exchange",
+    "exchange: a receiver against taking back",
+    /not linearizable|use after free|double free/,
+    "cmpxchg",
+    ofChannel(layout.EXCHANGE),
+    /recv/,
+  ),
+  bug(
+    "a reaper that forgets the exchange",
+    "kill: a spinning sender, and then its reaper",
+    /leak/,
+    "load",
+    inRecord(layout.R_EXCHANGING),
+    /thread_reap/,
+  ),
   bug("a dropped notify", "lock: three threads", /hang/, "notify", inRecord(R_SLEEPING_ON)),
   bug("a task that is not notified", "channel: a task", LOST_WAKE, "notify", inRecord(R_NOTIFIED)),
   bug(

@@ -16,7 +16,9 @@ import {
   noteSend,
   pauseForRoom,
   receivePace,
+  receiveSpinning,
   receiveWait,
+  sendSpinning,
   sendWait,
   tryReceive,
 } from "./send-receive.js";
@@ -79,6 +81,7 @@ export class Channel<T = unknown> extends Named {
     const timeout = beginSync(options);
     const token = tokenOf(value);
     if (this.$sendNow(value, token)) return;
+    if (timeout > 0 && sendSpinning(this.$at, value, token)) return;
     if (timeout >= 1) pauseForRoom(this.$at);
     block(sendWait(this, this.$at, value, token), timeout);
   }
@@ -131,7 +134,8 @@ export class Channel<T = unknown> extends Named {
 
   private receiveSync(options: WaitOptions | undefined): T | typeof END {
     const timeout = beginSync(options);
-    const value = tryReceive<T>(this.$live());
+    let value = tryReceive<T>(this.$live());
+    if (value === PENDING && timeout > 0) value = receiveSpinning<T>(this.$at);
     return value === PENDING
       ? block(receiveWait(this, receivePace(this.$at), same<T | typeof END>), timeout)
       : value;

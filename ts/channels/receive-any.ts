@@ -1,5 +1,5 @@
-// A select whose cases are all receives. It needs nothing from the heap, so it can drain one that is full.
-// Each function takes the channels' addresses. For stamps, see `channel_stamp` in assembly/channels/channel.ts.
+// The quick way through a select whose cases are all receives: look for a channel that is ready, and receive from it.
+// Each function takes the channels' addresses.
 
 import * as L from "../../assembly/layout.js";
 import { myId, wasm } from "../runtime/instance.js";
@@ -13,8 +13,6 @@ export interface Result {
 }
 
 let seed = 0;
-/** The sum of the stamps that the last `chooseReady` read, if it found nothing ready. */
-let stamps = 0;
 
 /** Several times cheaper than Math.random. The thread's id keeps threads apart even if that has a fixed seed. */
 function randomBelow(limit: number): number {
@@ -26,12 +24,10 @@ function randomBelow(limit: number): number {
 /** The index of a channel that seems ready, each with the same chance if `fair` and else the first; or -1. */
 function chooseReady(channels: number[], fair: boolean): number {
   let chosen = -1;
-  stamps = 0;
   for (let index = 0, found = 0; index < channels.length; index++) {
-    const stamp = wasm.channel_stamp(channels[index], false, 0);
-    if (stamp !== L.READY) stamps = (stamps + stamp) | 0;
-    else if (!fair) return index;
-    else if (randomBelow(++found) === 0) chosen = index;
+    if (wasm.channel_stamp(channels[index], false, 0) !== L.READY) continue;
+    if (!fair) return index;
+    if (randomBelow(++found) === 0) chosen = index;
   }
   return chosen;
 }
@@ -47,20 +43,15 @@ export function guessCase(count: number, fair: boolean): number {
   return fair ? randomBelow(count) : 0;
 }
 
-/** PENDING once each channel has been seen not to be ready, at one time or another. */
+/**
+ * PENDING once each channel has been seen not to be ready, at one time or another. That is enough to go to sleep on,
+ * but it does not show that they were all so at one instant: only a `Selection` does.
+ */
 export function receiveAny(channels: number[], fair: boolean): Result | typeof PENDING {
   for (;;) {
     const index = chooseReady(channels, fair);
     if (index < 0) return PENDING;
     const result = receiveCase(channels[index], index);
     if (result !== PENDING) return result;
-  }
-}
-
-/** PENDING only if there was an instant at which no channel was ready: between two passes that saw no change. */
-export function receiveAnyAtOnce(channels: number[], fair: boolean): Result | typeof PENDING {
-  for (let before: number | undefined; ; before = stamps) {
-    const result = receiveAny(channels, fair);
-    if (result !== PENDING || stamps === before) return result;
   }
 }

@@ -10,7 +10,7 @@ import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../
 import { Channel } from "./channel.js";
 import { capacityOf, receiversOf, selectsOn } from "./fields.js";
 import { refusal, stillLive } from "./queue.js";
-import { guessCase, type Result, receiveAny, receiveAnyAtOnce, receiveCase } from "./receive-any.js";
+import { guessCase, type Result, receiveAny, receiveCase } from "./receive-any.js";
 import { Selection } from "./selection.js";
 
 /** A channel to receive from, or a send. */
@@ -37,6 +37,8 @@ export interface SelectOptions {
   priority?: boolean | undefined;
 }
 
+type Begun = Result | Wait<Result> | typeof PENDING;
+
 const NO_CASE = "a channel or { send: channel, value }";
 
 function isLiveChannel(each: unknown): each is Channel {
@@ -48,25 +50,16 @@ function onlyReceives(cases: readonly SelectCase[]): cases is readonly Channel[]
   return true;
 }
 
-function receiveNow(channels: readonly Channel[], fair: boolean): Result | typeof PENDING {
-  if (!channels.length) return PENDING;
-  const guess = guessCase(channels.length, fair);
-  const result = receiveCase(channels[guess].$at, guess);
-  return result === PENDING ? receiveAnyAtOnce(channels.map(addressOf), fair) : result;
-}
-
 function addressOf(channel: Channel): number {
   return channel.$at;
 }
 
-/** Only a rendezvous needs offers, so a wait to receive from buffered channels needs no room in the heap either. */
-function waitToReceive(channels: Channel[], fair: boolean): Wait<Result> {
-  const addresses = channels.map(addressOf);
-  if (addresses.some((at) => capacityOf(at) === 0)) {
-    const selection = new Selection(addresses.length, fair);
-    for (const at of addresses) selection.add(at, false, 0, 0);
-    return selection.wait(channels, (index, value, closed) => ({ index, value, closed }));
-  }
+function resultOf(index: number, value: unknown, closed: boolean): Result {
+  return { index, value, closed };
+}
+
+/** A wait to receive from buffered channels. Only a rendezvous needs offers, so this holds nothing in the heap. */
+function bufferedWait(channels: Channel[], addresses: number[], fair: boolean): Wait<Result> {
   const lists = addresses.length ? addresses.map(receiversOf) : [0];
   return {
     subject: channels,
@@ -77,35 +70,33 @@ function waitToReceive(channels: Channel[], fair: boolean): Wait<Result> {
   };
 }
 
-/** The result if a case is ready. Otherwise the wait for one, or PENDING if it is not to wait. */
-function begin(
-  cases: readonly SelectCase[],
-  options: SelectOptions | undefined,
-  waits: true,
-): Result | Wait<Result>;
-function begin(cases: readonly SelectCase[], options: SelectOptions, waits: false): Result | typeof PENDING;
-function begin(
-  cases: readonly SelectCase[],
-  options: SelectOptions | undefined,
-  waits: boolean,
-): Result | Wait<Result> | typeof PENDING {
-  if (checkArray(cases, "The cases").length > L.MAX_CASES) {
-    refuse("The number of cases", `at most ${L.MAX_CASES}`, cases.length, RangeError);
-  }
-  const fair = !checkFlag(options?.priority, "priority", false);
-  if (onlyReceives(cases)) {
-    const result = receiveNow(cases, fair);
-    return result === PENDING && waits ? waitToReceive([...cases], fair) : result;
-  }
-  const all = [...cases];
+/** As `begin`, for cases that are all receives. */
+function beginReceives(channels: readonly Channel[], fair: boolean, waits: boolean): Begun {
+  const guess = guessCase(channels.length, fair);
+  let result = channels.length ? receiveCase(channels[guess].$at, guess) : PENDING;
+  if (result !== PENDING) return result;
+  const addresses = channels.map(addressOf);
+  result = receiveAny(addresses, fair);
+  if (result !== PENDING) return result;
+  const selection = new Selection(addresses.length, fair);
+  for (const at of addresses) selection.add(at, false, 0, 0);
+  result = selection.poll(false, resultOf);
+  if (result === PENDING && waits && addresses.some((at) => capacityOf(at) === 0))
+    return selection.wait([...channels], resultOf);
+  selection.drop();
+  return result === PENDING && waits ? bufferedWait([...channels], addresses, fair) : result;
+}
+
+/** As `begin`, for any cases. */
+function beginMixed(cases: SelectCase[], fair: boolean, waits: boolean): Begun {
   const channels: Channel[] = [];
-  const selection = new Selection(all.length, fair);
+  const selection = new Selection(cases.length, fair);
   const outcome = (index: number, value: unknown, closed: boolean): Result => {
-    if (closed && all[index] !== channels[index]) throw refusal(channels[index], L.CLOSED);
-    return { index, value, closed };
+    if (closed && cases[index] !== channels[index]) throw refusal(channels[index], L.CLOSED);
+    return resultOf(index, value, closed);
   };
   try {
-    for (const each of all) {
+    for (const each of cases) {
       const sends = !(each instanceof Channel);
       const channel = sends ? each?.send : each;
       if (!(channel instanceof Channel)) refuse(`Case ${channels.length}`, NO_CASE, each);
@@ -125,6 +116,15 @@ function begin(
   }
 }
 
+/** The result if a case is ready. Otherwise the wait for one if `waits`, and else PENDING. */
+function begin(cases: readonly SelectCase[], options: SelectOptions | undefined, waits: boolean): Begun {
+  if (checkArray(cases, "The cases").length > L.MAX_CASES) {
+    refuse("The number of cases", `at most ${L.MAX_CASES}`, cases.length, RangeError);
+  }
+  const fair = !checkFlag(options?.priority, "priority", false);
+  return onlyReceives(cases) ? beginReceives(cases, fair, waits) : beginMixed([...cases], fair, waits);
+}
+
 /** Waits until one of the cases can happen, and does exactly that one. A send on a closed channel throws. */
 export function select<const Cases extends readonly SelectCase[]>(
   cases: Cases & NoInfer<Checked<Cases>>,
@@ -133,7 +133,7 @@ export function select<const Cases extends readonly SelectCase[]>(
   try {
     start();
     const limits = beginAsync(options);
-    const next = begin(cases, options, true);
+    const next = begin(cases, options, true) as Result | Wait<Result>;
     return ("index" in next ? ready(next) : later(next, limits)) as Promise<Selected<Cases>>;
   } catch (error) {
     return Promise.reject(error);
@@ -146,7 +146,7 @@ export function selectSync<const Cases extends readonly SelectCase[]>(
 ): Selected<Cases> {
   start();
   const timeout = beginSync(options);
-  const next = begin(cases, options, true);
+  const next = begin(cases, options, true) as Result | Wait<Result>;
   return ("index" in next ? next : block(next, timeout)) as Selected<Cases>;
 }
 

@@ -3,53 +3,86 @@
 import * as L from "../../assembly/layout.js";
 import { numberOf } from "../codec/encode.js";
 import type { Handle } from "../runtime/handle.js";
+import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
 import { PENDING, type Wait } from "../runtime/wait.js";
 import { receiversOf, selectsOn, sendersOf } from "./fields.js";
 import { received } from "./queue.js";
 
+/**
+ * A full heap must not stop a thread from receiving, so a selection then borrows from the heap's reserve. The library
+ * needs that too, so a thread may leave only this many waiting on borrowed memory.
+ */
+const MOST_BORROWERS = 16;
+let borrowers = 0;
+
 export class Selection {
-  readonly lists: number[] = [];
+  private readonly lists: number[] = [];
   private at: number;
+  private hasSends = false;
+  private borrows = false;
 
   constructor(
     count: number,
     private readonly fair: boolean,
   ) {
-    this.at = allocated(wasm.select_new(count));
+    this.at = wasm.select_new(count);
+    if (this.at) return;
+    this.at = allocated(withReserve(() => wasm.select_new(count), "failure"));
+    this.countAsBorrower();
+  }
+
+  private countAsBorrower(): void {
+    if (!this.borrows) borrowers++;
+    this.borrows = true;
   }
 
   /** A send takes the token's message. */
   add(channel: number, sends: boolean, value: unknown, token: number): void {
     wasm.select_add(this.at, channel, sends, numberOf(value), token, this.fair);
+    this.hasSends ||= sends;
     this.lists.push(sends ? sendersOf(channel) : receiversOf(channel));
   }
 
   drop(): void {
-    if (this.at) wasm.drop(this.at);
+    if (!this.at) return;
+    if (this.borrows) borrowers--;
+    wasm.drop(this.at);
     this.at = 0;
   }
 
   private finish<T>(index: number, outcome: Outcome<T>): T {
-    const value = received(wasm.word_take(this.at + L.SELECT_RESULT), PENDING);
-    const closed = value === PENDING && i32[out] === L.CLOSED;
-    this.drop();
+    let value: unknown;
+    let closed: boolean;
+    try {
+      value = received(wasm.word_take(this.at + L.SELECT_RESULT), PENDING);
+      closed = value === PENDING && i32[out] === L.CLOSED;
+    } finally {
+      this.drop();
+    }
     return outcome(index, value === PENDING ? undefined : value, closed);
   }
 
+  /** With `offer`, PENDING leaves its offers out. Without, PENDING means that at some instant no case was ready. */
   poll<T>(offer: boolean, outcome: Outcome<T>): T | typeof PENDING {
-    const index = wasm.select_poll(this.at, offer);
-    if (index === L.HEAP_FULL) throw heapFull();
-    return index < 0 ? PENDING : this.finish(index, outcome);
+    let index = wasm.select_poll(this.at, offer);
+    // A send may not borrow here, or it could fill the reserve with a channel's backlog.
+    if (index === L.HEAP_FULL && !this.hasSends) {
+      this.countAsBorrower();
+      index = withReserve(() => wasm.select_poll(this.at, offer), "failure");
+    }
+    if (index >= 0) return this.finish(index, outcome);
+    if (index === L.HEAP_FULL || (offer && this.borrows && borrowers > MOST_BORROWERS)) throw heapFull();
+    return PENDING;
   }
 
-  /** Its offers go out at once, unless it must first come to the front of the queue `turn`. */
-  wait<T>(subject: Handle | Handle[], outcome: Outcome<T>, turn?: number): Wait<T> {
+  /** Its offers go out at once, unless it must first come to the front of the queue with the key `behind`. */
+  wait<T>(subject: Handle | Handle[], outcome: Outcome<T>, behind?: number): Wait<T> {
     return {
       subject,
       lists: this.lists,
-      key: turn ?? this.lists.map(selectsOn),
-      overtakes: turn === undefined,
+      key: behind ?? this.lists.map(selectsOn),
+      overtakes: behind === undefined,
       eager: true,
       attempt: () => this.poll(true, outcome),
       withdraw: () => {

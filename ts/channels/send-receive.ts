@@ -4,6 +4,7 @@ import * as L from "../../assembly/layout.js";
 import { discard, numberOf } from "../codec/encode.js";
 import type { Handle } from "../runtime/handle.js";
 import { i32, out, wasm } from "../runtime/instance.js";
+import { canSpin } from "../runtime/spin.js";
 import { PENDING, type Wait } from "../runtime/wait.js";
 import { capacityOf, receiversOf, sendersOf } from "./fields.js";
 import { received, refusal } from "./queue.js";
@@ -38,6 +39,22 @@ export function pauseForRoom(channel: number): void {
   wasm.wait_relax(2000);
   pauseWord ??= new Int32Array(new SharedArrayBuffer(4));
   if (64 * (capacity - wasm.queue_size(channel)) < capacity) Atomics.wait(pauseWord, 0, 0, 0.05);
+}
+
+// How often each side of a rendezvous looks for the other before it posts an offer. Each takes a few microseconds.
+const SENDER_POLLS = 4000;
+const RECEIVER_POLLS = 200;
+
+/** For a sender about to block. True if the channel is a rendezvous, and a receiver came at once and took the value. */
+export function sendSpinning(channel: number, value: unknown, token: number): boolean {
+  if (capacityOf(channel) !== 0 || !canSpin()) return false;
+  return wasm.exchange_send(channel, numberOf(value), token, SENDER_POLLS) === L.DONE;
+}
+
+/** The counterpart of `sendSpinning`, for a receiver about to block. */
+export function receiveSpinning<T>(channel: number): T | typeof END | typeof PENDING {
+  if (capacityOf(channel) !== 0 || !canSpin()) return PENDING;
+  return valueOrEnd(wasm.channel_recv_spinning(channel, RECEIVER_POLLS));
 }
 
 /** The wait takes the token's message. */
@@ -77,9 +94,13 @@ export function sendWait(channel: Handle, at: number, value: unknown, token: num
   };
 }
 
-export function tryReceive<T>(at: number): T | typeof END | typeof PENDING {
-  const value = received<T, typeof PENDING>(wasm.channel_recv(at), PENDING);
+function valueOrEnd<T>(result: number): T | typeof END | typeof PENDING {
+  const value = received<T, typeof PENDING>(result, PENDING);
   return value === PENDING && i32[out] === L.CLOSED ? END : value;
+}
+
+export function tryReceive<T>(at: number): T | typeof END | typeof PENDING {
+  return valueOrEnd(wasm.channel_recv(at));
 }
 
 /** `finish` makes the result of a value or END. */

@@ -19,11 +19,6 @@ function checkCount(count: unknown = 1): number {
   return checkInteger(count, "count", 0, MOST_PERMITS);
 }
 
-/** Waits for different counts do not queue behind each other. */
-function keyOf(at: number, count: number): number {
-  return at + count * 2 ** 31;
-}
-
 export class Semaphore extends Named {
   get count(): number {
     return wasm.semaphore_count(this.$live());
@@ -36,10 +31,15 @@ export class Semaphore extends Named {
   private waitFor(count: number, how: number): Wait<void> {
     const at = this.$at;
     const since = wasm.turn_begin();
+    const list = at + L.WAITERS;
     return {
       subject: this,
-      lists: [at + L.WAITERS],
-      key: keyOf(at, count),
+      // A promise stands in two queues, so that two of them are woken: the oldest, which may have to reserve its
+      // turn, and the one that wants fewest. If there are too few permits for that one, there are too few for all.
+      lists: [list, list],
+      key: [at, list],
+      ranks: [0, count],
+      overtakes: true,
       attempt() {
         const result = wasm.semaphore_take(at, count, how, since);
         return result === L.DONE ? undefined : result === L.WAIT ? PENDING : RESERVED;
@@ -49,7 +49,7 @@ export class Semaphore extends Named {
   }
 
   private acquire(count: number, limits: Limits): Promise<void> {
-    const taken = !hasWaiters(keyOf(this.$live(), count)) && this.$take(count, L.AWAITING);
+    const taken = !hasWaiters(this.$live()) && this.$take(count, L.AWAITING);
     return taken ? ready(undefined) : later(this.waitFor(count, L.AWAITING), limits);
   }
 

@@ -28,7 +28,7 @@ import {
   titleOf,
   type Wait,
 } from "./wait.js";
-import { QueueEntry, queueExists, wokenIn } from "./wait-queue.js";
+import { entriesIn, QueueEntry, queueExists } from "./wait-queue.js";
 import { AWAITING_STATUS, writeStatus } from "./wait-status.js";
 
 /** More fresh tasks than this are not worth spinning on. */
@@ -77,10 +77,11 @@ export class Task<T = unknown> {
     private readonly reject: (error: unknown) => void,
   ) {
     const task = this as Task;
-    const { lists, key = 0 } = wait;
+    const { lists, key = 0, ranks } = wait;
     setPinned(wait.subject, true);
     for (let i = 0; i < lists.length; i++) {
-      this.entries = new QueueEntry(task, lists[i], typeof key === "number" ? key : key[i], this.entries);
+      const queue = typeof key === "number" ? key : key[i];
+      this.entries = new QueueEntry(task, lists[i], queue, ranks ? ranks[i] : 0, this.entries);
       if (this.entries.isFirst) task.makeFresh();
     }
     if (!wait.quiet) {
@@ -128,7 +129,7 @@ export class Task<T = unknown> {
   enlistAndAttempt(): void {
     if (!this.enlisted) enlistedTasks++;
     this.enlisted = true;
-    for (let entry = this.entries; entry; entry = entry.sibling) {
+    for (let entry = this.entries; entry; entry = entry.nextOfWaiter) {
       if (!entry.isFirst) continue;
       entry.watchList();
       wasm.wait_enlist(entry.list, this.how);
@@ -171,7 +172,7 @@ export class Task<T = unknown> {
       enlistedTasks--;
       wasm.wait_leave(wait.lists[0], this.how, false);
     }
-    for (let entry = this.entries; entry; entry = entry.sibling) entry.leave()?.makeFresh();
+    for (let entry = this.entries; entry; entry = entry.nextOfWaiter) entry.leave()?.makeFresh();
     if (!wait.quiet) {
       if (older) older.newer = newer;
       else oldest = newer;
@@ -210,7 +211,7 @@ function usersTasksWhere(wanted: (wait: Wait<unknown>) => boolean): Task[] {
 }
 
 function attemptBucket(bucket: number): void {
-  const entries = wokenIn<Task>(bucket);
+  const entries = entriesIn<Task>(bucket);
   if (entries) for (const entry of entries) entry.waiter.enlistAndAttempt();
 }
 

@@ -115,7 +115,8 @@ export function block<T>(wait: Wait<T>, timeout: number): T {
     if (isPending(result) && mayWait) result = sleepUntil(wait, deadline);
     if (!isPending(result)) return result;
   } catch (error) {
-    wait.withdraw?.();
+    const late = wait.withdraw?.();
+    if (late) return late.result;
     throw error;
   }
   const late = wait.withdraw?.();

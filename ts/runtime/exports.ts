@@ -86,6 +86,8 @@ export interface Core {
   channel_new(kind: number, capacity: number, meta: At, start: number): At;
   channel_send(channel: At, number: number, token: number): number;
   channel_recv(channel: At): number;
+  channel_recv_spinning(channel: At, polls: number): number;
+  exchange_send(channel: At, number: number, token: number, polls: number): number;
   channel_send_numbers(channel: At, from: At, count: number): number;
   channel_recv_numbers(channel: At, to: At, limit: number): number;
   channel_close(channel: At): number;

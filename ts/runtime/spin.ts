@@ -22,10 +22,14 @@ let effort = 0;
 let cores = 0;
 
 /** False on a single core, where nothing can happen while this thread spins. */
-export function beginSpin(): boolean {
-  effort = limit = 0;
+export function canSpin(): boolean {
   cores ||= platform.cores();
   return cores > 1;
+}
+
+export function beginSpin(): boolean {
+  effort = limit = 0;
+  return canSpin();
 }
 
 function check(): boolean {

@@ -43,6 +43,8 @@ export interface Wait<T> {
    * Whatever keeps one waiting must therefore keep all behind it waiting too. An array has a key for each list.
    */
   key?: number | number[];
+  /** For each list, where it stands in that queue: lower ranks go first. Without them, the oldest goes first. */
+  ranks?: number[];
   /** Its queue only saves attempts and promises no order, so it may be attempted wherever it stands. */
   overtakes?: boolean;
   /** The first attempt is made at once, since it does more than the try before it: it reserves, offers or sends. */

@@ -11,6 +11,7 @@
 //   freeze     those of which one may stop for ever
 //   killReaper whether the reaper may be killed as well
 //   tick       milliseconds that pass at each reading of the clock
+//   skews      for each thread, the milliseconds by which the core finds its clock ahead
 //   pages      the heap's size, above `reservePages`;  slotsApart, the distance between the threads' slots
 //   mostLeaked how many pages a kill may leak
 //   reaches    labels that some execution must pass to `state.saw`, to show that the race is really run
@@ -333,7 +334,7 @@ export class Machine {
       thread.unwind();
       return 0;
     }
-    return this.now();
+    return this.now() + (this.scenario.skews?.[thread.index] ?? 0);
   }
 
   now() {

@@ -9,9 +9,11 @@ import {
   recv,
   recvAs,
   recvNumbers,
+  recvSpinning,
   select,
   send,
   sendNumbers,
+  sendSpinning,
   traffic,
 } from "./traffic.mjs";
 
@@ -112,7 +114,44 @@ const rendezvous = [
   traffic("rendezvous: a party ends at once", [MEETING], [inTurn(send(101), exit), inTurn(recv(), exit)]),
 ];
 
+const bothWays = { reaches: ["exchanged", "taken back"] };
+const exchanges = [
+  traffic(
+    "exchange: a pair",
+    [MEETING],
+    [inTurn(sendSpinning(101), sendSpinning(2)), inTurn(recvSpinning, recvSpinning)],
+    bothWays,
+  ),
+  traffic(
+    "exchange: two senders",
+    [MEETING],
+    [sendSpinning(101), sendSpinning(2), inTurn(recvSpinning, recvSpinning)],
+    bothWays,
+  ),
+  traffic(
+    "exchange: a receiver against taking back",
+    [MEETING],
+    [inTurn(sendSpinning(1, 0), sendSpinning(102, 0)), recv(NOW)],
+    bothWays,
+  ),
+  traffic("exchange: two receivers", [MEETING], [sendSpinning(101, 0), recv(NOW), recv(NOW)], bothWays),
+  traffic("exchange: against close", [MEETING], [sendSpinning(101), recvSpinning, close], bothWays),
+  traffic("exchange: against a select", [MEETING, MEETING], [sendSpinning(101), select(either)], bothWays),
+];
+
 const selects = [
+  traffic(
+    "select: a message that moves is seen",
+    [{}, { holding: [1] }],
+    [select(either, NOW), inTurn(send(2, NOW), recv(NOW, 1), send(3, NOW, 1), recv(NOW))],
+    bothCases,
+  ),
+  traffic(
+    "select: room that moves is seen",
+    [FULL, ONE],
+    [select(sendEither, NOW), inTurn(recv(NOW), send(3, NOW, 1), recv(NOW, 1), send(4, NOW))],
+    bothCases,
+  ),
   traffic(
     "select: two buffered channels",
     [ONE, ONE],
@@ -202,6 +241,11 @@ const kills = [
   traffic("kill: an idler", [{}], [recvAs(AS_IDLER), recvAs(AS_IDLER), send(101)], first),
   traffic("kill: close", [{}], [close, recv()], first),
   traffic("kill: either side of a rendezvous", [MEETING], [send(101), recv()], { kill: [0, 1] }),
+  traffic("kill: either side of an exchange", [MEETING], [sendSpinning(101), recvSpinning], { kill: [0, 1] }),
+  traffic("kill: a spinning sender, and then its reaper", [MEETING], [sendSpinning(101, 0)], {
+    kill: [0],
+    killReaper: true,
+  }),
   traffic("kill: a rendezvous of a number", [MEETING], [send(1), recv()], { kill: [0, 1] }),
   traffic("kill: one of two receivers at a rendezvous", [MEETING], [recv(), recv(), send(101)], first),
   traffic(
@@ -229,4 +273,4 @@ const kills = [
   }),
 ];
 
-export default [...buffered, ...rendezvous, ...selects, ...kills];
+export default [...buffered, ...rendezvous, ...exchanges, ...selects, ...kills];

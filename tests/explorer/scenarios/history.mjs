@@ -4,6 +4,7 @@
 //   { send, value }  { take, values }   done, on that channel;  { take, lost } takes that many unseen
 //   { full }  { empty }                 refused, while open;    { closed }  { drained } refused, for good
 //   { close, first }  { size, is }      { open } or { closed } answers a question
+//   { atOnce }                          a list of refusals, all at the same instant
 // A call that never returned has had any one of its `possible` lists of effects, or none.
 
 import { layout } from "../engine/layout.mjs";
@@ -47,6 +48,10 @@ function canOrder(effects, channels, giver) {
   return effects.some((effect, at) => {
     if (effect.start > firstEnd || effects.includes(effect.follows)) return false;
     if (giver && (effect.kind !== "take" || effect.on !== giver.on || effect.start > giver.end)) return false;
+    if (effect.atOnce) {
+      const holds = effect.atOnce.every((each) => after(channels[each.on], each));
+      return holds && canOrder(effects.toSpliced(at, 1), channels, null);
+    }
     const next = after(channels[effect.on], effect);
     if (!next) return false;
     const gives = effect.kind === "send" && !next.capacity;
@@ -60,6 +65,7 @@ function timed({ start, end, unordered }, effects) {
     const kind = KINDS.find((name) => name in effect);
     const { value, values, lost, first, is } = effect;
     const made = { kind, on: effect[kind], value, values, lost, first, is, start, end, follows };
+    if (effect.atOnce) made.atOnce = timed({ start, end }, effect.atOnce);
     if (!unordered) follows = made;
     return made;
   });

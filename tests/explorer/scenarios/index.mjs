@@ -1,15 +1,30 @@
 import channel from "./channel.mjs";
+import clock from "./clock.mjs";
 import deadlock from "./deadlock.mjs";
 import heap from "./heap.mjs";
 import jobs from "./jobs.mjs";
 import locks from "./locks.mjs";
 import maps from "./maps.mjs";
+import offers from "./offers.mjs";
 import places from "./places.mjs";
 import queue from "./queue.mjs";
 import signals from "./signals.mjs";
 import threads from "./threads.mjs";
 
-export const scenarios = [queue, channel, locks, deadlock, signals, jobs, heap, places, maps, threads].flat();
+export const scenarios = [
+  queue,
+  channel,
+  offers,
+  locks,
+  clock,
+  deadlock,
+  signals,
+  jobs,
+  heap,
+  places,
+  maps,
+  threads,
+].flat();
 
 export function scenarioNamed(name) {
   const scenario = scenarios.find((each) => each.name === name);

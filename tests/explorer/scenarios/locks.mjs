@@ -251,6 +251,10 @@ export default [
     STARVING,
   ),
   lock("lock: nobody passes a reservation", [barge, starve], STARVING),
+  lock("lock: nobody passes a reservation, though clocks disagree", [barge, starve], {
+    ...STARVING,
+    skews: [0, 3_600_000],
+  }),
   unsafeLock("lock: released by another thread", [takeForOther, finishForOther, hold()]),
   importantLock("lock: a holder ends", [inTurn(hold(), exit), inTurn(hold(), exit)]),
   rwlock("rwlock: two readers and a writer", [read(), read(), write()], { reaches: ["shared"] }),

@@ -44,6 +44,7 @@ function* transfer(t, state, options, perform) {
     state.history.end(call, [sends(option) ? ifDone(option) : { take: option.on, values: [result] }]);
   } else if (result === CLOSED)
     state.history.end(call, [{ [sends(option) ? "closed" : "drained"]: option.on }]);
+  else if (result === WAIT) state.history.end(call, [{ atOnce: options.map(ifRefused) }]);
   else state.history.end(call, result === HEAP_FULL ? [] : options.map(ifRefused), true);
 }
 
@@ -68,6 +69,36 @@ export const recv = (timeout = FOR_EVER, on = 0) =>
       return [0, yield* open(t, yield call)];
     });
   };
+
+const POLLS = 2;
+
+/** A blocking send on a rendezvous as the bindings do it: through the exchange if it can, and else by an offer. */
+export const sendSpinning = (value, timeout = FOR_EVER) =>
+  function* (t, state) {
+    const [channel] = state.channels;
+    const token = yield* tokenFor(t, value);
+    yield* transfer(t, state, [{ on: 0, value }], function* () {
+      let result = yield t.core.channel_send(channel, value, token);
+      if (result === WAIT) {
+        result = yield t.core.exchange_send(channel, value, token, POLLS);
+        state.saw(result === DONE ? "exchanged" : "taken back");
+      }
+      if (result === WAIT) return [0, yield t.core.channel_send_blocking(channel, value, token, timeout)];
+      if (token && result !== DONE) yield t.core.drop(token);
+      return [0, result];
+    });
+  };
+
+export function* recvSpinning(t, state) {
+  const [channel] = state.channels;
+  yield* transfer(t, state, [{ on: 0 }], function* () {
+    const value = yield* open(t, yield t.core.channel_recv_spinning(channel, POLLS));
+    return [
+      0,
+      value === WAIT ? yield* open(t, yield t.core.channel_recv_blocking(channel, FOR_EVER)) : value,
+    ];
+  });
+}
 
 /** Receives from a buffered channel as a task or an idler. */
 export const recvAs = (how, timeout = FOR_EVER) =>
