@@ -19,7 +19,7 @@ export default defineConfig({
     // On two cores vitest would run one file at a time, and the tests spend much of theirs waiting.
     maxWorkers: Math.max(2, availableParallelism() >> 1),
     projects: [
-      project("node", ["tests/{behaviour,node,explorer,soak}/**/*.test.js"], 120_000),
+      project("node", ["tests/{behaviour,node,explorer,model,soak}/**/*.test.js"], 120_000),
       project("browser", ["tests/browser/**/*.test.js"], 400_000),
       project("package", ["tests/package/**/*.test.js"], 400_000),
     ],

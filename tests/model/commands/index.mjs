@@ -1,0 +1,20 @@
+import channels from "./channels.mjs";
+import endings from "./endings.mjs";
+import handles from "./handles.mjs";
+import heap from "./heap.mjs";
+import jobs from "./jobs.mjs";
+import locks from "./locks.mjs";
+import maps from "./maps.mjs";
+import routes from "./routes.mjs";
+
+/** Each command by name, as its weight in a random program and the function that performs and checks it. */
+export const COMMANDS = {
+  ...handles,
+  ...routes,
+  ...channels,
+  ...locks,
+  ...maps,
+  ...jobs,
+  ...endings,
+  ...heap,
+};
