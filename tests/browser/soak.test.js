@@ -17,7 +17,9 @@ inEachBrowser((visit) => {
     };
     const { faults, messages, transactions, jobs, heapLeft } = await visit(program, { args: [kills] });
     expect(faults).toEqual([]);
-    expect(Math.min(messages, transactions, jobs.done)).toBeGreaterThan(0);
+    expect(Math.min(messages, transactions, ...Object.values(jobs).map(({ done }) => done))).toBeGreaterThan(
+      0,
+    );
     expect(heapLeft).toBeLessThan(128 * 1024);
   });
 });

@@ -3,6 +3,7 @@
 // can be ended by nothing but the engine, in the middle of whatever they do.
 
 import { ClosedError, selectSync, sleepSync, TimeoutError, trySelect } from "lockword";
+import { useMaps } from "./maps.mjs";
 
 const BRIEFLY = { timeout: 20 };
 
@@ -87,14 +88,11 @@ export function holder(world, waits) {
   });
 }
 
-export function job({ serial, ran }) {
-  const bit = 1 << (serial & 31);
-  const twice = (Atomics.or(ran.view, serial >>> 5, bit) & bit) !== 0;
-  ran.dispose();
-  return { serial, twice };
+export function mapUser(world, waits) {
+  repeat(world, () => useMaps(world, waits));
 }
 
 export function play(role, started, world, waits) {
   started.trySend(true);
-  ({ producer, consumer, holder })[role](world, waits);
+  ({ producer, consumer, holder, mapUser })[role](world, waits);
 }

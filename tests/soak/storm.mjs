@@ -1,12 +1,15 @@
-// Kills threads at random moments among busy producers, consumers, lock holders and pool workers.
+// Kills threads at random moments among busy producers, consumers, lock holders, users of maps and the workers of pools.
 
 import * as lockword from "lockword";
+import { auditMaps, makeMaps } from "./maps.mjs";
+import { makePools, submitJobs } from "./pools.mjs";
 import { accept, transact } from "./roles.mjs";
 
-const { AbnormalExitError, allThreads, heapStats, makeChannel, makeFixnum, makeThread, sleep } = lockword;
+const { allThreads, heapStats, makeChannel, makeFixnum, makeThread, sleep } = lockword;
 const module = new URL("./roles.mjs", import.meta.url);
+const ROLES = ["producer", "consumer", "holder", "mapUser"];
 /** Anything that takes this long counts as a hang. */
-const PATIENCE = { timeout: 60_000 };
+const UNLESS_HUNG = { timeout: 120_000 };
 
 function makeWorld() {
   return {
@@ -17,7 +20,11 @@ function makeWorld() {
     serials: makeFixnum(),
     sent: makeFixnum(),
     received: makeFixnum(),
+    /** A bit for each message that has been received. */
     seen: lockword.makeSharedArray(Int32Array, 2 ** 25),
+    jobSerials: makeFixnum(),
+    /** A bit for each job that has run. */
+    ran: lockword.makeSharedArray(Int32Array, 2 ** 24),
     faults: lockword.makeQueue(),
     stop: lockword.makeGate(),
   };
@@ -31,108 +38,114 @@ function generator(seed) {
   };
 }
 
-/** Keeps eight jobs in flight. Each must give its own answer, or say that its worker died. */
-async function submitJobs(pool, ran, world, jobs) {
-  let serials = 0;
-  const submitter = async () => {
-    while (!world.stop.isOpen) {
-      const serial = serials++;
-      try {
-        const answer = await pool.run({ serial, ran }, PATIENCE);
-        if (answer.serial !== serial || answer.twice)
-          world.faults.enqueue(`job ${serial} ran twice or was mixed up`);
-        jobs.done++;
-      } catch (error) {
-        if (!(error instanceof AbnormalExitError)) throw error;
-        jobs.lost++;
-      }
-    }
-  };
-  await Promise.all(Array.from({ length: 8 }, submitter));
+function medianOfEachQuarter(samples) {
+  return [0, 1, 2, 3].map((quarter) => {
+    const part = samples.slice((quarter * samples.length) / 4, ((quarter + 1) * samples.length) / 4);
+    return part.sort((a, b) => a - b)[part.length >> 1];
+  });
 }
 
-/** Gives counts, heap figures in bytes, and `faults`, which must be empty. */
-export async function storm({ kills, seed, onProgress = () => {} }) {
+/**
+ * Goes on until it has made `kills` or `seconds` are up. Gives counts, heap figures in bytes, and `faults`, which
+ * must be empty.
+ */
+export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   const random = generator(seed);
   const world = makeWorld();
-  const ran = lockword.makeSharedArray(Int32Array, 2 ** 24);
   const baseline = heapStats().used;
-  const pool = lockword.makePool({ module, export: "job" }, { name: "pool", workerCount: 2 });
-  const jobs = { done: 0, lost: 0 };
-  const killed = { producer: 0, consumer: 0, holder: 0, pool: 0 };
+  world.maps = makeMaps();
+  const pools = makePools(UNLESS_HUNG);
+  const killed = Object.fromEntries(
+    [...ROLES, ...pools.map(({ pool }) => pool.name)].map((role) => [role, 0]),
+  );
   const samples = [];
+  const deadline = Date.now() + 1000 * seconds;
   let begun = 0;
+  const goesOn = () => begun < kills && Date.now() < deadline;
 
-  const count = (role) => {
+  /** A worker may be ending in good order just then. Any other victim ends only by being killed. */
+  const kill = async (thread, role) => {
+    thread.destroy();
+    const error = await thread.join(UNLESS_HUNG).then(
+      () => undefined,
+      (error) => error,
+    );
+    if (error ? !/was destroyed/.test(error.message) : ROLES.includes(role))
+      world.faults.enqueue(`${thread.name} ended with ${error?.stack}`);
     killed[role]++;
     samples.push(heapStats().used - baseline);
-    onProgress(samples.length, samples.at(-1));
-  };
-  const kill = async (thread) => {
-    thread.destroy();
-    const end = await thread.join(PATIENCE).catch((error) => error);
-    if (!/was destroyed/.test(end?.message)) world.faults.enqueue(`${thread.name} ended with ${end?.stack}`);
   };
 
-  /** One seat is always taken by a thread of that role, which is killed once it has got to work. */
-  const seat = async (role) => {
-    while (begun++ < kills) {
+  /** Starts one thread of that role after another, and kills each once it has got to work. */
+  const killThreads = async (role) => {
+    while (goesOn()) {
+      begun++;
       const started = makeChannel();
       const options = { name: role, trapConditions: true, args: [role, started, world, random(2) === 0] };
       const thread = makeThread({ module, export: "play" }, options);
-      await started.recv(PATIENCE);
+      await started.recv(UNLESS_HUNG);
       await sleep(random(12));
-      await kill(thread);
-      count(role);
+      await kill(thread, role);
       for (const handle of [thread, started]) handle.dispose();
     }
   };
 
-  const poolSeat = async () => {
-    while (begun < kills) {
+  /** Kills a worker only if its pool has another, so that the victim has usually had time to get busy. */
+  const killWorkers = async ({ name }) => {
+    while (goesOn()) {
       await sleep(60 + random(120));
       const threads = allThreads();
-      const workers = threads.filter((thread) => thread.name.startsWith("pool-"));
-      // One is left standing, so that a victim has usually had time to get busy.
-      if (workers.length === 2 && killed.pool < begun / 4 && begun++ < kills) {
-        await kill(workers[random(2)]);
-        count("pool");
+      const workers = threads.filter((thread) => thread.name.startsWith(`${name}-`));
+      if (workers.length >= 2 && killed[name] < begun / 8 && goesOn()) {
+        begun++;
+        await kill(workers[random(2)], name);
       }
       for (const thread of threads) thread.dispose();
     }
   };
 
   // These are never killed, and hang if a death ever takes a wake-up or a lock with it.
-  const survivors = ["producer", "consumer", "holder"].map((role) =>
+  const survivors = ROLES.map((role) =>
     makeThread({ module, export: role }, { name: `surviving ${role}`, args: [world, true] }),
   );
-  const submitting = submitJobs(pool, ran, world, jobs);
-  await Promise.all([seat("producer"), seat("consumer"), seat("holder"), poolSeat()]);
-  world.stop.open();
-  await submitting;
-  await pool.stop(PATIENCE);
-  for (const thread of survivors) await thread.join(PATIENCE);
+  const killing = Promise.all([...ROLES.map(killThreads), ...pools.map(({ pool }) => killWorkers(pool))]);
+  const [, ...jobCounts] = await Promise.all([
+    killing.then(() => world.stop.open()),
+    ...pools.map(({ run }) => submitJobs(run, world)),
+  ]);
+
+  const jobs = {};
+  for (const [index, { pool, atOnce }] of pools.entries()) {
+    const { name } = pool;
+    jobs[name] = jobCounts[index];
+    if (jobs[name].lost > atOnce * killed[name])
+      world.faults.enqueue(`the ${name} pool lost ${jobs[name].lost} jobs with ${killed[name]} workers`);
+    await pool.stop(UNLESS_HUNG);
+    pool.dispose();
+  }
+  for (const thread of survivors) {
+    await thread.join(UNLESS_HUNG);
+    thread.dispose();
+  }
   for (const channel of world.channels) while (channel.hasMessage) accept(channel.tryRecv(), world);
-  transact(await world.lock.acquire(PATIENCE), world.books[0], world);
-  transact(await world.rwLock.write(PATIENCE), world.books[1], world);
-  for (const handle of [pool, ...survivors]) handle.dispose();
+  transact(await world.lock.acquire(UNLESS_HUNG), world.books[0], world);
+  transact(await world.rwLock.write(UNLESS_HUNG), world.books[1], world);
+  auditMaps(world, killed.mapUser);
+  const mapRounds = world.maps.rounds.value;
+  for (const handle of Object.values(world.maps)) handle.dispose();
 
   // A producer can die between sending and counting, and a consumer between receiving and counting.
   const missing = world.sent.value - world.received.value;
   const faults = Array.from({ length: world.faults.size }, () => world.faults.dequeue());
   if (missing > killed.consumer || -missing > killed.producer) faults.push(`${missing} messages are missing`);
-  if (jobs.lost > killed.pool) faults.push(`${jobs.lost} jobs were lost with ${killed.pool} workers`);
-  const quarters = [0, 1, 2, 3].map((quarter) => {
-    const part = samples.slice((quarter * kills) / 4, ((quarter + 1) * kills) / 4).sort((a, b) => a - b);
-    return part[part.length >> 1];
-  });
   return {
     killed,
     messages: world.received.value,
     missing,
     transactions: world.books[0][0].value + world.books[1][0].value,
+    mapRounds,
     jobs,
-    heapByQuarter: quarters,
+    heapByQuarter: medianOfEachQuarter(samples),
     heapLeft: heapStats().used - baseline,
     faults,
   };
