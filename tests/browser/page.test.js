@@ -21,6 +21,32 @@ inEachBrowser((visit) => {
     expect(count).toBe(5);
   });
 
+  test("a shared array is the same memory on the page and in a thread, both ways", async () => {
+    const seen = await visit(async (lw) => {
+      const [array, written, answered] = [lw.makeSharedArray(Int32Array, 4), lw.makeGate(), lw.makeGate()];
+      // Each side has its views before the other writes, so a copy made at any time would show.
+      const { view } = array;
+      const answer = ({ view }, tail, written, answered) => {
+        view[0] = 1;
+        tail[0] = 3;
+        written.open();
+        answered.waitSync();
+        return [...view, ...tail];
+      };
+      const thread = lw.makeThread(answer, { args: [array, view.subarray(2), written, answered] });
+      await written.wait();
+      const onPage = [...view];
+      view[1] = 2;
+      view[3] = 4;
+      answered.open();
+      return [onPage, await thread.join()];
+    });
+    expect(seen).toEqual([
+      [1, 0, 3, 0],
+      [1, 2, 3, 4, 3, 4],
+    ]);
+  });
+
   test("without COOP and COEP, importing works and every first use gives the two headers", async () => {
     const errors = await visit(
       (lw) =>

@@ -2,7 +2,7 @@
 
 import { cpSync } from "node:fs";
 import { afterAll, beforeAll, describe } from "vitest";
-import { BROWSERS, inUndrivenFirefox, launch, serve } from "../support/browser.js";
+import { ALL_BROWSERS, inUndrivenFirefox, launch, serve } from "../support/browser.js";
 import { packedProject, writeFiles } from "../support/packed.js";
 import * as helpers from "./fixtures/helpers.js";
 
@@ -50,7 +50,7 @@ async function runUndriven(server, entry) {
  * exports of fixtures/helpers.js are in scope.
  */
 export function inEachBrowser(tests) {
-  describe.each(BROWSERS)("%s", (name) => {
+  describe.each(ALL_BROWSERS)("%s", (name) => {
     let browser;
     beforeAll(async () => {
       browser = await launch(name);

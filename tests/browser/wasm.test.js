@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { BROWSERS, launch, serve, withPage } from "../support/browser.js";
+import { ALL_BROWSERS, launch, serve, withPage } from "../support/browser.js";
 import { LW } from "../support/guests.js";
 import { ROOT } from "../support/run.js";
 
@@ -22,15 +22,18 @@ const program = `(async () => {
   return { tried, leftAnOffer, received: await channel.recv(), sent: await thread.join() };
 })()`;
 
-test.each(BROWSERS)("%s: a guest blocks in a thread, and its wait on the page does no harm", async (name) => {
-  const site = await serve(join(ROOT, "dist"));
-  onTestFinished(() => site.close());
-  const browser = await launch(name);
-  onTestFinished(() => browser.close());
-  expect(await withPage(browser, site.url, (page) => page.evaluate(program))).toEqual({
-    tried: LW.TIMED_OUT,
-    leftAnOffer: false,
-    received: 42,
-    sent: LW.OK,
-  });
-});
+test.each(ALL_BROWSERS)(
+  "%s: a guest blocks in a thread, and its wait on the page does no harm",
+  async (name) => {
+    const site = await serve(join(ROOT, "dist"));
+    onTestFinished(() => site.close());
+    const browser = await launch(name);
+    onTestFinished(() => browser.close());
+    expect(await withPage(browser, site.url, (page) => page.evaluate(program))).toEqual({
+      tried: LW.TIMED_OUT,
+      leftAnOffer: false,
+      received: 42,
+      sent: LW.OK,
+    });
+  },
+);

@@ -72,25 +72,44 @@ inEachBrowser((visit, browser) => {
   });
 
   describe("a plain worker as the first thread", () => {
-    test("may block on threads, pools and kills once it has awaited one thread", async () => {
+    // WebKit loads a worker's script through every worker above it, so there each start must be awaited.
+    test.skipIf(browser === "webkit")(
+      "may block on threads, pools and kills once it has awaited one thread",
+      async () => {
+        const program = async (lw) => {
+          await lw.makeThread(() => {}).join();
+          const [lock, holding] = [lw.makeLock({ important: true }), lw.makeGate()];
+          const hold = (lock, holding) => {
+            lock.acquireSync();
+            holding.open();
+            for (;;);
+          };
+          const holder = lw.makeThread(hold, { args: [lock, holding] });
+          holding.waitSync();
+          holder.destroy();
+          return [
+            lock.acquireSync().abandoned,
+            lw.makeThread({ module: "jobs.js", export: "relay" }).joinSync(),
+            lw.makePool((n) => n + 1, { workerCount: 1 }).runSync(1),
+          ];
+        };
+        expect(await visit(program, { inWorker: true })).toEqual([true, "inner", 2]);
+      },
+    );
+
+    test("may block on threads and pools that have started", async () => {
       const program = async (lw) => {
-        await lw.makeThread(() => {}).join();
-        const [lock, holding] = [lw.makeLock({ important: true }), lw.makeGate()];
-        const hold = (lock, holding) => {
-          lock.acquireSync();
+        const [holding, pool] = [lw.makeGate(), lw.makePool((n) => n + 1, { workerCount: 1 })];
+        const hold = (holding) => {
           holding.open();
           for (;;);
         };
-        const holder = lw.makeThread(hold, { args: [lock, holding] });
-        holding.waitSync();
+        const holder = lw.makeThread(hold, { args: [holding] });
+        await Promise.all([holding.wait(), pool.ready()]);
         holder.destroy();
-        return [
-          lock.acquireSync().abandoned,
-          lw.makeThread({ module: "jobs.js", export: "relay" }).joinSync(),
-          lw.makePool((n) => n + 1, { workerCount: 1 }).runSync(1),
-        ];
+        return [await refusal(() => holder.joinSync()), pool.runSync(1)];
       };
-      expect(await visit(program, { inWorker: true })).toEqual([true, "inner", 2]);
+      expect(await visit(program, { inWorker: true })).toEqual([expect.stringMatching(/was destroyed/), 2]);
     });
 
     test("does not hang if it blocks before that, and can await instead", async () => {
@@ -99,8 +118,8 @@ inEachBrowser((visit, browser) => {
         return [await refusal(() => thread.joinSync()), await thread.join()];
       };
       const [blocked, awaited] = await visit(program, { inWorker: true });
-      // Only Chromium needs the maker's event loop to start a worker.
-      expect(blocked).toMatch(browser === "chromium" ? /^UnsupportedError: .*await/ : "gave 42");
+      // Only Firefox can start a worker without its maker's event loop.
+      expect(blocked).toMatch(browser === "firefox" ? "gave 42" : /^UnsupportedError: .*await/);
       expect(awaited).toBe(42);
     });
 

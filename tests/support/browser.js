@@ -7,11 +7,18 @@ import { tmpdir } from "node:os";
 import { delimiter, extname, join } from "node:path";
 import { createProfile } from "@puppeteer/browsers";
 import puppeteer from "puppeteer-core";
+import { launchWebKit } from "./webkit.js";
 
-const COMMANDS = { chromium: ["chromium", "chromium-browser"], firefox: ["firefox-esr", "firefox"] };
+const COMMANDS = {
+  chromium: ["chromium", "chromium-browser"],
+  firefox: ["firefox-esr", "firefox"],
+  webkit: ["WebKitWebDriver"],
+};
 
 /** The browsers to test in. `LOCKWORD_BROWSERS=firefox` picks one. */
-export const BROWSERS = process.env.LOCKWORD_BROWSERS?.split(",") ?? Object.keys(COMMANDS);
+export const ALL_BROWSERS = process.env.LOCKWORD_BROWSERS?.split(",") ?? Object.keys(COMMANDS);
+/** Those that Puppeteer drives. WebKit's pages have only `goto`, `evaluate` and `close`. */
+export const BROWSERS = ALL_BROWSERS.filter((name) => name !== "webkit");
 
 export const ISOLATION = {
   "Cross-Origin-Opener-Policy": "same-origin",
@@ -35,8 +42,9 @@ function executableOf(name) {
   return path;
 }
 
-/** Starts a headless browser, which the caller closes. @param {"chromium" | "firefox"} name */
+/** Starts a headless browser, which the caller closes. @param {"chromium" | "firefox" | "webkit"} name */
 export function launch(name) {
+  if (name === "webkit") return launchWebKit(executableOf(name));
   const common = { executablePath: executableOf(name), protocolTimeout: 300_000 };
   if (name === "firefox") {
     // Lets an AudioContext start without a click.
@@ -124,7 +132,7 @@ export async function serve(folder, { isolated = true, csp, imports } = {}) {
 export async function withPage(browser, url, use) {
   const page = await browser.newPage();
   try {
-    const uncaught = new Promise((_, reject) => page.on("pageerror", reject));
+    const uncaught = new Promise((_, reject) => page.on?.("pageerror", reject));
     return await Promise.race([uncaught, page.goto(url).then(() => use(page))]);
   } finally {
     await page.close();
