@@ -17,7 +17,15 @@ const LONG_ARRAY = 64;
 const RUNTIME_MARK = Symbol.for("lockword.internal");
 export const ONE_BUILD =
   "two different copies of the package are loaded, so make them one version (see npm ls lockword)";
-const { at: elementAt } = Array.prototype;
+
+/**
+ * Reads an array's length or one of its elements. At a plain `array[i]` that meets arrays of several layouts, V8
+ * converts them all to the most general one, which would slow the caller's own loops over its numbers. It does
+ * not do so where it meets both names and indices. (`at` is safe too, but takes five times as long.)
+ */
+function read(array: unknown[], key: number | "length"): unknown {
+  return array[key];
+}
 
 /** Whether Node's `inspect` can be asked; other runtimes imitate it, so that is tested on first use. */
 let canInspect: boolean | undefined;
@@ -94,9 +102,11 @@ export abstract class GraphWriter extends Writer {
     }
     if (++this.depth > MAX_DEPTH) throw new RangeError(`A message may be at most ${MAX_DEPTH} levels deep`);
     let sent: boolean;
-    if (Array.isArray(value))
-      sent = value.length < LONG_ARRAY ? this.shortArray(value) : this.longArray(value);
-    else {
+    if (Array.isArray(value)) {
+      // A proxy may give any length, and the count that is written must be that of the elements.
+      const length = (read(value, "length") as number) >>> 0;
+      sent = length < LONG_ARRAY ? this.shortArray(value, length) : this.longArray(value, length);
+    } else {
       const prototype = Object.getPrototypeOf(value);
       const isPlain = prototype === Object.prototype && value !== extensions.runtime;
       sent = isPlain ? this.object(value) : this.special(value, prototype);
@@ -106,21 +116,19 @@ export abstract class GraphWriter extends Writer {
     return sent;
   }
 
-  private shortArray(array: unknown[]): boolean {
-    const { length } = array;
+  private shortArray(array: unknown[], length: number): boolean {
     const start = this.offset();
     const keys = Object.keys(array);
     this.tagAndInt32(Tag.Array, length);
     for (let i = 0; i < length; i++) {
-      const element = elementAt.call(array, i);
+      const element = read(array, i);
       if (element === undefined && !(i in array)) return this.restOfArray(start, array, keys.slice(i));
       if (!this.value(element)) return this.failedAt(i);
     }
     return keys.length <= length || this.restOfArray(start, array, keys.slice(length));
   }
 
-  private longArray(array: unknown[]): boolean {
-    const { length } = array;
+  private longArray(array: unknown[], length: number): boolean {
     const start = this.offset();
     // These are the elements and then the named fields, so there are `length` of them if it has neither holes
     // nor named fields. Their getters have run, and must not run again.
@@ -129,8 +137,7 @@ export abstract class GraphWriter extends Writer {
     this.tagAndInt32(Tag.Array, length);
     let i = 0;
     for (; i < length; i++) {
-      // With `array[i]`, V8 would convert the caller's arrays of numbers to its slower, general layout.
-      const element = elementAt.call(copy ?? array, i);
+      const element = read(copy ?? array, i);
       if ((copy || element === undefined) && !(i in array)) break;
       if (typeof element === "number") {
         if (!this.number(element) && tag === Tag.IntArray) tag = Tag.NumberArray;
