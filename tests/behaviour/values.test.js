@@ -165,6 +165,7 @@ describe.each([3, 63, 64, 1000])("an array of %i elements", (length) => {
       (array) => Object.assign(array, { named: 1, "-1": 2, 1.5: 3, "01": 4 }),
       (array) => delete array[1] && Object.assign(array, { named: 1 }),
       (array) => Object.defineProperty(array, "__proto__", { value: 1, enumerable: true }),
+      (array) => Object.assign(Object.defineProperty(array, 1, { enumerable: false }), { a: 1, b: 2 }),
       (array) => Object.assign(array, { length: 2 ** 32 - 1 }),
     ];
     for (const change of changes) {
@@ -253,4 +254,64 @@ test("many strings keep their characters, however they fall into chunks", () => 
     queue.enqueue(strings);
     expect(queue.dequeue()).toEqual(strings);
   }
+});
+
+test("objects keep their identity at every distance between their two places", () => {
+  const objects = range(80).map((id) => ({ id }));
+  for (const distance of range(40)) {
+    const order = range(80).flatMap((i) => [i, Math.max(i - distance, 0)]);
+    const copy = sent(order.map((i) => objects[i]));
+    expect([copy.map(({ id }) => id), new Set(copy).size]).toEqual([order, 80]);
+  }
+});
+
+test("a pattern or a boxed value is sent as it is, whatever its subclass says", () => {
+  class Pattern extends RegExp {
+    get source() {
+      return "(";
+    }
+  }
+  class Amount extends Number {
+    valueOf() {
+      return {};
+    }
+  }
+  const tail = {};
+  const [pattern, amount, ...tails] = sent([new Pattern("a", "g"), new Amount(5), tail, tail]);
+  expect([String(pattern), amount.valueOf(), tails[0] === tails[1]]).toEqual(["/a/g", 5, true]);
+});
+
+test("a long key arrives whole among strings that share its chunk", () => {
+  const keyOf = (i) => `${i % 3 ? "k" : "語"}${i}`.padEnd(i % 300, "-");
+  const object = Object.fromEntries(range(900).map((i) => [keyOf(i), `value ${i}`]));
+  expect(Object.entries(sent(object))).toEqual(Object.entries(object));
+});
+
+// Small buffers are copied and then detached, and large ones go by postMessage.
+describe.each([16, 2 ** 20])("a transfer of %i bytes", (length) => {
+  function echo(job, transfer) {
+    const pool = makePool((same) => same, { workerCount: 1 });
+    return pool.run(job, { transfer }).finally(() => pool.stop());
+  }
+
+  test("detaches what is listed, and keeps the views of one buffer together", async () => {
+    const [buffer, unused] = [new ArrayBuffer(length), new ArrayBuffer(8)];
+    const job = [new Uint8Array(buffer, 4, 4).fill(7), new DataView(buffer, 2), buffer];
+    const result = echo(job, [buffer, unused]);
+    expect([buffer.byteLength, unused.byteLength]).toEqual([0, 0]);
+    const [bytes, view, whole] = await result;
+    expect([bytes.buffer === whole, view.buffer === whole, whole.byteLength]).toEqual([true, true, length]);
+    expect([bytes.byteOffset, ...bytes]).toEqual([4, 7, 7, 7, 7]);
+  });
+
+  test("that is refused takes nothing from the sender", async () => {
+    const buffer = new ArrayBuffer(length);
+    for (const [job, transfer] of [
+      [[buffer, Symbol()], [buffer]],
+      [buffer, [buffer, buffer]],
+    ]) {
+      expect(await echo(job, transfer).catch((error) => error)).toBeInstanceOf(TypeError);
+      expect(buffer.byteLength).toBe(length);
+    }
+  });
 });

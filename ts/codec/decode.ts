@@ -133,8 +133,14 @@ class Decoder extends GraphReader {
   }
 
   private view(): ArrayBufferView {
-    const View = viewClass(this.byte());
-    return new View(this.value() as ArrayBuffer, this.value() as number, this.value() as number | undefined);
+    const type = this.byte();
+    const View: ViewClass = type === BUFFER_VIEW ? Uint8Array : viewClass(type);
+    const view = new View(
+      this.value() as ArrayBuffer,
+      this.value() as number,
+      this.value() as number | undefined,
+    );
+    return type === BUFFER_VIEW ? asBuffer(view as Uint8Array) : view;
   }
 
   private heapView(): ArrayBufferView {

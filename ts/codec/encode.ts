@@ -11,6 +11,7 @@ import { isLostByCloning, Kind, kindOf, tagOf } from "./classify.js";
 import { extensions } from "./extensions.js";
 import { BUFFER_VIEW, DOM_EXCEPTION, HAS_SEEN, NodeBuffer, Tag, viewTypes } from "./format.js";
 import { GraphWriter, ONE_BUILD } from "./graph-writer.js";
+import { detach, isCheaperToCopy } from "./transfer.js";
 
 /** How a route treats the values that cannot be copied through the heap. By default they are refused. */
 export interface Mode {
@@ -39,12 +40,16 @@ class Encoder extends GraphWriter {
   private mode = PLAIN;
   /** The values that go by postMessage. */
   private attached: unknown[] | undefined = undefined;
+  /** The buffers of a transfer that is carried out by copying; see transfer.ts. */
+  private toDetach: readonly ArrayBuffer[] | undefined = undefined;
   /** What could not be sent, and what to do about it. */
   private refused = "";
   private advice = "";
 
-  encode(value: unknown, mode: Mode, scratch: number): number {
+  encode(value: unknown, wanted: Mode, scratch: number): number {
     this.begin(scratch);
+    this.toDetach = wanted.transfer && isCheaperToCopy(wanted.transfer) ? wanted.transfer : undefined;
+    const mode = this.toDetach ? { ...wanted, transfer: undefined } : wanted;
     this.mode = mode;
     this.depth = 0;
     this.hasSeen = false;
@@ -57,14 +62,16 @@ class Encoder extends GraphWriter {
         attachment = mode.ship(this.attached ?? [], mode.transfer ?? []);
         this.hold(attachment);
       }
-      return this.finish();
+      const message = this.finish();
+      if (this.toDetach) detach(this.toDetach);
+      return message;
     } catch (error) {
       this.abandon();
       throw error;
     } finally {
       this.identities.clear();
       this.mode = PLAIN;
-      this.attached = undefined;
+      this.attached = this.toDetach = undefined;
       attachment?.dispose();
     }
   }
@@ -106,10 +113,13 @@ class Encoder extends GraphWriter {
         return this.error(value as Error);
       case Kind.Date:
         return this.tagged(Tag.Date, Date.prototype.getTime.call(value));
-      case Kind.RegExp:
-        return this.tagged(Tag.RegExp, (value as RegExp).source) && this.value((value as RegExp).flags);
+      case Kind.RegExp: {
+        // A copy has the real pattern, whatever getters a subclass puts in front of it.
+        const { source, flags } = new RegExp(value as RegExp);
+        return this.tagged(Tag.RegExp, source) && this.value(flags);
+      }
       case Kind.Boxed:
-        return this.tagged(Tag.Boxed, value.valueOf());
+        return this.tagged(Tag.Boxed, globalThis[tagOf(value) as "Number"].prototype.valueOf.call(value));
       case Kind.ArrayBuffer:
         return this.arrayBuffer(value as ArrayBuffer);
       case Kind.Platform:
@@ -211,15 +221,16 @@ class Encoder extends GraphWriter {
         isBuffer ? Tag.AttachedBuffer : Tag.Attached,
       );
     }
-    if (isBuffer) {
+    if (isBuffer && !this.toDetach?.includes(buffer as ArrayBuffer)) {
       // Small Buffers are cut from one large ArrayBuffer, the rest of which is other people's data.
       this.byte(Tag.Buffer);
-      this.bytes(view as Buffer);
+      // With a view of our own, the room that is reserved cannot differ from what is copied.
+      this.bytes(new Uint8Array(buffer, view.byteOffset, view.byteLength));
       return true;
     }
     const tracks = (buffer as ArrayBuffer).resizable && tracksLength(view, buffer as ArrayBuffer);
     this.byte(Tag.View);
-    this.byte(type);
+    this.byte(isBuffer ? BUFFER_VIEW : type);
     // The buffer is part of the view, and not a level below it.
     this.depth--;
     this.value(buffer);
@@ -236,8 +247,8 @@ class Encoder extends GraphWriter {
 
   private platformObject(value: object): boolean {
     const tag = tagOf(value);
-    const memory = tag === "WebAssembly.Memory" ? (value as WebAssembly.Memory).buffer : value;
-    if (isHeapBuffer(memory as SharedArrayBuffer)) {
+    // The heap's Memory is let through, because a token from `share` holds it.
+    if (isHeapBuffer(value as SharedArrayBuffer)) {
       return this.refuseObject(`the ${tag} of the whole shared heap`, SEND_ARRAY);
     }
     const what = `a ${tag === "Object" ? value.constructor.name : tag}`;

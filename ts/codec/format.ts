@@ -32,7 +32,7 @@ export enum Tag {
   Slice,
   /** The previous chunk's text if there is one, the offset (4) of the next chunk's text, then as Slice. */
   Chunk,
-  /** A key of an object: length (1), hash (2), Latin-1 characters. */
+  /** A short key of an object: length (1), hash (2), Latin-1 characters. Any other key is written as text. */
   Key,
   /** The number (4) of an object that came earlier. */
   Seen,
@@ -85,7 +85,7 @@ export const HAS_SEEN = 128;
 export const MAX_DEPTH = 1000;
 /** In place of an index in `errorTypes`, which lacks DOMException because some runtimes do. */
 export const DOM_EXCEPTION = 255;
-/** In place of an index in `viewTypes`, for a Buffer over a shared array. */
+/** In place of an index in `viewTypes`, for a Buffer that is sent as a view. */
 export const BUFFER_VIEW = 255;
 
 export const viewTypes: string[] = [

@@ -114,7 +114,9 @@ export abstract class GraphReader extends Reader {
 
   private numberArray(): number[] {
     const length = this.int32();
-    const array: number[] = this.keep(new Array(length));
+    // Starting with a fraction saves converting the whole array when the first one is stored.
+    const array = this.keep([0.5]);
+    array.length = length;
     for (let i = 0; i < length; i++) array[i] = this.byte() === Tag.Int ? this.int32() : this.float64();
     return array;
   }

@@ -27,6 +27,11 @@ function read(array: unknown[], key: number | "length"): unknown {
   return array[key];
 }
 
+/** Whether an array with these keys has neither holes nor elements that are not enumerable. Indices come first. */
+function listsEveryIndex(keys: string[], length: number): boolean {
+  return length === 0 || keys[length - 1] === `${length - 1}`;
+}
+
 /** Whether Node's `inspect` can be asked; other runtimes imitate it, so that is tested on first use. */
 let canInspect: boolean | undefined;
 
@@ -120,8 +125,10 @@ export abstract class GraphWriter extends Writer {
     const start = this.offset();
     const keys = Object.keys(array);
     this.tagAndInt32(Tag.Array, length);
+    if (!listsEveryIndex(keys, length)) return this.restOfArray(start, array, keys);
     for (let i = 0; i < length; i++) {
       const element = read(array, i);
+      // A getter may have deleted it.
       if (element === undefined && !(i in array)) return this.restOfArray(start, array, keys.slice(i));
       if (!this.value(element)) return this.failedAt(i);
     }
@@ -133,10 +140,11 @@ export abstract class GraphWriter extends Writer {
     // These are the elements and then the named fields, so there are `length` of them if it has neither holes
     // nor named fields. Their getters have run, and must not run again.
     const copy = isKnownBare(array) ? undefined : Object.values(array);
+    const isAligned = !copy || copy.length === length || listsEveryIndex(Object.keys(array), length);
     let tag = Tag.IntArray;
     this.tagAndInt32(Tag.Array, length);
     let i = 0;
-    for (; i < length; i++) {
+    for (; isAligned && i < length; i++) {
       const element = read(copy ?? array, i);
       if ((copy || element === undefined) && !(i in array)) break;
       if (typeof element === "number") {
@@ -185,7 +193,7 @@ export abstract class GraphWriter extends Writer {
   private restOfShape(start: number, object: object, keys: string[]): boolean {
     this.patchTag(start, Tag.PartlyShaped);
     for (const key of keys) {
-      if (!(key in object)) this.byte(Tag.Absent);
+      if (!Object.getOwnPropertyDescriptor(object, key)) this.byte(Tag.Absent);
       else if (!this.value((object as Fields)[key])) return this.failedAt(key);
     }
     return true;

@@ -14,13 +14,15 @@ const KEY_CACHE_BITS = 12;
  */
 let keyCache: string[] | undefined;
 
-export class Reader {
+export abstract class Reader {
   protected message = 0;
   protected at = 0;
   private chunk = "";
   private chunkUsed = 0;
   /** The address after the current chunk's text, or 0 before the first chunk. */
   private chunkEnd = 0;
+
+  abstract value(): unknown;
 
   protected begin(message: number): void {
     this.message = message;
@@ -92,7 +94,7 @@ export class Reader {
 
   key(): string {
     const heap = u8;
-    if (heap[this.at] !== Tag.Key) return this.wholeText(this.byte());
+    if (heap[this.at] !== Tag.Key) return this.value() as string;
     const head = data.getInt32(this.at, true);
     const length = (head >> 8) & 255;
     const slot = head >>> (32 - KEY_CACHE_BITS);

@@ -174,28 +174,29 @@ export class Writer {
     }
   }
 
-  /** Keys stay out of chunks, because an engine is slow to use a string that was cut from another as a key. */
   key(key: string): void {
+    if (!this.shortKey(key)) this.text(key);
+  }
+
+  /** With a hash, for the reader's cache of keys. False, with nothing written, unless it is short and Latin-1. */
+  private shortKey(key: string): boolean {
     const { length } = key;
-    if (length <= SHORT_LENGTH) {
-      this.reserve(length + 4);
-      const heap = u8;
-      const { at } = this;
-      let all = 0;
-      let hash = length;
-      for (let i = 0; i < length; i++) {
-        const code = key.charCodeAt(i);
-        heap[at + 4 + i] = code;
-        all |= code;
-        hash = (Math.imul(hash, 31) + code) | 0;
-      }
-      if (all < 256) {
-        data.setInt32(at, Tag.Key | (length << 8) | (Math.imul(hash, 0x9e3779b1) & 0xffff0000), true);
-        this.at = at + 4 + length;
-        return;
-      }
+    if (length > SHORT_LENGTH) return false;
+    this.reserve(length + 4);
+    const heap = u8;
+    const { at } = this;
+    let all = 0;
+    let hash = length;
+    for (let i = 0; i < length; i++) {
+      const code = key.charCodeAt(i);
+      heap[at + 4 + i] = code;
+      all |= code;
+      hash = (Math.imul(hash, 31) + code) | 0;
     }
-    this.wholeText(key);
+    if (all > 255) return false;
+    data.setInt32(at, Tag.Key | (length << 8) | (Math.imul(hash, 0x9e3779b1) & 0xffff0000), true);
+    this.at = at + 4 + length;
+    return true;
   }
 
   /** False, with nothing written, if the text is not Latin-1. */
@@ -265,7 +266,7 @@ export class Writer {
     u8.fill(0, start, start + most);
     this.at = start;
     this.byte(keys.length);
-    for (const key of keys) this.key(key);
+    for (const key of keys) if (!this.shortKey(key)) this.wholeText(key);
     const id = wasm.shape_intern(start, (this.at - start + 3) & ~3);
     this.at = resume;
     return id;

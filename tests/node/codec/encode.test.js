@@ -2,8 +2,9 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { BlockList } from "node:net";
 import { compileFunction } from "node:vm";
-import { makePool, makeSharedArray, wasmImports } from "lockword";
+import { attach, makeFixnum, makePool, makeSharedArray, share } from "lockword";
 import { afterAll, expect, test } from "vitest";
+import { growthOver } from "../../support/heap.js";
 import { thrown } from "../../support/threads.js";
 import { sent } from "../../support/values.js";
 
@@ -20,6 +21,22 @@ test("a Buffer stays one when it is transferred, or lies in shared memory", asyn
   inHeap.write("efgh");
   expect(copies.map((copy) => Buffer.isBuffer(copy) && copy.toString())).toEqual(["hihi", "abcd", "efgh"]);
   expect(moved.length).toBe(0);
+});
+
+test("a Buffer that misreports its length writes nothing outside its message", () => {
+  const liar = Object.defineProperty(Buffer.alloc(5000, 1), "length", { value: 1 });
+  expect(sent([liar, "after"])).toEqual([Buffer.alloc(5000, 1), "after"]);
+});
+
+test("a small transfer that cannot be detached is refused or copied, and leaks nothing", async () => {
+  const { buffer } = new WebAssembly.Memory({ initial: 1 });
+  const growth = await growthOver(async () => {
+    for (let i = 0; i < 20; i++) {
+      const outcome = await echo.run(buffer, { transfer: [buffer] }).catch((error) => error);
+      expect(outcome instanceof TypeError || outcome.byteLength === 65536).toBe(true);
+    }
+  });
+  expect([buffer.byteLength, growth < 2 ** 18]).toEqual([65536, true]);
 });
 
 test.each([
@@ -41,9 +58,11 @@ test("an object of Node's that postMessage can copy arrives in a job, and is ref
   expect(thrown(() => sent({ list })).message).toMatch(/BlockList at value\.list/);
 });
 
-test("a memory is refused if it is the heap's, and otherwise goes in a job", async () => {
-  const core = new WebAssembly.Module(readFileSync("dist/core.wasm"));
-  await expect(echo.run({ memory: wasmImports(core).env.memory })).rejects.toThrow(/whole shared heap/);
+test("a token from share(), which holds the heap's memory, goes in a job, as does any other memory", async () => {
+  const counter = makeFixnum(7);
+  const token = await echo.run(share(counter));
+  expect(token.memory).toBeInstanceOf(WebAssembly.Memory);
+  expect((await attach(token)).equals(counter)).toBe(true);
   const other = new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
   expect(await echo.run(other)).toBeInstanceOf(WebAssembly.Memory);
 });
