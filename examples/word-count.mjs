@@ -2,85 +2,96 @@
 //
 //   node examples/word-count.mjs [path ...]        (default: lockword's own sources)
 //
-// A channel hands out the files, atomicIncf keeps the totals, and a lock guards the shared tally.
-import { readdirSync, readFileSync, statSync } from "node:fs";
+// The files are cut into pieces, which a parallel loop hands to the threads. They all count into one shared map.
 import { availableParallelism } from "node:os";
-import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { getSystemErrorMap } from "node:util";
 import { isMainThread } from "node:worker_threads";
-import { atomicIncf, defvar, makeChannel, makeLock, makeStruct, makeThread } from "lockword";
+import { makeSharedMap, parallelFor, parallelReduce } from "lockword";
+import { readBytes, reasonOf, walk } from "./word-count/files.mjs";
+import { cut, decode, examine, sniff } from "./word-count/text.mjs";
 
-const WORD = /\p{L}[\p{L}\p{M}]*(?:['’]\p{L}+)*/gu;
+const WORD = /\p{L}[\p{L}\p{M}]*(?:['’]\p{L}[\p{L}\p{M}]*)*/gu;
 const SHOWN = 10;
+const NOT_TEXT = { binary: "it is not text", "utf-32": "it is UTF-32: save it as UTF-8" };
 
-/** What each thread runs: it counts on its own, and takes the lock only once, to merge. */
-export function countWords({ files, totals, tally, tallyLock }) {
-  const own = new Map();
-  for (const file of files) {
-    const bytes = reading(file, readFileSync);
-    if (bytes.includes(0)) continue; // not text
-    let words = 0;
-    for (const [word] of bytes.toString().toLowerCase().matchAll(WORD)) {
-      add(own, word, 1);
-      words++;
-    }
-    atomicIncf(totals.files);
-    atomicIncf(totals.words, words);
-  }
-  tallyLock.withLockSync(() => {
-    for (const [word, count] of tally.value) add(own, word, count);
-    tally.value = own;
+const bytesOf = ({ file, start, end }) => readBytes(file, start, end);
+const warn = (message) => console.error(`word-count: ${message}`);
+const skip = (path, why) => warn(`skipped ${path}: ${why}`);
+
+/** Runs in the threads. A piece is counted on its own first, so that each word goes to the shared map once. */
+export function countPiece(index, _end, pieces, tally) {
+  const piece = pieces[index];
+  const counts = new Map();
+  for (const word of decode(bytesOf(piece), piece.file.encoding).match(WORD) ?? [])
+    counts.set(word, (counts.get(word) ?? 0) + 1);
+  for (const [word, count] of counts) tally.incf(word.toLowerCase().normalize().replaceAll("’", "'"), count);
+}
+
+/** Runs in the threads. */
+export function examinePiece(index, _end, pieces) {
+  return { index, ...examine(bytesOf(pieces[index])) };
+}
+
+/** A file with no byte-order mark may have its first accent anywhere, so all of it must be seen to tell its encoding. */
+async function settleEncodings(pieces) {
+  const add = (files, { index, hasZero, valid, invalid }) => {
+    const sum = files.get(pieces[index].file) ?? { hasZero: false, valid: 0, invalid: 0 };
+    return files.set(pieces[index].file, {
+      hasZero: sum.hasZero || hasZero,
+      valid: sum.valid + valid,
+      invalid: sum.invalid + invalid,
+    });
+  };
+  const source = { module: import.meta.url, export: "examinePiece" };
+  const files = await parallelReduce(pieces.length, source, add, {
+    args: [pieces],
+    grain: 1,
+    initial: new Map(),
   });
-}
-
-function add(counts, word, count) {
-  counts.set(word, (counts.get(word) ?? 0) + count);
-}
-
-/** Gives `read(path)`, or an error that says which path failed and why. */
-function reading(path, read) {
-  try {
-    return read(path);
-  } catch (error) {
-    throw new Error(`cannot read ${path}: ${getSystemErrorMap().get(error.errno)?.[1] ?? error.message}`);
+  for (const [file, { hasZero, valid, invalid }] of files) {
+    file.encoding = hasZero ? "binary" : invalid > 0 && invalid >= valid ? "windows-1252" : "utf-8";
+    if (file.encoding === "windows-1252") warn(`${file.path} is not UTF-8, and was read as Windows-1252`);
+    if (file.encoding === "utf-8" && invalid)
+      warn(`${file.path} has bytes that are not UTF-8, which were left out`);
   }
 }
 
-/** Links inside a folder are not followed, so the walk cannot loop. */
-function* filesUnder(path) {
-  if (!reading(path, statSync).isDirectory()) return yield path;
-  for (const entry of reading(path, (folder) => readdirSync(folder, { withFileTypes: true }))) {
-    if (entry.name.startsWith(".") || entry.name === "node_modules") continue;
-    if (entry.isFile() || entry.isDirectory()) yield* filesUnder(join(path, entry.name));
+/** The files under those paths, and the pieces of those that may be text. */
+function findFiles(paths) {
+  const files = [];
+  const pieces = [];
+  const visit = (file) => {
+    file.encoding = sniff(file);
+    if (!NOT_TEXT[file.encoding]) pieces.push(...cut(file));
+    files.push(file);
+  };
+  for (const path of paths) {
+    try {
+      walk(path, visit, skip);
+    } catch (error) {
+      throw new Error(`cannot read ${path}: ${reasonOf(error)}`);
+    }
   }
+  return { files, pieces };
 }
 
 async function main(paths) {
-  const shared = {
-    files: makeChannel({ name: "files" }),
-    totals: makeStruct({ files: "fixnum", words: "fixnum" }),
-    tally: defvar(new Map(), { name: "tally" }),
-    tallyLock: makeLock({ name: "tally" }),
-  };
-  const threads = Array.from({ length: Math.min(Math.max(availableParallelism(), 2), 8) }, (_, i) =>
-    makeThread(
-      { module: import.meta.url, export: "countWords" },
-      { name: `counter ${i + 1}`, args: [shared], trapConditions: true },
-    ),
-  );
-  try {
-    for (const path of paths) await shared.files.sendMany([...filesUnder(path)]);
-  } finally {
-    shared.files.close();
-  }
-  await Promise.all(threads.map((thread) => thread.join()));
+  const found = findFiles(paths);
+  await settleEncodings(found.pieces.filter(({ file }) => !file.encoding));
+  for (const { path, encoding } of found.files) if (NOT_TEXT[encoding]) skip(path, NOT_TEXT[encoding]);
+  const files = found.files.filter(({ encoding }) => !NOT_TEXT[encoding]);
+  const pieces = found.pieces.filter(({ file }) => !NOT_TEXT[file.encoding]);
 
-  const { files, words } = shared.totals;
-  const ranked = [...shared.tally.value].sort(([a, m], [b, n]) => n - m || a.localeCompare(b));
+  const tally = makeSharedMap();
+  const source = { module: import.meta.url, export: "countPiece" };
+  await parallelFor(pieces.length, source, { args: [pieces, tally], grain: 1 });
+
+  const ranked = [...tally].sort(([a, m], [b, n]) => n - m || (a < b ? -1 : 1));
+  const words = ranked.reduce((sum, [, count]) => sum + count, 0);
+  const threads = Math.min(availableParallelism(), pieces.length);
   for (const [word, count] of ranked.slice(0, SHOWN)) console.log(`${String(count).padStart(8)}  ${word}`);
   console.log(
-    `words: ${words.value}, distinct: ${ranked.length}, files: ${files.value}, threads: ${threads.length}`,
+    `words: ${words}, distinct: ${tally.size}, files: ${files.length}, pieces: ${pieces.length}, threads: ${threads}`,
   );
 }
 
@@ -88,8 +99,7 @@ if (isMainThread) {
   const given = process.argv.slice(2);
   const sources = ["../assembly", "../ts"].map((folder) => fileURLToPath(new URL(folder, import.meta.url)));
   main(given.length > 0 ? given : sources).catch((error) => {
-    // What a thread threw is the cause of the error that its join gives.
-    console.error(`word-count: ${(error.cause ?? error).message}`);
+    warn(error.message);
     process.exitCode = 1;
   });
 }

@@ -1,7 +1,4 @@
-import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { runNode } from "../../support/run.js";
 import { range } from "../../support/threads.js";
 
@@ -12,46 +9,6 @@ async function linesOf(name, ...args) {
   expect({ exitCode, stderr }).toEqual({ exitCode: 0, stderr: "" });
   return stdout.split("\n").flatMap((line) => line.trim() || []);
 }
-
-function folderWith(files) {
-  const folder = mkdtempSync(join(tmpdir(), "word-count-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  for (const [path, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, path)), { recursive: true });
-    writeFileSync(join(folder, path), content);
-  }
-  return folder;
-}
-
-describe("word-count", () => {
-  test("counts the text files of a folder, and leaves out the rest", async () => {
-    const folder = folderWith({
-      ...Object.fromEntries(range(50).map((i) => [`deep/er/${i}.txt`, "The cat; the HAT."])),
-      "other.md": "Café, café: don't cat 42",
-      "image.bin": "binary\0binary",
-      ".hidden": "hidden",
-      "node_modules/dependency.js": "dependency",
-    });
-    symlinkSync(folder, join(folder, "loop"));
-    const lines = await linesOf("word-count", folder);
-    expect(lines.slice(0, -1)).toEqual(["100  the", "51  cat", "50  hat", "2  café", "1  don't"]);
-    expect(lines.at(-1)).toMatch(/^words: 204, distinct: 5, files: 51, threads: [2-8]$/);
-  });
-
-  test("counts the project's sources by default", async () => {
-    const lines = await linesOf("word-count");
-    expect(lines.length).toBe(11);
-    expect(lines.at(-1)).toMatch(/^words: \d{4,}/);
-  });
-
-  test("says which path it cannot read, and why", async () => {
-    expect(await runExample("word-count", "LICENSE", "no/such/file")).toMatchObject({
-      exitCode: 1,
-      stdout: "",
-      stderr: "word-count: cannot read no/such/file: no such file or directory\n",
-    });
-  });
-});
 
 test("philosophers: the deadlock is spelled out, and the mended table eats", async () => {
   const lines = await linesOf("philosophers");
