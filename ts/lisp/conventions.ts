@@ -6,6 +6,10 @@ import { checkFlag, checkOptions, refuse, show } from "../runtime/check.js";
 /** A time-out. Null or absent is for ever. */
 export type Seconds = number | null | undefined;
 
+export interface TimeoutOption {
+  timeout?: Seconds;
+}
+
 export function millisecondsOf(seconds: Seconds, what: string): number {
   if (seconds == null) return Infinity;
   if (typeof seconds === "number" && seconds >= 0) return seconds * 1000;

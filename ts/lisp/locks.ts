@@ -1,8 +1,15 @@
-// LispWorks' locks.
+// The locks of LispWorks and of bordeaux-threads, which here are the same kind of lock.
 
-import { type Guard, Lock, LockError, makeLock as makeAnyLock } from "../index.js";
+import { type Guard, Lock, LockError, makeLock as makeAnyLock, type Thread } from "../index.js";
 import { checkFunction, refuse } from "../runtime/check.js";
-import { flagOf, keywordsOf, type Seconds, within } from "./conventions.js";
+import {
+  flagOf,
+  keywordsOf,
+  millisecondsOf,
+  type Seconds,
+  type TimeoutOption,
+  within,
+} from "./conventions.js";
 
 export interface LockOptions {
   /** Default: "Anon". */
@@ -17,13 +24,14 @@ export interface LockOptions {
 
 type Whostate = string | null | undefined;
 
-function checked(lock: Lock): Lock {
+/** @internal */
+export function checkLock(lock: Lock): Lock {
   return lock instanceof Lock ? lock : refuse("lock", "a lock", lock);
 }
 
 /** Checking `whostate` catches a time-out that was put in its place. */
 function acquire(lock: Lock, whostate: Whostate, timeout: Seconds): Guard | null {
-  checked(lock);
+  checkLock(lock);
   if (whostate != null && typeof whostate !== "string")
     refuse("whostate, which comes before the time-out,", "a string or null", whostate);
   return within(timeout, (options) => lock.acquireSync(options));
@@ -48,7 +56,7 @@ export function processLock(lock: Lock, whostate?: Whostate, timeout?: Seconds):
 export function processUnlock(lock: Lock, errorp?: boolean | null): boolean {
   const throws = flagOf(errorp, "errorp", true);
   try {
-    checked(lock).release();
+    checkLock(lock).release();
     return true;
   } catch (error) {
     if (throws || !(error instanceof LockError)) throw error;
@@ -72,5 +80,48 @@ export function withLock<T>(lock: Lock, ...rest: unknown[]): T | null {
 }
 
 export function lockName(lock: Lock): string {
-  return checked(lock).name;
+  return checkLock(lock).name;
+}
+
+/** The thread that holds the lock, or null. */
+export function lockOwner(lock: Lock): Thread | null {
+  return checkLock(lock).owner ?? null;
+}
+
+export function lockLockedP(lock: Lock): boolean {
+  return checkLock(lock).locked;
+}
+
+export function lockOwnedByCurrentProcessP(lock: Lock): boolean {
+  return checkLock(lock).$isHeldByThisThread;
+}
+
+/** Whether its holder may lock it again, and not whether it has. */
+export function lockRecursiveP(lock: Lock): boolean {
+  return checkLock(lock).$isRecursive;
+}
+
+/** Whether the thread got the lock. Without `wait` it tries once. */
+export function acquireLock(
+  lock: Lock,
+  options?: TimeoutOption & { wait?: boolean | null | undefined },
+): boolean {
+  const { wait, timeout } = keywordsOf(options, ["wait", "timeout"]);
+  if (flagOf(wait, "wait", true)) return processLock(lock, null, timeout);
+  millisecondsOf(timeout, "timeout");
+  return checkLock(lock).tryAcquire() !== undefined;
+}
+
+/** Undoes one `acquireLock`, and gives the lock. Throws LockError if the thread does not hold it. */
+export function releaseLock(lock: Lock): Lock {
+  checkLock(lock).release();
+  return lock;
+}
+
+/** What `body` gives with the lock held. After a time-out it is not run, and the result is null. */
+export function withLockHeld<T>(lock: Lock, body: () => T): T;
+export function withLockHeld<T>(lock: Lock, options: TimeoutOption, body: () => T): T | null;
+export function withLockHeld<T>(lock: Lock, ...rest: unknown[]): T | null {
+  const body = checkFunction(rest.pop() as () => T, "The body, which comes last,");
+  return withLock(lock, null, keywordsOf(rest[0] as TimeoutOption | undefined, ["timeout"]).timeout, body);
 }

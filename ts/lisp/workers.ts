@@ -71,6 +71,11 @@ export function closeWorker(worker: Target): void {
   workerOf(worker).close();
 }
 
+/** Kills the worker and drops its messages. It does not wait: `joinWorker` does, and throws AbnormalExitError. */
+export function destroyWorker(worker: Target): void {
+  workerOf(worker).destroy();
+}
+
 /** Blocks until the worker has ended, and gives its body's last result. */
 export function joinWorker<Result = unknown>(worker: Target<Result>): Result | null {
   return (workerOf(worker).joinSync() ?? null) as Result | null;

@@ -12,7 +12,7 @@ import type { AsyncWaitOptions, Wait, WaitOptions } from "../runtime/wait.js";
 import type { Thread } from "../threads/thread.js";
 import { Guard, holding, holdingSync } from "./guard.js";
 import { lockWait, queueKeyOf } from "./lock-wait.js";
-import { holdCount, holderOf, isHeld, isHeldByOwnGuard, isHeldByThisThread } from "./state.js";
+import { holdCount, holderOf, isHeld, isHeldByOwnGuard, isHeldByThisThread, isRecursive } from "./state.js";
 
 export interface LockOptions extends NameOption {
   /** If its holder ends, it is freed, and the next guard is `abandoned`. Default: false. */
@@ -42,6 +42,21 @@ export class Lock extends Named {
   /** How many times it is held. */
   get count(): number {
     return holdCount(this.$live());
+  }
+
+  /** @internal */
+  get $isHeldByThisThread(): boolean {
+    return isHeldByThisThread(this.$live());
+  }
+
+  /** @internal */
+  get $isRecursive(): boolean {
+    return isRecursive(this.$live());
+  }
+
+  /** @internal A guard for a hold that the thread is said to have already. Using the guard checks that. */
+  $guardOfThread(): Guard {
+    return new Guard(this, L.BLOCKING, L.DONE);
   }
 
   /** @internal */

@@ -22,6 +22,10 @@ export function isSafe(lock: number): boolean {
   return (read(lock + L.FLAGS) & L.SAFE) !== 0;
 }
 
+export function isRecursive(lock: number): boolean {
+  return (read(lock + L.FLAGS) & L.RECURSIVE) !== 0;
+}
+
 export function isImportant(lock: number): boolean {
   return (read(lock + L.FLAGS) & L.IMPORTANT) !== 0;
 }

@@ -31,6 +31,16 @@ export class Thread<Result = unknown> extends Named {
     return (read(this.$live() + L.FLAGS) & flags) !== 0;
   }
 
+  /** @internal Whether the library started it, and so can end it. */
+  get $isSpawned(): boolean {
+    return this.$is(L.SPAWNED);
+  }
+
+  /** @internal Whether `destroy` has been called. It may not be dead yet. */
+  get $isDestroyed(): boolean {
+    return this.$is(L.DOOMED);
+  }
+
   /** True until it has ended and all that it held has been given up. */
   get alive(): boolean {
     return !this.$is(L.ENDED);

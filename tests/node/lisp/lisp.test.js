@@ -16,7 +16,14 @@ test("exports these names and no others, to CommonJS too", async () => {
   const names = `closeAndJoinWorkers closeWorker cons defworker defworkerGlobal getmsg globalWorkers hasmsg
     joinWorker lockName makeAtomicCons makeChannel makeEventLoop makeLock makeQueue processLock processUnlock
     pushJob queueAdd queueAddCons queueHasItemP queueHead queuePeek queuePop queuePopCons queuePopTo
-    queuePrependTo queuePush queueTail recvmsg send sendmsg stopLoop withLock`.split(/\s+/);
+    queuePrependTo queuePush queueTail recvmsg send sendmsg stopLoop withLock
+    acquireLock allThreads atomicDecf atomicIncf atomicUpdate compareAndSwap conditionBroadcast conditionNotify
+    conditionWait currentThread defaultSpecialBindings destroyThread destroyWorker interruptThread joinThread
+    lockLockedP lockOwnedByCurrentProcessP lockOwner lockRecursiveP makeConditionVariable makeFixnum
+    makeFixnumArray makeSemaphore makeStruct makeThread makeWord makeWordArray releaseLock signalSemaphore
+    threadAliveP threadName threadYield threadp waitOnSemaphore withLockHeld withTimeout`
+    .split(/\s+/)
+    .sort();
   expect(Object.keys(lisp).sort()).toEqual(names);
   const { stdout } = await runScript(`console.log(Object.keys(require("lockword/lisp")).sort().join())`, {
     extension: "cjs",
