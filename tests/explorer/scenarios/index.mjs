@@ -10,6 +10,7 @@ import places from "./places.mjs";
 import queue from "./queue.mjs";
 import signals from "./signals.mjs";
 import threads from "./threads.mjs";
+import workers from "./workers.mjs";
 
 export const scenarios = [
   queue,
@@ -20,6 +21,7 @@ export const scenarios = [
   deadlock,
   signals,
   jobs,
+  workers,
   heap,
   places,
   maps,

@@ -21,6 +21,7 @@ const { AS_IDLER, AS_SLEEPER, AS_WATCHER, JOB_ABORTED, JOB_CANCELLED, JOB_DEAD_R
 const { JOB_PHASE, JOB_RESULT, JOB_RETURNED, JOB_RUNNING, JOBS_FINISHED, JOBS_STARTED, MAILBOX, R_REPLIES } =
   layout;
 const { AS_TASK, JOB_QUEUED, JOB_STATE, RECEIVERS, THREAD_ID, THREAD_LOST_JOBS, UNBOUNDED, WAIT } = layout;
+const { JOB_TIMED, JOB_WAITERS, JOB_WANTED, JOB_WATCHED } = layout;
 
 function* submit(t, state, value, wanted) {
   const token = yield* tokenFor(t, value);
@@ -35,9 +36,14 @@ function* submit(t, state, value, wanted) {
 
 const post = (value) => (t, state) => submit(t, state, value, false);
 
+const inPhaseAbove = (t, job, phase) =>
+  calling(
+    () => t.core.job_state(job),
+    (flags) => ((flags & JOB_PHASE) > phase ? flags & JOB_PHASE : WAIT),
+  );
+
 function* learn(t, state, job, value) {
-  const settled = (flags) => ((flags & JOB_PHASE) > JOB_RUNNING ? flags & JOB_PHASE : WAIT);
-  const attempt = calling(() => t.core.job_state(job), settled);
+  const attempt = inPhaseAbove(t, job, JOB_RUNNING);
   state.callers.add(t);
   const phase = yield* waitFor(t, state, { lists: [t.record + R_REPLIES], how: AS_WATCHER, attempt });
   state.callers.delete(t);
@@ -207,6 +213,53 @@ function* findsNoneLeft(t, state) {
   ensure(!(yield t.core.queue_size(state.mailbox)), "cancelled jobs pile up while no worker is free");
 }
 
+/** A call with a `runTimeout`, which must hear of its job's start. */
+function* callTimed(t, state) {
+  const job = yield* submit(t, state, 1, true);
+  yield t.core.job_flag(job, JOB_TIMED);
+  state.callers.add(t);
+  const attempt = inPhaseAbove(t, job, JOB_QUEUED);
+  yield* waitFor(t, state, { lists: [t.record + R_REPLIES], how: AS_TASK, attempt });
+  state.heardOfStart = true;
+  yield* learn(t, state, job, 1);
+}
+
+/** A call that has left the scan, and waits on its job's own list. */
+function* callWatched(t, state) {
+  const job = yield* submit(t, state, 101, true);
+  yield t.core.job_flag(job, JOB_WATCHED);
+  state.callers.add(t);
+  const attempt = inPhaseAbove(t, job, JOB_RUNNING);
+  const phase = yield* waitFor(t, state, { lists: [job + JOB_WAITERS], how: AS_TASK, attempt });
+  state.callers.delete(t);
+  yield* conclude(t, state, job, 101, phase);
+}
+
+/** Takes the first job, if its caller has not cancelled it, and runs `meanwhile` before it finishes it. */
+const serveAfter = (meanwhile) =>
+  function* (t, state) {
+    yield until(() => state.accepted.length > 0 || state.stops.length > 0);
+    const job = yield t.core.job_take(state.mailbox);
+    if (job < 0) return;
+    yield* meanwhile(t, state, job);
+    yield* perform(t, state, job);
+  };
+
+function* untilStartIsHeard(_, state) {
+  yield until(() => state.heardOfStart);
+}
+
+/** As a stream does whose consumer has stopped reading. A job that nobody wants is work again, until it has ended. */
+function* pauseUntilUnwanted(t, state, job) {
+  yield t.core.job_pause(job, true);
+  const unwanted = (flags) => ((flags & (JOB_WANTED | JOB_ABORTED)) === JOB_WANTED ? WAIT : 0);
+  const attempt = calling(() => t.core.job_state(job), unwanted);
+  yield* waitFor(t, state, { lists: [job + JOB_WAITERS], how: AS_TASK, attempt });
+  state.saw("unwanted");
+  ensure(yield t.core.work_remains(), "work_remains missed a job");
+  yield t.core.job_pause(job, false);
+}
+
 const loses = { kill: [0], reaches: ["lost", "returned"] };
 
 export default [
@@ -253,6 +306,21 @@ export default [
     },
   ),
   jobs("jobs: work that starts work is seen", { holding: [1] }, [watch, relay]),
+  jobs("jobs: a timed caller hears of the start", {}, [callTimed, serveAfter(untilStartIsHeard)]),
+  jobs("jobs: watching against finishing", {}, [callWatched, serveFirst], { reaches: ["returned"] }),
+  jobs("jobs: an abort wakes a paused job", {}, [call(1, true), serveAfter(pauseUntilUnwanted)], {
+    reaches: ["unwanted"],
+  }),
+  jobs(
+    "kill: the caller of a paused job",
+    { callersDie: true },
+    [call(1, true), serveAfter(pauseUntilUnwanted)],
+    {
+      kill: [0],
+      reaches: ["unwanted"],
+    },
+  ),
+  jobs("kill: a worker whose caller is watching", {}, [serveFirst, callWatched], loses),
   jobs("kill: a worker", {}, [serve(), call(101)], loses),
   jobs("kill: one of two workers", { holding: [102] }, [serveOne, serve(), call(1)], loses),
   jobs(
