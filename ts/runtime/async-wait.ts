@@ -40,6 +40,8 @@ const fresh: Task[] = [];
 /** Tasks that were refused for the sake of a reservation. No wake-up comes when that lapses, so a timer retries them. */
 const heldBack = new Set<Task>();
 let enlistedTasks = 0;
+/** The task that was enlisted last, until it ends. After that the thread has other things to do than block. */
+let latestEnlisted: Task | undefined;
 /** The users' tasks, which are those that are not quiet, as a list from the oldest to the newest. */
 let oldest: Task | undefined;
 let newest: Task | undefined;
@@ -127,7 +129,10 @@ export class Task<T = unknown> {
   }
 
   enlistAndAttempt(): void {
-    if (!this.enlisted) enlistedTasks++;
+    if (!this.enlisted) {
+      enlistedTasks++;
+      latestEnlisted = this as Task;
+    }
     this.enlisted = true;
     for (let entry = this.entries; entry; entry = entry.nextOfWaiter) {
       if (!entry.isFirst) continue;
@@ -170,6 +175,7 @@ export class Task<T = unknown> {
     this.cleanUp?.();
     if (this.enlisted) {
       enlistedTasks--;
+      if (latestEnlisted === (this as Task)) latestEnlisted = undefined;
       wasm.wait_leave(wait.lists[0], this.how, false);
     }
     for (let entry = this.entries; entry; entry = entry.nextOfWaiter) entry.leave()?.makeFresh();
@@ -287,7 +293,7 @@ export function pump(): void {
   // After progress the promises just settled run first, since they may well bring new tasks to spin on.
   if (endedTasks === before || fresh.length > MOST_TO_SPIN_ON || interrupted) enlistFresh();
   if (interrupted) interruptTasks();
-  if (endedTasks !== before || (!interrupted && enlistedTasks && blockBriefly())) schedule();
+  if (endedTasks !== before || (!interrupted && latestEnlisted && blockBriefly())) schedule();
   else returnToEventLoop();
 }
 

@@ -6,10 +6,18 @@
 import * as L from "../../assembly/layout.js";
 import { setTimeout } from "../platform/host.js";
 import { canBlock, i32, now, record } from "./instance.js";
+import { hasOneCore } from "./spin.js";
 import { overdue } from "./time-slice.js";
 
 /** How long a thread blocks for a notification, in milliseconds, before it goes back to its event loop. */
 const BRIEF_BLOCK = 0.2;
+/**
+ * A time-out that falls before the kernel's next tick makes it program a hardware timer, which in a virtual machine
+ * costs more than the wake-up itself. On a single core every exchange blocks. So there, after enough blocks in a row
+ * have succeeded to pay for one that fails, the time-out is longer than a tick.
+ */
+const BLOCK_PAST_TICK = 5;
+const SUCCESSES_FOR_LONG_BLOCK = 256;
 const LONGEST_POLL = 32;
 
 let listening = false;
@@ -19,6 +27,7 @@ let comesPromptly = false;
 /** How many prompt notifications must pass before blocking is tried again. It doubles with each block in vain. */
 let backOff = 0;
 let promptCount = 0;
+let successes = 0;
 let pollPause = 1;
 
 function notifiedIndex(): number {
@@ -61,7 +70,9 @@ function lowestBit(bits: number): number {
  */
 export function blockBriefly(): boolean {
   if (!(comesPromptly && canBlock)) return false;
-  comesPromptly = Atomics.wait(i32, notifiedIndex(), 0, BRIEF_BLOCK) !== "timed-out";
+  const timeout = successes >= SUCCESSES_FOR_LONG_BLOCK && hasOneCore() ? BLOCK_PAST_TICK : BRIEF_BLOCK;
+  comesPromptly = Atomics.wait(i32, notifiedIndex(), 0, timeout) !== "timed-out";
+  successes = comesPromptly ? successes + 1 : 0;
   backOff = comesPromptly ? 0 : (2 * backOff + 1) & 1023;
   promptCount = 0;
   return comesPromptly;

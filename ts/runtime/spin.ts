@@ -21,10 +21,14 @@ let limit = 0;
 let effort = 0;
 let cores = 0;
 
+export function hasOneCore(): boolean {
+  cores ||= platform.cores();
+  return cores === 1;
+}
+
 /** False on a single core, where nothing can happen while this thread spins. */
 export function canSpin(): boolean {
-  cores ||= platform.cores();
-  return cores > 1;
+  return !hasOneCore();
 }
 
 export function beginSpin(): boolean {
