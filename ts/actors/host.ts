@@ -3,6 +3,7 @@
 import * as L from "../../assembly/layout.js";
 import { arrivalWait, fail, hasNoCaller, isThenable, succeed, takeWait, withInput } from "../jobs/runner.js";
 import { readCell } from "../objects/cell.js";
+import { platform } from "../platform/index.js";
 import { Task, watch } from "../runtime/async-wait.js";
 import { myId, wasm } from "../runtime/instance.js";
 import { overdue } from "../runtime/time-slice.js";
@@ -117,6 +118,8 @@ class ActorHost<A extends Supervised> {
       this.outcome = { why: "failed to start", cause };
       console.error(`${actor.$title()} failed to start:`, cause);
     }
+    // Whoever joins the actor may go on to read the files that it has written.
+    if (this.ownThread && !this.outcome.why) await platform.finishFileOperations?.();
     // A destroyed thread leaves its actor to the supervisor, which knows when the thread is dead.
     if (!(this.ownThread && actor.$isDestroyed)) await withRoom(() => endActor(actor, this.outcome));
     this.self?.dispose();

@@ -27,6 +27,7 @@ export function nodePlatform(): Platform {
   let holder: NodeJS.Timeout | undefined;
   let lingering = false;
   let hooked = false;
+  let fileDeadline: number | undefined;
 
   return {
     heapBytes: 2 ** 30,
@@ -116,8 +117,8 @@ export function nodePlatform(): Platform {
       if (!isNodeItself) return;
       // One operation's callback begins the next before the event loop moves on, so a chain shows no gap.
       await new Promise((resolve) => setImmediate(resolve));
-      const deadline = clock() + FILE_TIMEOUT_MS;
-      while (hasFileOperations() && clock() < deadline) await delay(1);
+      fileDeadline ??= clock() + FILE_TIMEOUT_MS;
+      while (hasFileOperations() && clock() < fileDeadline) await delay(1);
     },
 
     workerId: () => builtin("worker_threads").threadId,

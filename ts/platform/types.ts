@@ -110,7 +110,7 @@ export interface Platform {
    * `idle` is true if it ends for lack of work, and so with no I/O pending.
    */
   onLeaving(last: (idle: boolean) => void, id: number): void;
-  /** Resolves once the file operations that this thread has begun are done. */
+  /** In a thread that is ending: resolves once the file operations that it has begun are done, or take too long. */
   finishFileOperations?(): Promise<void>;
   /** Ends this thread, after calling `last`. */
   exit(last: () => void): void;

@@ -1,0 +1,98 @@
+/** File operations that a thread has begun and not awaited. */
+import { execFileSync } from "node:child_process";
+import { closeSync, openSync, statSync, writeSync } from "node:fs";
+import { join } from "node:path";
+import {
+  heapStats,
+  makeActor,
+  makeCache,
+  makeGate,
+  makeLock,
+  makePool,
+  makeSharedArray,
+  runtime,
+} from "lockword";
+import { expect, onTestFinished, test } from "vitest";
+import { folderWith } from "../../support/folder.js";
+import { spawn, until } from "../../support/threads.js";
+
+const BYTES = 2 ** 22;
+
+/** A descriptor whose reads stay pending until something is written to it. */
+function openPipe() {
+  const path = join(folderWith({}), "pipe");
+  execFileSync("mkfifo", [path]);
+  const fd = openSync(path, "r+");
+  onTestFinished(() => closeSync(fd));
+  return fd;
+}
+
+test.for(["is destroyed", "throws", "exits"])(
+  "a thread that %s with a read pending gives up its locks and claims, and its memory only afterwards",
+  async (how) => {
+    const fd = openPipe();
+    const [lock, cache, reading] = [makeLock({ important: true }), makeCache({ maxEntries: 1 }), makeGate()];
+    const read = async (rt, fd, bytes, lock, cache, reading, how) => {
+      const fs = await import("node:fs");
+      globalThis.array = rt.makeSharedArray(Uint8Array, bytes);
+      fs.read(fd, globalThis.array.view, bytes / 2, 100, null, () => {});
+      lock.acquireSync();
+      cache.fetch("key", () => new Promise(() => {}));
+      // Operations start in order, so the read can no longer be cancelled once this one is done.
+      await fs.promises.stat(".");
+      reading.open();
+      if (how === "throws") throw new Error("failed");
+      if (how === "exits") process.exit();
+      await rt.makeGate().wait();
+    };
+    const thread = spawn(read, runtime, fd, BYTES, lock, cache, reading, how);
+    await reading.wait();
+    if (how === "is destroyed") await thread.destroy();
+    await expect(thread.join()).rejects.toThrow();
+    expect(lock.tryAcquire().abandoned).toBe(true);
+    expect(await cache.fetch("key", () => "computed here")).toBe("computed here");
+
+    const other = makeSharedArray(Uint8Array, BYTES);
+    const { used } = heapStats();
+    writeSync(fd, Buffer.alloc(100, 7));
+    await until(() => heapStats().used < used - BYTES / 2);
+    expect(other.view.includes(7)).toBe(false);
+    other.dispose();
+  },
+);
+
+/** Leaves a write, a timer and a listening socket behind. */
+async function write(...args) {
+  const [fs, net] = [await import("node:fs/promises"), await import("node:net")];
+  setInterval(() => {}, 10);
+  net.createServer().listen(0, "127.0.0.1");
+  fs.writeFile(
+    args.find((arg) => typeof arg === "string"),
+    Buffer.alloc(2 ** 22),
+  );
+}
+
+test.for([
+  ["a thread ends", (path) => spawn(write, path).join()],
+  [
+    "a pool stops",
+    (path) => {
+      const pool = makePool(write, { workerCount: 1 });
+      pool.push(path);
+      return pool.stop();
+    },
+  ],
+  [
+    "an actor is closed",
+    (path) => {
+      const actor = makeActor(write);
+      actor.send(path);
+      actor.close();
+      return actor.join();
+    },
+  ],
+])("a write completes before %s, which a timer or a socket does not hold up", async ([, run]) => {
+  const path = join(folderWith({}), "out");
+  await run(path);
+  expect(statSync(path).size).toBe(2 ** 22);
+});
