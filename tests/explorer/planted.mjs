@@ -14,6 +14,8 @@ const { R_BLOCK_COUNT, R_FIRST_TICKETS, R_HAZARDS, R_STATUS, R_OUT, R_OWNED, R_P
 const { R_WATCHING, RECEIVERS, RECORD_BYTES, RECORDS, REFS, SENDERS, TURN_RESERVATION, WAITERS, WORD } =
   layout;
 const { NEXT, TAIL } = layout;
+const { ENTRY_KEY_FORM, ENTRY_VALUE, MAP_LEVELS, MAP_SOONEST, MAP_BUCKETS, MAP_TOTALS, NODE_LINK } = layout;
+const { R_FETCHING, R_RETIRING, VALUE_STAMP } = layout;
 
 const inRecord =
   (first, end = first + 4) =>
@@ -30,6 +32,10 @@ const ofObject =
   (offset) =>
   (at, _, { object }) =>
     at === object + offset;
+const ofMap =
+  (offset) =>
+  (at, _, { map }) =>
+    at === map + offset;
 const inAnyBlock = (offset) => (at) => at >= HEAP && at % 64 === offset;
 const inSegments = (at, _, { channels }) => at >= HEAP && at >> 8 !== channels[0] >> 8;
 const inTickets = inRecord(R_FIRST_TICKETS, R_STATUS);
@@ -61,6 +67,16 @@ function looksOnce(site, at, t, state) {
 const [QUEUE_HEAD, OFFER_AFTER] = [8, 52];
 const isOfferLink = (at) => inTickets(at) && at % 64 === OFFER_AFTER;
 
+/** Only the thread that removed an entry may mark it, as in a map that is not lock-free. */
+function unhelpfulMap(site, at, t, state) {
+  if (site.kind === "cmpxchg" && site.bytes === 8 && inAnyBlock(ENTRY_VALUE)(at)) state.remover ??= t;
+  return site.kind === "rmw" && site.bytes === 4 && inAnyBlock(NODE_LINK)(at) && state.remover.stopped;
+}
+
+const inHeap = (at) => at >= HEAP;
+const WRONG_MAP = /not linearizable|the size is/;
+/** A value that is overwritten unseen is lost, and the one that was expected there is freed twice. */
+const OVERWRITTEN = /not linearizable|the size is|expiry removed|use after free|double free/;
 const LOST_WAKE = /lost wake-up|hang|not linearizable/;
 const CORRUPTION = /use after free|double free|double allocation|wild access/;
 
@@ -477,5 +493,165 @@ export const planted = [
     "load",
     inRecord(R_OWNED),
     /thread_reap/,
+  ),
+  {
+    name: "nobody helps a frozen remover",
+    scenario: "freeze: a map's writers",
+    symptom: /spins for ever/,
+    fault: unhelpfulMap,
+  },
+  bug(
+    "an entry linked without a comparison",
+    "map: two insert one key",
+    WRONG_MAP,
+    "cmpxchg",
+    inHeap,
+    /map_set/,
+  ),
+  bug(
+    "an entry unlinked without a comparison",
+    "map: neighbours come and go",
+    WRONG_MAP,
+    "cmpxchg",
+    inAnyBlock(NODE_LINK),
+    /map_delete/,
+  ),
+  bug(
+    "a sum stored without a comparison",
+    "map: two add to one number",
+    WRONG_MAP,
+    "cmpxchg",
+    inAnyBlock(ENTRY_VALUE),
+    /map_add/,
+  ),
+  {
+    name: "an update that ignores stamps",
+    scenario: "map: an update, and an address used again",
+    symptom: WRONG_MAP,
+    fault: (site, at) => site.kind === "load" && site.bytes === 8 && inAnyBlock(VALUE_STAMP)(at),
+  },
+  bug(
+    "two threads that add the same bucket",
+    "map: growth",
+    /spins for ever|not linearizable/,
+    "cmpxchg",
+    ofMap(MAP_BUCKETS),
+  ),
+  bug(
+    "an iteration that takes equal hashes for equal keys",
+    "map: iteration and deletion",
+    WRONG_MAP,
+    "load",
+    inAnyBlock(ENTRY_KEY_FORM),
+    /map_next/,
+  ),
+  bug(
+    "no hazard check for a map's value",
+    "map: values are freed under readers",
+    CORRUPTION,
+    "load",
+    ofOthers(inRecord(R_HAZARDS, R_FETCHING)),
+    /map_set/,
+  ),
+  bug(
+    "no hazard check for a map's entry",
+    "map: entries are freed under a search",
+    CORRUPTION,
+    "load",
+    ofOthers(inRecord(R_HAZARDS, R_FETCHING)),
+  ),
+  bug(
+    "a delete that leaves the size",
+    "kill: deleting from a map",
+    /the size is/,
+    "rmw",
+    ofMap(MAP_TOTALS),
+    /map_delete/,
+  ),
+  bug(
+    "a map whose buckets are never freed",
+    "map: the last user frees it",
+    /leak/,
+    "load",
+    ofMap(MAP_LEVELS),
+    /thread_reap/,
+  ),
+  bug(
+    "a reaper that forgets a map's pending value",
+    "kill: inserting into a map",
+    /leak/,
+    "load",
+    inRecord(R_POCKET),
+    /thread_reap/,
+  ),
+  bug(
+    "a reaper that forgets a replaced value",
+    "kill: replacing a map's value",
+    /leak/,
+    "load",
+    inRecord(R_RETIRING),
+    /thread_reap/,
+  ),
+  bug(
+    "a cache that does not look at its totals",
+    "cache: a bound on bytes",
+    /over its bounds/,
+    "load",
+    ofMap(MAP_TOTALS),
+  ),
+  bug(
+    "a write that lets a scan for expiry stand",
+    "cache: a write behind the scan for expiry",
+    /has expired/,
+    "store",
+    ofMap(MAP_SOONEST),
+    /map_set/,
+  ),
+  bug(
+    "expiry that removes whatever it finds",
+    "cache: expiry and renewal",
+    OVERWRITTEN,
+    "cmpxchg",
+    inAnyBlock(ENTRY_VALUE),
+    /cache_expire/,
+  ),
+  bug(
+    "a fetch that overwrites a newer value",
+    "fetch: a set meanwhile",
+    OVERWRITTEN,
+    "cmpxchg",
+    inAnyBlock(ENTRY_VALUE),
+    /fetch_store/,
+  ),
+  bug(
+    "two threads that both claim a computation",
+    "fetch: three at once",
+    /computed \d times/,
+    "cmpxchg",
+    inHeap,
+    /fetch_begin/,
+  ),
+  bug(
+    "a dead thread's computation that runs on",
+    "kill: a fetch",
+    /hang/,
+    "store",
+    inAnyBlock(WORD),
+    /thread_reap/,
+  ),
+  bug(
+    "a cycle of fetches that goes unseen",
+    "fetch: a cycle",
+    /hang/,
+    "load",
+    ofOthers(inRecord(R_FETCHING)),
+  ),
+  bug(
+    "a finished computation that still seems to block",
+    "fetch: no false cycle",
+    /false deadlock/,
+    "load",
+    inAnyBlock(WORD + 4),
+    /drop/,
   ),
 ];

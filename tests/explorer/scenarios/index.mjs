@@ -4,7 +4,9 @@ import deadlock from "./deadlock.mjs";
 import heap from "./heap.mjs";
 import jobs from "./jobs.mjs";
 import locks from "./locks.mjs";
-import maps from "./maps.mjs";
+import cache from "./maps/cache.mjs";
+import fetch from "./maps/fetch.mjs";
+import map from "./maps/map.mjs";
 import offers from "./offers.mjs";
 import places from "./places.mjs";
 import queue from "./queue.mjs";
@@ -24,7 +26,9 @@ export const scenarios = [
   workers,
   heap,
   places,
-  maps,
+  map,
+  cache,
+  fetch,
   threads,
 ].flat();
 

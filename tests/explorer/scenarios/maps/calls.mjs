@@ -1,9 +1,9 @@
 // Calls on a map, each recorded so that the history of every key can be checked against a sequential one.
 // Linearizability is local (Herlihy and Wing), so the keys are checked one at a time.
 
-import { layout } from "../engine/layout.mjs";
-import { PAUSE } from "../engine/thread.mjs";
-import { BOXED, ensure, message, stoppedCleanly, targetOf } from "./steps.mjs";
+import { layout } from "../../engine/layout.mjs";
+import { PAUSE } from "../../engine/thread.mjs";
+import { BOXED, ensure, message, stoppedCleanly, targetOf } from "../steps.mjs";
 
 const { ABSENT, CHANGED, DONE, ENTRY_KEY, HEAP, HEAP_FULL, MESSAGE_BODY, NO_KEY, NODE_ORDER, PEEK } = layout;
 const { R_KEY, USE } = layout;
@@ -214,3 +214,18 @@ export function* checkMap(main, state) {
   ensure(Math.abs(size - met.size) <= slack, `the size is ${size}, with ${met.size} entries`);
   return met;
 }
+
+/** `shape` is what `makeMap` takes. `verify`, which may be a generator, checks more, given the last entries. */
+export const scenario = (name, shape, threads, { verify, forgets = false, ...more } = {}) => ({
+  name,
+  threads,
+  setUp: (main) => makeMap(main, shape),
+  fresh: () => ({ history: new MapHistory(shape.entries, forgets), computed: [], results: [], deadlocks: 0 }),
+  *check(main, state) {
+    const entries = yield* checkMap(main, state);
+    yield* verify?.(main, state, entries) ?? [];
+  },
+  ...more,
+});
+
+export const both = { kill: [0, 1] };

@@ -1,0 +1,89 @@
+// Caches: their bounds and expiry.
+
+import { ensure, inTurn, stoppedCleanly } from "../steps.mjs";
+import { A, B, both, C, E, get, incf, remove, scenario, set } from "./calls.mjs";
+
+/** Every entry in these scenarios takes one block of 64 bytes, and so does a message. */
+const bounded = (maxEntries, maxBytes = Infinity) =>
+  function* (main, state, entries) {
+    if (!stoppedCleanly(state)) return;
+    const bytes = [...entries.values()].reduce((sum, value) => sum + (value >= 100 ? 128 : 64), 0);
+    const counted = yield main.core.cache_bytes(state.map);
+    ensure(counted === bytes, `a cache counts ${counted} bytes of ${bytes}`);
+    // A writer that is killed leaves its eviction to the next.
+    ensure(
+      state.stops.length || (entries.size <= maxEntries && bytes <= maxBytes),
+      "a cache is over its bounds",
+    );
+    if (yield main.core.cache_evictions(state.map)) state.saw("evicted");
+  };
+export const evicting = (...bounds) => ({ forgets: true, verify: bounded(...bounds), reaches: ["evicted"] });
+export const cacheOf = (maxEntries, ...entries) => ({ maxEntries, entries });
+
+const expire = (now) =>
+  function* (t, state) {
+    yield t.core.cache_expire(state.map, now);
+  };
+
+const neverGiven = (key, value, now) =>
+  function* (t, state) {
+    ensure((yield* get(key, now)(t, state)) !== value, "an expired value was given out");
+  };
+
+function keptRenewal(_, __, entries) {
+  ensure(entries.get(A) === 102, "expiry removed the value that replaced the expired one");
+}
+
+function* allExpire(main, state) {
+  yield main.core.cache_expire(state.map, 100);
+  const size = yield main.core.map_size(state.map);
+  ensure(!size || !stoppedCleanly(state), "the size counts an entry that has expired");
+}
+
+export default [
+  scenario(
+    "cache: two writers evict",
+    cacheOf(2, [A, 1], [E, 102]),
+    [set(B, 3), inTurn(get(A), set(C, 104))],
+    evicting(2),
+  ),
+  scenario(
+    "cache: a bound on bytes",
+    { ...cacheOf(9, [A, 1], [B, 2]), maxBytes: 192 },
+    [set(A, 101), inTurn(set(B, 102), remove(A))],
+    evicting(9, 192),
+  ),
+  scenario(
+    "cache: expiry and renewal",
+    cacheOf(9, [A, 101, 20]),
+    [neverGiven(A, 101, 30), set(A, 102, 50), expire(30)],
+    { forgets: true, verify: keptRenewal },
+  ),
+  scenario("cache: numbers that expire", cacheOf(9, [A, 1, 50]), [inTurn(incf(A), get(A)), incf(A)], {
+    verify: allExpire,
+  }),
+  scenario(
+    "cache: a write behind the scan for expiry",
+    cacheOf(9, [B, 1, 20], [E, 2, 200]),
+    [expire(30), set(A, 3, 50)],
+    {
+      forgets: true,
+      *verify(main, state) {
+        yield main.core.cache_expire(state.map, 100);
+        ensure((yield main.core.map_size(state.map)) === 1, "the size counts an entry that has expired");
+      },
+    },
+  ),
+  scenario("freeze: a cache that evicts", cacheOf(1, [A, 101]), [set(B, 2), inTurn(set(C, 3), get(C))], {
+    ...evicting(1),
+    freeze: [0],
+  }),
+  scenario("kill: a cache that evicts", cacheOf(1, [A, 101]), [set(B, 102), inTurn(get(A), set(C, 3))], {
+    ...evicting(1),
+    ...both,
+  }),
+  scenario("kill: a write that expires", cacheOf(9, [A, 1, 50]), [set(A, 102, 40), set(B, 2, 30)], {
+    verify: allExpire,
+    ...both,
+  }),
+];
