@@ -10,7 +10,7 @@
 //   R_RETIRING. If the thread dies, its reaper finds them there.
 
 import { DONE, HEAP_FULL, R_POCKET, R_RETIRING } from "../layout";
-import { add64, cas64, get, get64, highHalf, read64, set, set64 } from "../memory/access";
+import { add, add64, cas64, get, get64, highHalf, read, read64, set, set64 } from "../memory/access";
 import { protect, protects, retireProtected, VALUE_HAZARD } from "../memory/hazard";
 import { alloc, enterLimbo, free, leaveLimbo, roundedBytes } from "../memory/heap";
 import { me } from "../memory/self";
@@ -24,6 +24,7 @@ import {
   MAP_HEAD,
   MAP_MAX_BYTES,
   MAP_MAX_ENTRIES,
+  MAP_PLACEHOLDERS,
   MAP_TOTALS,
   NODE_LINK,
   NODE_ORDER,
@@ -40,7 +41,7 @@ import {
   TO_SENTINEL,
 } from "./list";
 import { grow, seek } from "./table";
-import { bytesOfValue, expiryOf, isValue } from "./value";
+import { bytesOfValue, expiryOf, isPlaceholder, isValue } from "./value";
 
 const ONE_ENTRY: u64 = (<u64>1) << 32;
 
@@ -94,6 +95,7 @@ function exchange(map: i32, after: u64): bool {
   const before = found;
   const size = entryBytes(entry);
   const change = shareOf(map, size, after) - shareOf(map, size, before);
+  const placeholders = <i32>isPlaceholder(after) - <i32>isPlaceholder(before);
   const retiring = isBlock(before) ? <i32>before | VALUE_HAZARD : 0;
   const expiry = expiryOf(after);
   set64(me + R_POCKET, 0);
@@ -103,6 +105,7 @@ function exchange(map: i32, after: u64): bool {
   }
   set(me + R_RETIRING, retiring);
   if (change) add64(map + MAP_TOTALS, change);
+  if (placeholders) add(map + MAP_PLACEHOLDERS, placeholders);
   if (expiry) inline.always(noteExpiry(map, expiry));
   if (retiring) retireProtected(VALUE_HAZARD);
   return true;
@@ -185,12 +188,14 @@ function insert(map: i32): i32 {
     free();
     return CHANGED;
   }
-  const totals = add64(map + MAP_TOTALS, share) + share;
+  if (share) add64(map + MAP_TOTALS, share);
+  else add(map + MAP_PLACEHOLDERS, 1);
   if (expiry) inline.always(noteExpiry(map, expiry));
   written = entry;
+  const entries = entriesIn(read64(map + MAP_TOTALS)) + read(map + MAP_PLACEHOLDERS);
   // Twice, so that a table that fell behind while the heap was full catches up.
-  grow(map, entriesIn(totals));
-  grow(map, entriesIn(totals));
+  grow(map, entries);
+  grow(map, entries);
   return DONE;
 }
 

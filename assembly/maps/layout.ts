@@ -25,6 +25,8 @@ export const MAP_SOONEST = 208;
 export const MAP_EVICTIONS = 216;
 /** The order at which the next search for an entry to evict starts. */
 export const MAP_HAND = 224;
+/** How many entries hold a placeholder. They count towards the number of buckets, and nothing else. */
+export const MAP_PLACEHOLDERS = 228;
 export const MAP_BYTES = 256;
 /** A cache goes on with a count of hits (64) and one of misses (64) on each of several cache lines. */
 export const CACHE_COUNTS = MAP_BYTES;

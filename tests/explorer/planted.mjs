@@ -15,7 +15,7 @@ const { R_WATCHING, RECEIVERS, RECORD_BYTES, RECORDS, REFS, SENDERS, TURN_RESERV
   layout;
 const { NEXT, TAIL } = layout;
 const { ENTRY_KEY_FORM, ENTRY_VALUE, MAP_LEVELS, MAP_SOONEST, MAP_BUCKETS, MAP_TOTALS, NODE_LINK } = layout;
-const { R_FETCHING, R_RETIRING, VALUE_STAMP } = layout;
+const { MAP_HEAD, R_FETCHING, R_RETIRING, VALUE_STAMP } = layout;
 
 const inRecord =
   (first, end = first + 4) =>
@@ -628,7 +628,7 @@ export const planted = [
     "fetch: three at once",
     /computed \d times/,
     "cmpxchg",
-    inHeap,
+    ofMap(MAP_HEAD),
     /fetch_begin/,
   ),
   bug(

@@ -72,19 +72,20 @@ export function store(
   return result;
 }
 
-/**
- * Runs `step`, and if it fails for want of heap, evicts from the cache and runs it again. Freed entries help only
- * once they add up to a block of the right size, so each round evicts twice as many as the last.
- */
+/** Runs `step`, and if it fails for want of heap, evicts from the cache and runs it again. */
 export function withRoom<T>(cache: number, step: () => T): T {
-  for (let count = 0; ; ) {
+  let size = -1;
+  for (let count = 0, isLastTry = false; ; ) {
     try {
       return step();
     } catch (error) {
-      if (!(error instanceof HeapFullError)) throw error;
-      // A failed allocation searches the whole heap, so the first round makes room for many writes to come.
-      count = count ? 2 * count : 1 + Math.min(wasm.map_size(cache) >> 6, 1024);
-      if (!wasm.cache_evict(cache, Math.min(count, 2 ** 30), Date.now())) throw error;
+      if (isLastTry || !(error instanceof HeapFullError)) throw error;
     }
+    if (size < 0) size = wasm.map_size(cache);
+    // A failed allocation searches the whole heap, so the first round makes room for many writes to come. Freed
+    // entries help only once they add up to a block of the right size, so each later round evicts twice as many.
+    count = count ? 2 * count : 1 + Math.min(size >> 6, 1024);
+    // Other threads may refill the cache for ever. If they have emptied it instead, there may be room by now.
+    isLastTry = !wasm.cache_evict(cache, count, Date.now()) || count > 4 * size + 1024;
   }
 }

@@ -1,9 +1,9 @@
 // Maps and caches at the limits of the heap, under colliding keys, and among threads that are killed.
 import { readFileSync } from "node:fs";
-import { heapStats, makeCache, makeFixnum, makeSharedMap } from "lockword";
+import { addressOf, heapStats, makeCache, makeFixnum, makeSharedMap, wasmImports } from "lockword";
 import { describe, expect, test } from "vitest";
 import { layout } from "../../explorer/engine/layout.mjs";
-import { instanceOver, newMemory } from "../../support/guests.js";
+import { core, instanceOver, newMemory } from "../../support/guests.js";
 import { LONG } from "../../support/heap.js";
 import { evaluate } from "../../support/run.js";
 import { range, spawn, until } from "../../support/threads.js";
@@ -86,6 +86,20 @@ describe("at a full heap", () => {
     expect(seen.bytes).toBeGreaterThan(3 * 2 ** 20);
   });
 
+  test("a cache that threads write to together never fails", async () => {
+    const seen = await inSmallHeap(async ({ makeCache, makeThread }) => {
+      const cache = makeCache({ maxEntries: 1e9 });
+      const write = (cache, id) => {
+        for (let key = 0; key < 15_000; key++) cache.set(`${id} ${key}`, "x".repeat(key % 3000));
+      };
+      await Promise.all(
+        [1, 2, 3].map((id) => makeThread(write, { args: [cache, id] })).map((each) => each.join()),
+      );
+      return cache.size + cache.stats.evictions;
+    });
+    expect(seen).toBe(45_000);
+  });
+
   test("a cache keeps its entries for a value above maxBytes, and fails only once it is empty", async () => {
     const seen = await inSmallHeap(({ makeCache, makeSharedMap }, { attempt, fillHeap }) => {
       const [cache, filler] = [makeCache({ maxBytes: 50_000 }).set("a", 1), makeSharedMap()];
@@ -97,6 +111,17 @@ describe("at a full heap", () => {
     });
     expect(seen).toEqual(["RangeError", 1, "HeapFullError", 0]);
   });
+});
+
+test("a cache's table grows for fetches that are still computing, and no further as they come and go", async () => {
+  const cache = makeCache({ maxEntries: 10 });
+  const words = new Int32Array(wasmImports(core).env.memory.buffer);
+  const buckets = () => words[(addressOf(cache) + layout.MAP_BUCKETS) >> 2] + 1;
+  for (const round of range(3)) {
+    const calls = range(1000).map((key) => cache.fetch(`${round} ${key}`, async () => key));
+    expect(buckets()).toBe(round ? 1010 : 1000);
+    expect(await Promise.all(calls)).toEqual(range(1000));
+  }
 });
 
 describe("keys chosen to collide", () => {
