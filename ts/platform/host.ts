@@ -54,6 +54,11 @@ export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name]
 /** @internal Node itself, as opposed to Bun and Deno, which load the same build. */
 export const isNodeItself: boolean = FOR_NODE && !process.versions.bun && !process.versions.deno;
 
+/** @internal Whether this copy of the library is in a vm context, as under Jest. Node's functions are foreign there. */
+export function isInSandbox(): boolean {
+  return !(builtin("worker_threads").Worker instanceof Function);
+}
+
 // The clock and the timers are taken before a test framework can fake them.
 
 function findClock(): () => number {

@@ -5,7 +5,7 @@
 // after it has left. The word holds the holder's Node thread id plus one, and whoever sees a worker stop
 // releases it on that worker's behalf.
 
-import { blockFor, builtin, newSharedWords, setTimeout } from "./host.js";
+import { blockFor, builtin, isInSandbox, newSharedWords, setTimeout } from "./host.js";
 
 /** @internal A piece of output, as a stream's `_writev` gets it. */
 export interface Chunk {
@@ -131,13 +131,17 @@ function makeStreamTakeTurns(stream: Stdio, fd: number): void {
 
 /** @internal In the thread that starts a supervisor: the lock for all the threads under it. */
 export function newOutputLock(): Int32Array {
-  // Copies of the library in one thread, such as Jest loads, share the streams and so must share the lock.
-  const key = Symbol.for("lockword.outputLock");
-  const stdout = process.stdout as { [key]?: Int32Array };
-  lock = stdout[key];
-  if (lock) return lock;
   lock = newSharedWords(1);
-  Object.defineProperty(stdout, key, { value: lock });
+  // The streams outlive a test runner's sandbox, so a copy of the library in one must leave nothing on them.
+  if (isInSandbox()) return lock;
+  // Other builds of the library in this thread share the streams, and so must share the lock.
+  const key = Symbol.for("lockword.outputLock");
+  const existing = (process.stdout as { [key]?: Int32Array })[key];
+  if (existing) {
+    lock = existing;
+    return lock;
+  }
+  Object.defineProperty(process.stdout, key, { value: lock });
   // Files, terminals and Windows' pipes take each write in one piece.
   if (process.platform === "win32") return lock;
   for (const fd of [1, 2]) if (streamOf(fd)._type === "pipe") makeStreamTakeTurns(streamOf(fd), fd);

@@ -1,7 +1,7 @@
 // A group is a supervisor, the threads that it watches, and the root: the thread that started it. The root is
 // the first thread of the heap, or a worker that attached to it. In Node a group ends when its root does.
 
-import { builtin, isNodeItself, newSharedWords } from "../platform/host.js";
+import { isInSandbox, isNodeItself, newSharedWords } from "../platform/host.js";
 import { relayWatchedFiles } from "../platform/node-modules.js";
 import { newOutputLock } from "../platform/node-output.js";
 import type { Group } from "../platform/types.js";
@@ -38,8 +38,7 @@ export function ensureGroup(): Group {
     group = { root: myId, words: newSharedWords(Word.Count) };
     if (FOR_NODE && isNodeItself) {
       group.outputLock = newOutputLock();
-      // Node's own functions are foreign only to a copy of the library in a vm context, as under Jest.
-      group.temporary = !(builtin("worker_threads").Worker instanceof Function);
+      group.temporary = isInSandbox();
       relayWatchedFiles();
     }
   }
