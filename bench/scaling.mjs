@@ -4,6 +4,7 @@
 // The bound lies between, since a large value also outlives the young generation of the collector.
 
 import {
+  makeActor,
   makeBarrier,
   makeCache,
   makeChannel,
@@ -172,6 +173,48 @@ const WAITS = {
   async jobs(n) {
     const pool = makePool((i) => i, { workerCount: 1 });
     return Promise.all(range(n).map((i) => pool.run(i))).finally(() => pool.stop());
+  },
+  /** They all run at once, in one worker, and end one at a time. */
+  async "running-jobs"(n) {
+    const permits = makeChannel();
+    const options = {
+      workerCount: 1,
+      concurrencyPerWorker: Infinity,
+      setup: (same) => same,
+      args: [permits],
+    };
+    const pool = makePool((_, { state }) => state.recv(), options);
+    return oneByOne(
+      n,
+      (i) => pool.run(i),
+      (i) => permits.trySend(i),
+    ).finally(() => pool.stop());
+  },
+  /** No worker is free, and they are cancelled from the last to the first. */
+  async "cancelled-jobs"(n) {
+    const pool = makePool((i) => i, { workerCount: 1, setup: (gate) => gate.wait(), args: [makeGate()] });
+    const controllers = range(n).map(() => new AbortController());
+    const calls = controllers.map(({ signal }, i) => pool.run(i, { signal }).catch(nothing));
+    for (const controller of controllers.reverse()) controller.abort(0);
+    return Promise.all(calls).finally(() => pool.destroy());
+  },
+  async asks(n) {
+    const permits = makeChannel();
+    const actor = makeActor((self) => self.state.recv(), { state: permits });
+    return oneByOne(
+      n,
+      () => actor.ask([]),
+      (i) => permits.trySend(i),
+    ).finally(() => actor.destroy());
+  },
+  async readies(n) {
+    const gate = makeGate();
+    const pool = makePool(nothing, { workerCount: 1, setup: (gate) => gate.wait(), args: [gate] });
+    return allAtOnce(
+      n,
+      () => pool.ready(),
+      () => gate.open(),
+    ).finally(() => pool.stop());
   },
   /** They share one signal. */
   aborts(n) {
