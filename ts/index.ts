@@ -10,11 +10,17 @@ import { supervise } from "./supervisor/handover.js";
 import { refuse, serve } from "./supervisor/supervisor.js";
 import { boot } from "./threads/run.js";
 import { closureHandles } from "./threads/source.js";
-import { setUpperLayers } from "./threads/upper-layers.js";
+import { type UpperLayers, upperLayers } from "./threads/upper-layers.js";
 
 export * from "./api.js";
 
-setUpperLayers({ serve, refuse, supervise, roles: { pool: runPoolWorker, actor: runActorThread } });
+// There is no setter, since webpack 5.114's minifier drops functions from the argument of one that it inlines.
+Object.assign(upperLayers, {
+  serve,
+  refuse,
+  supervise,
+  roles: { pool: runPoolWorker, actor: runActorThread },
+} satisfies UpperLayers);
 
 export type Runtime = typeof api & { readonly runtime: Runtime };
 

@@ -24,9 +24,4 @@ export interface UpperLayers {
 }
 
 /** @internal */
-export let upperLayers: UpperLayers;
-
-/** @internal */
-export function setUpperLayers(layers: UpperLayers): void {
-  upperLayers = layers;
-}
+export const upperLayers = {} as UpperLayers;
