@@ -55,7 +55,7 @@ export const MESSAGES = {
 async function oneByOne(n, wait, free) {
   const waits = range(n).map(wait);
   for (let i = 0; i < n; i++) {
-    await free(i);
+    free(i);
     await waits[i];
   }
   return waits;
