@@ -149,7 +149,9 @@ export function makeWord(value: bigint | number = 0): Word {
 }
 
 function checkPlace<T, In>(place: Place<T, In>): Place<T, In> {
-  if ((place as Place<T, In> | undefined)?.operations && place instanceof Place) return place;
+  // In V8, `instanceof Place` takes three times as long as the atomic operation itself.
+  const operations: unknown = (place as Place<T, In> | undefined)?.operations;
+  if (operations === fixnums || operations === words) return place;
   throw new TypeError(
     `${place instanceof Handle ? place : show(place)} is not an atomic place. Use a fixnum (makeFixnum), a word (makeWord), an array element (.at(i)), a struct slot, or the car or cdr of an atomic cons`,
   );
