@@ -98,7 +98,10 @@ const selects = (capacity) => (n) => {
 
 const nothing = async () => {};
 
-/** Each has `n` promises pending at once, on one object but for `channels`, and gives an array of `n`. */
+/**
+ * Each has `n` promises pending at once, and gives an array of `n`. They wait on one object, except in `channels`.
+ * That one is run smaller, since a wake-up retries the waits on one in every 256 channels.
+ */
 const WAITS = {
   receives: receives(Infinity),
   "rendezvous-receives": receives(0),
@@ -287,6 +290,10 @@ export default [
     }),
   ),
   ...Object.entries(WAITS).map(([what, wait]) =>
-    scenario(`pending-${what}`, 10_000, (n) => async () => (await wait(n)).length),
+    scenario(
+      `pending-${what}`,
+      what === "channels" ? 500 : 10_000,
+      (n) => async () => (await wait(n)).length,
+    ),
   ),
 ];

@@ -1,7 +1,7 @@
 // Channels: the queue with a wait list for each side. These operations never wait; they answer WAIT.
 //
 // A rendezvous channel's queue holds nothing but the mark that closes it. Its messages pass directly between two
-// threads: an operation here accepts the offer of one that waits in select.ts.
+// threads: an operation here accepts the offer of one that waits in select.ts, or meets a sender in exchange.ts.
 
 import {
   BYTES,
@@ -63,6 +63,7 @@ export function channel_new(kind: i32, capacity: i32, meta: i32, start: f64): i3
   return 0;
 }
 
+/** Gives the word to the receiver with the oldest offer. Results as for `push`. */
 function handOver(channel: i32, word: u64, pocket: i32): i32 {
   while (!queue_closed(channel)) {
     const offer = oldestOffer(channel + RECV_OFFERS, 0);
@@ -88,6 +89,7 @@ function handOver(channel: i32, word: u64, pocket: i32): i32 {
   return CLOSED;
 }
 
+/** Takes the word of the sender with the oldest offer, or else of a spinning one. Results as for `peek`. */
 function takeOver(channel: i32): u64 {
   while (!queue_closed(channel)) {
     const offer = oldestOffer(channel + SEND_OFFERS, 0);
@@ -190,7 +192,7 @@ export function channel_close(channel: i32): bool {
 /**
  * READY if a send, or a receive, might now succeed or find the channel closed. Otherwise a stamp of 31 bits that only
  * grows, apart from wrapping. If two calls give the same stamp, the channel was not ready at any time between them.
- * Offers of the ticket `except` do not count.
+ * Offers of the ticket `except` do not count. Nor does a sender that came and went through the exchange.
  */
 export function channel_stamp(channel: i32, sends: bool, except: i32): i32 {
   const capacity = get(channel + CAPACITY);

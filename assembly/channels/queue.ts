@@ -1,13 +1,15 @@
 // The lock-free queue: any number of producers and consumers, over a list of segments of write-once slots.
 //
 // Invariants:
-//   - Slots fill in order, each by one CAS from empty to a finished word. That CAS is the whole enqueue, so
-//     a producer that stops anywhere is in nobody's way.
-//   - HEAD is a position (mod 2^32) above the segment that holds it. Moving it is the whole dequeue.
+//   - Slots fill in order, each by one CAS from empty to the message's word (see values/word.ts). That CAS is the
+//     whole enqueue, so a producer that stops anywhere is in nobody's way.
+//   - HEAD has the position of the first message (mod 2^32) in its high half, and that message's segment in its low
+//     half. One CAS on it is the whole dequeue.
 //   - TAIL is HEAD's segment or a later one, and every segment before TAIL is full.
 //   - TOKEN_CLOSED, in a slot or as a segment's link, is the last thing ever written, and is never passed.
-//   - A slot is filled only if its position is below TAIL_LIMIT, which is the capacity beyond some past
-//     HEAD. HEAD only grows, so a stale limit is too low, and is refreshed before anyone is refused.
+//   - In a bounded queue, a slot is filled only if its position is less than the capacity ahead of HEAD. To spare
+//     producers from reading HEAD, TAIL_LIMIT remembers that bound from some earlier time. HEAD only grows, so a stale
+//     limit is too low, and it is refreshed before anyone is refused.
 //
 // A word's message belongs to a "pocket", a word that the producer's reaper would free, until its CAS.
 
@@ -92,7 +94,7 @@ function findEnd(queue: i32): i32 {
       continue;
     }
     const length = get(segment + LENGTH);
-    // The hint is written without a fence and can be anything: trust it only behind a full slot.
+    // TAIL_HINT is written with plain stores and may be stale, so it is trusted only if the slot before it is full.
     let index = get(queue + TAIL_HINT) - <i32>get64(segment + START);
     if (<u32>(index - 1) >= <u32>length || read64(slotAt(segment, index - 1)) <= <u64>TOKEN_CLOSED) index = 0;
     while (index < length && read64(slotAt(segment, index)) > <u64>TOKEN_CLOSED) index++;
@@ -110,7 +112,7 @@ function wordAtEnd(index: i32): u64 {
   return index < get(last + LENGTH) ? read64(slotAt(last, index)) : <u64>read(last + NEXT);
 }
 
-/** How many messages fit from `index` on; the caller would like `wanted`. -1 if that is the end no longer. */
+/** How many of `wanted` messages fit from `index` on, or -1 if another thread has filled that slot meanwhile. */
 function roomAt(queue: i32, index: i32, wanted: i32): i32 {
   const capacity = get(queue + CAPACITY);
   if (capacity === UNBOUNDED) return wanted;
@@ -119,7 +121,7 @@ function roomAt(queue: i32, index: i32, wanted: i32): i32 {
   // A job takes up room until it is finished, not only while it is queued.
   const gone =
     get(queue + KIND) === MAILBOX ? <i32>read64(queue + JOBS_FINISHED) : highHalf(read64(queue + HEAD));
-  // Only while this is still the end is the difference exact, however long this thread was stopped.
+  // If the slot is still empty, HEAD has not passed it, so the difference is right however long this thread paused.
   if (wordAtEnd(index)) return -1;
   const room = min(capacity - (<i32>position - gone), capacity);
   if (room > 1) write64(queue + TAIL_LIMIT, position + <u64>room);
@@ -135,7 +137,7 @@ function link(segment: i32): bool {
   return false;
 }
 
-/** The usual case of `push`, without a call or a loop: the hint is right, and there is known to be room. */
+/** The usual case of `push`, in which TAIL_HINT is right and TAIL_LIMIT shows room. It has no call and no loop. */
 export function pushAtHint(queue: i32, word: u64, pocket: i32): bool {
   const segment = read(queue + TAIL);
   if (!protects(headHazard(queue) + TAIL_HAZARDS, segment)) return false;
@@ -273,7 +275,7 @@ export function advance(queue: i32, count: i32): bool {
   return cas64(queue + HEAD, peeked, peeked + ONE_POSITION * <u64>count);
 }
 
-/** The usual case of a dequeue, without a call or a loop: a number is at the front. Else gives 0. */
+/** The usual case of a dequeue, in which a number is at the front. Otherwise gives 0. It has no call and no loop. */
 export function popNumber(queue: i32): u64 {
   const head = read64(queue + HEAD);
   const segment = <i32>head;

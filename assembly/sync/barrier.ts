@@ -1,4 +1,5 @@
-// The barrier. WORD is the round above the number of parties that have arrived; FLAGS is how many it takes.
+// The barrier. WORD has the round in its high half, and the number of parties that have arrived in its low half.
+// FLAGS is how many a round takes.
 // A party that gives up, or dies, is counted out again, unless its round is over.
 
 import { DONE, FLAGS, HEAP_FULL, WAITERS, WORD } from "../layout";
@@ -39,7 +40,7 @@ export function barrier_passed(barrier: i32, ticket: i32): bool {
   return highHalf(read64(barrier + WORD)) !== get(ticket + TICKET_ROUND);
 }
 
-/** True if the round was over. */
+/** Takes a waiting party out of the count, unless its round is over. True if the round was over. */
 export function countOut(barrier: i32, ticket: i32): bool {
   while (true) {
     const state = read64(barrier + WORD);

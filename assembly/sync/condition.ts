@@ -1,6 +1,6 @@
-// The condition variable, on tickets: a waiter's offer is out before it releases its lock, a notification
-// goes to the oldest waiter, and there are no spurious wake-ups. The waiter keeps its ticket until it has
-// the lock again, so that if it dies before then, its reaper can pass the notification on.
+// The condition variable. A waiter posts an offer (see waiting/offers.ts) before it releases its lock, and a
+// notification accepts the oldest offer. So none is missed, and there are no spurious wake-ups. The waiter keeps its
+// ticket until it has the lock again, so that if it dies before then, its reaper can pass the notification on.
 
 import { HEAP_FULL, RECV_OFFERS, WAITERS } from "../layout";
 import { accept, acceptAll, endOffers, oldestOffer, post, wakeAccepted } from "../waiting/offers";
@@ -21,7 +21,7 @@ export function condition_enter(condition: i32): i32 {
   return HEAP_FULL;
 }
 
-/** With `withdraw`, a false answer is final. */
+/** Whether the waiter has been notified. With `withdraw`, a waiter that has not been can no longer be. */
 export function condition_notified(ticket: i32, withdraw: bool): bool {
   return (withdraw ? disarm(ticket) : outcomeOf(ticket)) !== 0;
 }

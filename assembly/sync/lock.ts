@@ -6,8 +6,8 @@
 //   id | BY_TASK     held by a guard of that thread        the same
 //   BY_THE_DEAD      LOCK_DEAD_HOLDER ended while holding it    anyone if unsafe; else never
 //
-// LOCK_DEPTH and LOCK_ABANDONED belong to the holder. Nothing lists the locks that a thread holds: its
-// reaper walks them all.
+// Only the holder writes LOCK_DEPTH and LOCK_ABANDONED. To keep locking cheap, nothing lists the locks that a thread
+// holds: when it ends, its reaper walks all the locks in the heap.
 
 import {
   ABANDONED,
@@ -38,6 +38,7 @@ import { scrap } from "../memory/trash";
 import { endTurn, isReserved, mayPass, reserveTurn, STARVING, wakeReserver } from "../waiting/fairness";
 import { wake_all, wakeOne } from "../waiting/wait-list";
 
+/** How many milliseconds a reservation holds others back; see fairness.ts. */
 const PATIENCE = 50;
 
 export function isMine(word: i32): bool {
@@ -48,7 +49,7 @@ function has(lock: i32, flag: i32): bool {
   return (get(lock + FLAGS) & flag) !== 0;
 }
 
-/** The result for a new holder. */
+/** The result for a new holder: ABANDONED if it is the first since a holder died, and else DONE. */
 export function taken(lock: i32): i32 {
   if (!get(lock + LOCK_ABANDONED)) return DONE;
   set(lock + LOCK_ABANDONED, 0);
@@ -112,7 +113,7 @@ export function lock_suspend(lock: i32, byTask: bool): i32 {
   return depth;
 }
 
-/** For the holder of a single hold. */
+/** Undoes `lock_suspend`, once the caller has acquired the lock again. */
 export function lock_restore(lock: i32, byTask: bool, depth: i32): void {
   set(lock + LOCK_DEPTH, depth);
   write(lock + WORD, byTask ? myId | BY_TASK : myId);
@@ -126,7 +127,7 @@ export function recordDeadHolder(lock: i32): void {
   if (before && add(before + REFS, -1) === 1) scrap(before);
 }
 
-/** For a lock, or the writer of a read-write lock. */
+/** Frees or marks a lock that the dead thread holds. It serves for the writer of a read-write lock too. */
 export function reapHolder(lock: i32): void {
   const word = read(lock + WORD);
   if (!isMine(word)) return;

@@ -1,8 +1,8 @@
 // The read-write lock. WORD is the writer, as in lock.ts, and LOCK_READERS has a bit for each thread that
 // reads, so that a dead reader can be found; the bindings count a thread's read guards.
 //
-// Each side marks itself and then looks for the other, and backs off if it is there. Neither waits while
-// marked. A waiting writer reserves the lock at once, which stops new readers.
+// A reader sets its bit and then reads WORD; a writer sets WORD and then reads the bits. Whoever finds the other
+// undoes its own mark before it waits. A waiting writer reserves the lock at once, which holds back new readers.
 
 import {
   ABANDONED,
@@ -36,7 +36,7 @@ import { isMine, reapHolder, recordDeadHolder, taken } from "./lock";
 /** Long, because a writer's turn has to outlast the readers that were there before it. */
 const PATIENCE = 1000;
 
-/** The block of readers starts with an empty link, as `freeChain` expects. */
+/** The word with a slot's bit. The block of readers starts with an empty link, so it can be freed as a list of one. */
 function readersAt(lock: i32, slot: i32): i32 {
   return read(lock + LOCK_READERS) + 8 + ((slot >> 6) << 3);
 }
@@ -65,11 +65,11 @@ function anyReader(lock: i32): bool {
   return false;
 }
 
-/** Results as for `lock_acquire`. Readers are told ABANDONED until a writer has been. */
+/** Results as for `lock_acquire`. After a holder's death, every reader gets ABANDONED until a writer has. */
 export function rwlock_read(lock: i32, how: i32, since: f64): i32 {
   const reading = rwlock_reads(lock, mySlot());
   while (true) {
-    // Under this thread's own mark, a writer can only be backing off.
+    // If this thread reads already, any writer in WORD is about to find its bit and back off.
     const writer = reading ? 0 : read(lock + WORD);
     if (writer === BY_THE_DEAD) return DEAD_OWNER;
     if (writer) {
@@ -87,7 +87,7 @@ export function rwlock_read(lock: i32, how: i32, since: f64): i32 {
   return read(lock + LOCK_ABANDONED) ? ABANDONED : DONE;
 }
 
-/** When the thread's last read guard goes. */
+/** Called when the thread releases the last of its read guards. */
 export function rwlock_end_read(lock: i32): void {
   clear64(readersAt(lock, mySlot()), bit(mySlot()));
   if (read64(lock + WAITERS) && !anyReader(lock)) wake_all(lock + WAITERS);

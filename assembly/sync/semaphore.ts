@@ -6,6 +6,7 @@ import { cas, read } from "../memory/access";
 import { mayPass, reserveTurn, STARVING, turn_leave } from "../waiting/fairness";
 import { wake_all } from "../waiting/wait-list";
 
+/** How many milliseconds a reservation holds others back; see fairness.ts. */
 const PATIENCE = 100;
 
 export function semaphore_count(semaphore: i32): i32 {

@@ -1,5 +1,6 @@
-// Deadlock detection. A thread that blocks on a safe lock without a time-out says so, and then searches for
-// a way back to itself through holders that do the same. The last to join a cycle finds it.
+// Deadlock detection. A thread that blocks on a safe lock without a time-out writes that in its record. It then
+// searches the wait-for graph, from each lock to those holders that are blocked likewise, for a path back to itself.
+// The last thread to join a cycle therefore finds it.
 //
 // No report is false. R_BLOCK_COUNT is odd during such a wait and changes when it ends, and a thread
 // releases nothing while it waits. Each holder is checked after its count is read, and all counts are read
@@ -28,7 +29,7 @@ import { rwlock_reads } from "../sync/rwlock";
 const WRITING = 1;
 
 // The search keeps an entry for each slot.
-/** The slot that waits for this one; in the result, a ring through the caller's. */
+/** The slot that waits for a lock which this one holds. In the result, these links form the cycle. */
 const WAITER = 0;
 const COUNT = 4;
 const WANTS = 8;
@@ -45,6 +46,7 @@ function holds(slot: i32, wants: i32): bool {
   return wants & WRITING ? get(lock + KIND) === RWLOCK && rwlock_reads(lock, slot) : false;
 }
 
+/** Records what the slot waits for. False if it is not blocked on a lock. */
 function note(entry: i32, slot: i32): bool {
   const count = read(recordOf(slot) + R_BLOCK_COUNT);
   set(entry + COUNT, count);
@@ -52,6 +54,7 @@ function note(entry: i32, slot: i32): bool {
   return (count & 1) !== 0;
 }
 
+/** Whether every thread on the path from `last` back to the caller is still in the same wait. */
 function unchanged(search: i32, last: i32): bool {
   for (let slot = last; slot !== mySlot(); slot = get(entryOf(search, slot) + WAITER)) {
     if (read(recordOf(slot) + R_BLOCK_COUNT) !== get(entryOf(search, slot) + COUNT)) return false;
@@ -59,7 +62,7 @@ function unchanged(search: i32, last: i32): bool {
   return true;
 }
 
-/** Breadth first. True if it closed the ring. */
+/** A breadth-first search. True if it came back to the caller. */
 function findCycle(search: i32): bool {
   let newest = mySlot();
   note(entryOf(search, newest), newest);

@@ -7,9 +7,9 @@
 //
 // A waiter is known by `since`: what `turn_begin` gave when it began to wait, or 0 on its first try.
 //
-//   TURN_RESERVATION     `since` above the waiter's slot, so the smaller word is the older waiter; or 0
+//   TURN_RESERVATION     `since` in the high bits and the waiter's slot in the low, so older is smaller; or 0
 //   TURN_REFUSED_AT      when the reservation first held somebody back, in milliseconds; or 0
-//   TURN_CANCELLATIONS   their count, above the slot whose reservation was last cancelled, until that slot's wait ends
+//   TURN_CANCELLATIONS   how many there were, and the slot of the last one; cleared when that slot's wait ends
 //
 // All times are on the shared clock of clock.ts.
 

@@ -7,8 +7,8 @@
 // Invariants:
 //   - Only its owner links and unlinks a queue's offers. The forward links are whole at every instant, so an owner
 //     that stops anywhere is in nobody's way.
-//   - QUEUE_HEAD is a version above the first offer that may still be armed. Anybody may move it past an offer whose
-//     wait is over, so that those are not walked again and again while their owner is busy.
+//   - QUEUE_HEAD has a version in its high half, and the first offer that may still be armed in its low half. Anybody
+//     may move it past an offer whose wait is over, so that those are not walked again while their owner is busy.
 //   - The owner raises the version after it has unlinked an offer, and before it reuses it. Offers live in tickets,
 //     which are never freed. So a reader may follow any link, and can trust what it read if the head is unchanged.
 //   - The owner also raises the version after each offer becomes available. Two searches that find nothing and see
@@ -129,7 +129,7 @@ export function post(object: i32, side: i32, ticket: i32, index: i32, word: u64)
   if (!queue) return false;
   const offer = get(ticket + OFFER_QUEUE) ? takeSibling(ticket) : ticket;
   if (!offer) return false;
-  // A thread that is the only one ever to wait here has nobody to be ordered against, and spares the shared line.
+  // A thread that is the only one ever to wait here has nobody to be ordered against, and can skip the write.
   const alone = read(side) === queue && !get(queue + NEXT);
   set64(offer + OFFER_ORDER, alone ? read64(object + OFFER_COUNT) : add64(object + OFFER_COUNT, 1) + 1);
   set64(offer + OFFER_WORD, word);

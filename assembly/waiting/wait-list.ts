@@ -1,18 +1,20 @@
-// Wait lists. A list is one word of bits, a bit for all the threads whose slots are equal modulo 32; each
-// thread sleeps on a word of its own. A waiter enlists, tries its operation once more, and only then
-// sleeps; a waker changes the object and then reads the list. So one of the two sees the other.
+// Wait lists: how a thread sleeps until an object changes. A waiter enlists, tries its operation once more, and only
+// then sleeps. A waker changes the object and then reads the list. So at least one of the two sees the other.
 //
-//   enlisted as   half   woken         through
-//   sleeper       low    one at a time R_SLEEPING_ON, which holds the list
-//   watcher       high   always        R_SLEEPING_ON, which holds ANY: a blocked thread with several lists,
-//                                      or one that may have no use for a wake-up that another needs
-//   task          high   always        R_NOTIFIED and R_DIRTY: its event loop may be busy for ever, so it must
-//                                      not use up a wake-up
-//   idler         low    one at a time R_IDLE_ON, then as a task: a task whose thread has nothing else to do
+// A list is a 64-bit word of two halves. In each, one bit stands for all the threads whose slots are equal modulo 32.
+// Every thread sleeps on a word of its own record, and there are four ways to enlist:
 //
-// A wake-up carries nothing: the woken thread tries again. A sleeper or idler that was chosen, and will not
-// try again, passes the wake-up on. When a thread is killed everyone is woken, which makes up for any
-// wake-up that it swallowed or was about to give.
+//   sleeper   A blocked thread. Sleepers are in the low half, and are woken one at a time. R_SLEEPING_ON holds the list.
+//   watcher   A blocked thread that is on several lists, or that may be unable to use a wake-up which another needs.
+//             Watchers are in the high half, all of which is woken every time. R_SLEEPING_ON holds ANY.
+//   task      A promise. Its event loop may stay busy for ever, so it must not use up a wake-up, and is in the high
+//             half too. It is woken through R_DIRTY and R_NOTIFIED.
+//   idler     A promise whose thread has nothing else to do, such as a pool's idle worker. It is chosen like a sleeper,
+//             through R_IDLE_ON, and woken like a task.
+//
+// A wake-up carries nothing: the woken thread just tries again. A sleeper or idler that was chosen, and will not try
+// again, passes the wake-up on. When a thread is killed every thread is woken, which makes up for any wake-up that it
+// had received or was about to give.
 
 import {
   AS_IDLER,
@@ -52,7 +54,7 @@ function notify(at: i32): void {
   atomic.notify(<usize>at, -1);
 }
 
-/** Tells a thread's tasks to look at the list's bucket. R_NOTIFIED has a bit for each word of R_DIRTY. */
+/** Tells a thread's tasks to look at the list. R_DIRTY has a bit for each bucket, and R_NOTIFIED for each 32. */
 function notifyTasks(record: i32, list: i32): void {
   const bucket = (list >> 6) & (BUCKETS - 1);
   const dirty = record + R_DIRTY + ((bucket >> 5) << 2);
@@ -89,7 +91,8 @@ function wakeSlots(slots: i32, list: i32): bool {
 
 function wakeSome(list: i32): void {
   if (read64(list) & WATCHERS) wakeSlots(highHalf(clear64(list, WATCHERS)), list);
-  // Bits outlive their waits, so go on until one had a thread behind it. A random start is fair.
+  // A bit stays set after its wait has ended, so go on until a thread was really woken. Starting at a random bit
+  // gives each sleeper the same chance.
   for (let sleepers = <i32>read64(list); sleepers; sleepers = <i32>read64(list)) {
     const start = random();
     const index = (ctz<i32>(rotr<i32>(sleepers, start)) + start) & 31;
@@ -119,11 +122,11 @@ export function wakeThread(record: i32): void {
   notify(record + R_NOTIFIED);
 }
 
-/** Enlists for one wake-up. List 0 is none: a sleep that only an interrupt ends early. */
+/** Enlists for one wake-up. With list 0, only an interrupt or the time-out ends the sleep. */
 export function wait_enlist(list: i32, how: i32): void {
   if (how === AS_SLEEPER) write(me + R_SLEEPING_ON, list ? list : ANY);
   else if (how === AS_WATCHER) {
-    // Once for all its lists: writing again would erase a wake-up that has used up an earlier list's bit.
+    // This is written once for all its lists. Writing again would erase a wake-up that came through an earlier one.
     if (!get(me + R_WATCHING)) write(me + R_SLEEPING_ON, ANY);
     set(me + R_WATCHING, 1);
   } else if (how === AS_IDLER) {
@@ -133,7 +136,7 @@ export function wait_enlist(list: i32, how: i32): void {
   if (list) or64(list, bit((mySlot() & 31) + (how === AS_SLEEPER || how === AS_IDLER ? 0 : 32)));
 }
 
-/** Ends a wait that enlisted. One that gives up may have used a wake-up that was not acted on. */
+/** Ends a wait that enlisted. If it may have received a wake-up without acting on it, another waiter is woken. */
 export function wait_leave(list: i32, how: i32, gaveUp: bool): void {
   let chosen = false;
   if (how === AS_IDLER) {

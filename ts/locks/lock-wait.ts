@@ -7,7 +7,7 @@ import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { myId, wasm } from "../runtime/instance.js";
 import { PENDING, RESERVED, type Wait } from "../runtime/wait.js";
-import { deadHolderOf, isReadWrite, isSafe, waitersOf } from "./state.js";
+import { deadHolderOf, isHeldBy, isReadBy, isReadWrite, isSafe, waitersOf } from "./state.js";
 
 function checkForCycle(lock: number, writing: boolean): void {
   const search = wasm.deadlock_begin(lock, writing);
@@ -66,6 +66,8 @@ export function lockWait<T>(
     alone: !isReadWrite(at),
     key: queueKeyOf(at, writing),
     pace: 2000,
+    needsOwnThread: () => isHeldBy(at, myId) || (writing && isReadBy(at, myId)),
+    // A writer reserves the lock at its first attempt, which holds back new readers.
     eager: writing,
     attempt() {
       const result = acquire(since);

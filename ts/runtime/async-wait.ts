@@ -1,8 +1,8 @@
 // The promise form of a wait. Each pending promise is a Task, and `pump` moves them all on.
 //
-// A task that is first in one of its queues (see wait-queue.ts) starts out *fresh*: the pump attempts it over and over for a
-// moment, since an answer often comes sooner than a wake-up could. After that it is *enlisted* on its wait lists, and
-// attempted only when one of them is woken. A task that is behind others costs nothing until they have gone.
+// A task that is first in one of its queues (see wait-queue.ts) starts out *fresh*: the pump attempts it over and over
+// for a moment, since an answer often comes sooner than a wake-up could. After that it is *enlisted* on its wait lists,
+// and attempted only when one of them is woken. A task that is behind others costs nothing until they have gone.
 
 import * as L from "../../assembly/layout.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
@@ -46,6 +46,8 @@ let latestEnlisted: Task | undefined;
 let oldest: Task | undefined;
 let newest: Task | undefined;
 let usersTasks = 0;
+/** How many of them an interrupt would end. */
+let interruptibleTasks = 0;
 /** How many tasks have ever ended. A change means that the pump has made progress. */
 let endedTasks = 0;
 
@@ -92,6 +94,7 @@ export class Task<T = unknown> {
       else oldest = task;
       newest = task;
       usersTasks++;
+      if (!wait.stubborn) interruptibleTasks++;
     }
     schedule();
   }
@@ -186,6 +189,7 @@ export class Task<T = unknown> {
       else newest = older;
       this.older = this.newer = undefined;
       usersTasks--;
+      if (!wait.stubborn) interruptibleTasks--;
     }
     setPinned(wait.subject, false);
   }
@@ -238,8 +242,9 @@ function attemptTasks(): boolean {
 }
 
 function spinOnFresh(): void {
-  if (!fresh.length || fresh.length > MOST_TO_SPIN_ON || !fresh[0].wait.lists[0] || !beginSpin()) return;
-  const pace = fresh[0].wait.pace ?? 0;
+  if (!fresh.length || fresh.length > MOST_TO_SPIN_ON) return;
+  const { lists, pace = 0, needsOwnThread } = fresh[0].wait;
+  if (!lists[0] || needsOwnThread?.() || !beginSpin()) return;
   while (spin(pace)) {
     if (!attemptTasks()) continue;
     spinSucceeded();
@@ -258,8 +263,8 @@ function enlistFresh(): void {
 
 /** Gives each promise an error of its own. If all turn out to have succeeded, the next wait gets the interrupt. */
 function interruptTasks(): void {
+  if (!interruptibleTasks) return;
   const tasks = usersTasksWhere((wait) => !wait.stubborn);
-  if (!tasks.length) return;
   clearInterrupt();
   let delivered = false;
   for (const task of tasks) if (task.giveUp(interruptedError())) delivered = true;

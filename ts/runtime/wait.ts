@@ -34,7 +34,7 @@ export interface Subject {
 export interface Wait<T> {
   /** What is waited for. An array stands for the channels of a select. */
   subject: Subject | Subject[] | string;
-  /** The wait lists that are woken when an attempt might succeed. List 0 is one that nobody wakes. */
+  /** The addresses of the wait lists that are woken when an attempt might succeed. Nobody wakes list 0. */
   lists: number[];
   /** True if any waiter on the list can use its wake-up, so that one at a time is woken. */
   alone?: boolean;
@@ -51,6 +51,8 @@ export interface Wait<T> {
   eager?: boolean;
   /** About how many nanoseconds to leave between attempts while spinning. */
   pace?: number;
+  /** True while only other code of this same thread can end the wait, so that spinning would be in vain. */
+  needsOwnThread?: () => boolean;
   /** The library's own: it ignores interrupts, is left out of dumps, and does not keep a process alive. */
   quiet?: boolean;
   /** Ignores interrupts and the deadline of `withTimeoutSync`. */

@@ -31,7 +31,7 @@ const twoSends = inTurn(send(1), send(2));
 const bothEnds = { reaches: ["timed out", "sent"] };
 const bothCases = { reaches: ["case 0", "case 1"] };
 
-/** Enlists, and never answers the bell: the thread's event loop does not turn again. */
+/** Enlists, and never looks at its notifications: the thread's event loop does not turn again. */
 const enlist = (how) =>
   function* (t, state) {
     yield t.core.wait_enlist(state.channels[0] + RECEIVERS, how);

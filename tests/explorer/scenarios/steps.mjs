@@ -46,7 +46,7 @@ export function* open(t, number) {
   return value;
 }
 
-/** Sleeps on the bell until it rings for one of the lists, as an event loop does, or for `ms`. */
+/** Sleeps until the thread is notified for one of the lists, as an event loop does, or for `ms`. */
 function* awaitNotification(t, lists, ms) {
   const nanoseconds = ms === Number.POSITIVE_INFINITY ? -1n : BigInt(Math.ceil(ms * 1e6));
   for (let heard = false; !heard; ) {
