@@ -4,7 +4,9 @@ import { checkingBuild } from "./build.mjs";
 import { explain, search } from "./search.mjs";
 
 /** Commands that are too slow to be frequent, and that a short search could therefore miss. */
-const RARE = ["endWhileReading", "arrayPerJob", "endBusyPool", "contend", "mapClear"].map((name) => [name]);
+const RARE = ["endWhileReading", "arrayPerJob", "endBusyPool", "killCaller", "contend", "mapClear"].map(
+  (name) => [name],
+);
 
 test("random programs agree with the model, and leave the heap sound and empty", async () => {
   const { seed, numRuns: programs } = runs(20);

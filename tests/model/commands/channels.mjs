@@ -37,8 +37,12 @@ function offer(world, { agent, object: channel }, count) {
 /** Applies the receipt of these messages, or of the channel's end if there are none. */
 function take(world, agent, channel, received) {
   if (!received.length) return channel.closed && !channel.items.length;
-  if (!received.every(({ stamp }, i) => channel.items[i]?.stamp === stamp)) return false;
-  for (const unpacked of received) world.deliver(agent, channel.items.shift(), unpacked);
+  const places = received.map(({ stamp }) => channel.items.findIndex((item) => item.stamp === stamp));
+  // A batch is taken one message at a time, so another receiver may have taken some from between them.
+  const hasRival = world.waitsOn(channel).filter((wait) => wait.sendsTo !== channel).length > 1;
+  if (!places.every((place, i) => (i && hasRival ? place > places[i - 1] : place === i))) return false;
+  for (const [i, unpacked] of received.entries()) world.deliver(agent, channel.items[places[i]], unpacked);
+  channel.items = channel.items.filter((_, place) => !places.includes(place));
   return true;
 }
 

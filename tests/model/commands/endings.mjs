@@ -33,7 +33,8 @@ export async function interrupt(world, agent, meanwhile = () => {}) {
   await world.settle();
   const noticed = waits.some((wait) => wait.error?.name === "InterruptedError");
   const { error } = await world.attempt(agent, ({ lw }) => lw.sleep(0));
-  assert.equal(error?.name, noticed ? undefined : "InterruptedError", "an interrupt was lost or came twice");
+  const fault = `an interrupt was lost or came twice: ${error?.stack}`;
+  assert.equal(error?.name, noticed ? undefined : "InterruptedError", fault);
 }
 
 /** Cancels a wait just as another thread lets it succeed. Either may win, and nothing may be lost. */

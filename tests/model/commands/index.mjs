@@ -6,6 +6,7 @@ import jobs from "./jobs.mjs";
 import locks from "./locks.mjs";
 import maps from "./maps.mjs";
 import routes from "./routes.mjs";
+import services from "./services.mjs";
 
 /** Each command by name, as its weight in a random program and the function that performs and checks it. */
 export const COMMANDS = {
@@ -15,6 +16,7 @@ export const COMMANDS = {
   ...locks,
   ...maps,
   ...jobs,
+  ...services,
   ...endings,
   ...heap,
 };

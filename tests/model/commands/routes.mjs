@@ -1,7 +1,7 @@
-// The routes by which a message travels without waiting for another command: queues, variables, closures and
-// threads. Channels are in channels.mjs, and pools and actors in jobs.mjs.
+// The routes by which a message travels without waiting for another command: queues, variables, tokens, closures
+// and threads. Channels, maps, pools and actors have files of their own.
 
-import { label } from "../world.mjs";
+import { label, Skip } from "../world.mjs";
 import { isolate, isView, some } from "./handles.mjs";
 
 /** Checks what has arrived. Now and then a view or an element is left to keep its array alive alone. */
@@ -54,6 +54,22 @@ export async function share(world, from = world.pick(world.usable()), to = world
   return ref;
 }
 
+/** The token that `share` makes holds its message until `unshare`. */
+async function attachToToken(world) {
+  const agent = world.pick(world.free);
+  const message = world.compose(agent);
+  const code = ({ lw, pack, unpack }, packed) => {
+    const token = lw.share(pack(packed));
+    try {
+      return unpack(lw.attach(token));
+    } finally {
+      lw.unshare(token);
+    }
+  };
+  if (world.full) throw new Skip();
+  await receive(world, agent, message, await world.run(agent, code, message.packed));
+}
+
 /** Makes a closure or a thread that gives back its argument. */
 const wrap = (kind, code) => async (world) => {
   const agent = world.pick(world.free);
@@ -89,6 +105,7 @@ export default {
   assign: [2, assign],
   readVariable: [2, readVariable],
   share: [10, share],
+  attachToToken: [1, attachToToken],
   makeClosure: [2, makeClosure],
   makeThread: [1, makeThread],
   unwrap: [3, unwrap],
