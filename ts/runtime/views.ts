@@ -13,9 +13,11 @@ import { sizeOf } from "./weight.js";
 /** @internal */
 export type ViewClass<View> = new (buffer: never, byteOffset: number, length: number) => View;
 
-/** By a buffer, or by a tracked view, the handle that it keeps alive. */
-const holders = new WeakMap<object, Handle>();
-const buffers = new WeakMap<Handle, ArrayBufferLike>();
+/**
+ * The key under which a buffer, or a tracked view, has the handle that it keeps alive. A WeakMap would make
+ * receiving an array several times slower, by what it costs the collector.
+ */
+const HOLDER = Symbol("holder");
 /** Arrays of which there may be views that nothing tracks. They stay until they are disposed of. */
 const exposed = new Set<Handle>();
 let exposedLimit = 64;
@@ -39,14 +41,12 @@ function isShared(buffer: unknown): boolean {
   return Object.prototype.toString.call(buffer) === "[object SharedArrayBuffer]";
 }
 
-function bufferFor(array: Handle): ArrayBufferLike {
-  let buffer = buffers.get(array);
-  if (!buffer) {
-    buffer = structuredClone(memory.buffer);
-    buffers.set(array, buffer);
-    holders.set(buffer, array);
-  }
-  return buffer;
+function holding<T extends object>(object: T, array: Handle): T {
+  return Object.defineProperty(object, HOLDER, { value: array });
+}
+
+function holderOf(object: object): Handle | undefined {
+  return (object as { [HOLDER]?: Handle })[HOLDER];
 }
 
 function expose(array: Handle): ArrayBufferLike {
@@ -60,7 +60,7 @@ function expose(array: Handle): ArrayBufferLike {
 /** A view is derived from another by `subarray`, which can be followed, or through `buffer`, which cannot. */
 function track<View extends object>(view: View, array: Handle): View {
   const { subarray } = view as Partial<Uint8Array>;
-  holders.set(view, array);
+  holding(view, array);
   Object.defineProperty(view, "buffer", { get: () => expose(array) });
   if (subarray) {
     const value = (begin?: number, end?: number): Uint8Array => track(subarray.call(view, begin, end), array);
@@ -78,7 +78,7 @@ export function viewInto<View extends object>(
 ): View {
   hasViews = true;
   return canCloneMemory()
-    ? new type(bufferFor(array) as never, byteOffset, length)
+    ? new type(holding(structuredClone(memory.buffer), array) as never, byteOffset, length)
     : track(new type(memory.buffer as never, byteOffset, length), array);
 }
 
@@ -91,11 +91,6 @@ export function isHeapBuffer(buffer: ArrayBufferLike): boolean {
   );
 }
 
-/** @internal The array whose view has that `buffer`, where the engine lets that be known. */
-export function arrayOfBuffer(buffer: ArrayBufferLike): Handle | undefined {
-  return holders.get(buffer);
-}
-
 function covers(array: Handle, { byteOffset, byteLength }: ArrayBufferView): boolean {
   const start = array.$at + L.DATA;
   return array.$at !== 0 && byteOffset >= start && byteOffset + byteLength <= start + sizeOf(array.$at);
@@ -106,7 +101,7 @@ function covers(array: Handle, { byteOffset, byteLength }: ArrayBufferView): boo
  * Throws for a view of the heap that no live handle covers.
  */
 export function arrayBehind(view: ArrayBufferView): Handle | undefined {
-  let array = holders.get(view) ?? holders.get(view.buffer);
+  let array = holderOf(view) ?? holderOf(view.buffer);
   if (!array && !isHeapBuffer(view.buffer)) return undefined;
   array ??= [...exposed].find((each) => covers(each, view));
   if (array?.$live() && covers(array, view)) return array;
