@@ -10,6 +10,8 @@ import { now, wasm } from "./instance.js";
 const BRIEF = 0.004;
 const LONG = 0.25;
 const SAVED = 0.01;
+/** A sleep and a wake-up take about this long, so a spin that succeeds sooner has wasted nothing. */
+const REFUNDED = 0.05;
 const SHARE = 0.01;
 const SHARE_OF_LOOP = 0.5;
 const MOST_CREDIT = 1;
@@ -59,7 +61,9 @@ export function spin(pace: number): boolean {
 }
 
 export function spinSucceeded(): void {
-  if (credit < MOST_CREDIT) credit += SAVED;
+  if (credit >= MOST_CREDIT) return;
+  credit += SAVED;
+  if (limit === LONG) credit += Math.min(checked - began, REFUNDED);
 }
 
 /**
