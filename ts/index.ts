@@ -32,8 +32,11 @@ export const runtime: Runtime = { ...api } as Runtime;
 
 // A bundler renames classes that refer to themselves, and a minifier all of them.
 for (const [name, value] of Object.entries(api)) {
-  if (typeof value === "function" && value.name !== name)
-    Object.defineProperty(value, "name", { value: name });
+  if (typeof value !== "function" || value.name === name) continue;
+  Object.defineProperty(value, "name", { value: name });
+  // V8 now keeps the function's properties in a hash table, and would try for ever, in vain, to optimize the
+  // constructors of its subclasses. Enumerating an object that inherits from it restores the fast form.
+  for (const _ in Object.create(value));
 }
 
 Object.assign(runtime, { runtime });

@@ -89,3 +89,10 @@ test.each([
   );
   expect(same).toBe(true);
 });
+
+test("the base class of handles keeps the form in which V8 can optimize the making of one", async () => {
+  const isFast = await evaluate(({ Handle }) => new Function("o", "return %HasFastProperties(o)")(Handle), {
+    nodeArgs: ["--allow-natives-syntax"],
+  });
+  expect(isFast).toBe(true);
+});
