@@ -1,5 +1,6 @@
 import * as L from "../../assembly/layout.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
+import { stillLive } from "../objects/create.js";
 import { beginAsync, hasWaiters, later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
@@ -10,7 +11,7 @@ import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../runtime/wai
 import { Batch, receiveMore } from "./batch.js";
 import { capacityOf, receiversOf, sendersOf } from "./fields.js";
 import { asyncIteratorOver, iteratorResult } from "./iterator.js";
-import { newQueue, received, refusal, stillLive } from "./queue.js";
+import { newQueue, received, refusal } from "./queue.js";
 import {
   END,
   noteSend,

@@ -1,7 +1,7 @@
 import * as L from "../../assembly/layout.js";
 import { consume } from "../codec/decode.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
-import { describe } from "../objects/create.js";
+import { describe, stillLive } from "../objects/create.js";
 import { checkName, checkOptions } from "../runtime/check.js";
 import { ClosedError } from "../runtime/errors.js";
 import { Claim, defineHandle, type Handle, Named, type NameOption, Type } from "../runtime/handle.js";
@@ -18,12 +18,6 @@ export function newQueue(kind: number, capacity: number, meta: unknown): Claim {
   return new Claim(
     allocated(wasm.channel_new(kind, limit, message, kind === L.CHANNEL ? origin.position : 0)),
   );
-}
-
-/** @internal The address, once a value has been encoded: its getters may have disposed of the handle. */
-export function stillLive(handle: Handle, token: number): number {
-  if (!handle.$at) discard(token);
-  return handle.$live();
 }
 
 /** @internal The error for CLOSED or HEAP_FULL. */

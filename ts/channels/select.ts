@@ -1,6 +1,6 @@
 import * as L from "../../assembly/layout.js";
 import { tokenOf } from "../codec/encode.js";
-import { start } from "../objects/create.js";
+import { start, stillLive } from "../objects/create.js";
 import { beginAsync, later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkArray, checkFlag, checkOptions, refuse } from "../runtime/check.js";
@@ -9,7 +9,7 @@ import { ready } from "../runtime/time-slice.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
 import { Channel } from "./channel.js";
 import { capacityOf, receiversOf, selectsOn } from "./fields.js";
-import { refusal, stillLive } from "./queue.js";
+import { refusal } from "./queue.js";
 import { guessCase, type Result, receiveAny, receiveCase } from "./receive-any.js";
 import { Selection } from "./selection.js";
 

@@ -1,8 +1,8 @@
 // Submitting jobs to a pool or an actor: with no wait for the result, with a promise of it, or blocking for it.
 
 import * as L from "../../assembly/layout.js";
-import { stillLive } from "../channels/queue.js";
 import { numberOf, tokenOf } from "../codec/encode.js";
+import { stillLive } from "../objects/create.js";
 import { beginAsync } from "../runtime/async-wait.js";
 import { beginSync } from "../runtime/blocking.js";
 import { checkFlag, checkTime } from "../runtime/check.js";

@@ -1,9 +1,9 @@
 // The first use of the library, and the making of objects.
 
 import * as L from "../../assembly/layout.js";
-import { encode } from "../codec/encode.js";
+import { discard, encode } from "../codec/encode.js";
 import { platform } from "../platform/index.js";
-import { Claim } from "../runtime/handle.js";
+import { Claim, type Handle } from "../runtime/handle.js";
 import { type HeapStats, measureHeap } from "../runtime/heap.js";
 import {
   allocated,
@@ -48,4 +48,10 @@ export function newObject(kind: number, meta: unknown, flags = 0, bytes = L.DATA
 export function heapStats(): HeapStats {
   start();
   return measureHeap();
+}
+
+/** @internal The address, once a value has been encoded: its getters may have disposed of the handle. */
+export function stillLive(handle: Handle, token: number): number {
+  if (!handle.$at) discard(token);
+  return handle.$live();
 }

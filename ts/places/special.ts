@@ -1,7 +1,6 @@
 import * as L from "../../assembly/layout.js";
-import { stillLive } from "../channels/queue.js";
 import { messageFor, putInCell, readCell, updateCell } from "../objects/cell.js";
-import { newObject } from "../objects/create.js";
+import { newObject, stillLive } from "../objects/create.js";
 import { checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 
