@@ -186,6 +186,27 @@ describe.each(FORMS)("a loop, %s", (_, loop, reduce, test) => {
     expect(await failure(() => reduce(2 ** 50, width, combine, { grain: 1 }))).toBe(error);
   });
 
+  test("is no job: `currentJob()` is undefined in every range", async () => {
+    const inJob = (_start, _end, rt) => rt.currentJob() !== undefined;
+    expect(await reduce(50, inJob, (a, b) => a || b, { args: [runtime] })).toBe(false);
+  });
+
+  test("copies each result, so a range may give the same object again", async () => {
+    const source = (start, _end, scratch) => scratch.fill(start);
+    const options = { grain: 1, args: [[0]], initial: [] };
+    expect(await reduce(40, source, (all, one) => [...all, one], options)).toEqual(range(40).map((i) => [i]));
+  });
+
+  test("writes to the array that it is given, and not to that of an earlier loop", async () => {
+    const fill = (start, end, array) => void array.view.fill(1, start, end);
+    for (let round = 0; round < 70; round++) {
+      const array = makeSharedArray(round % 2 ? Int32Array : Uint8Array, 64 + (round % 3));
+      await loop(array.length, fill, { args: [array] });
+      expect(array.view.includes(0)).toBe(false);
+      array.dispose();
+    }
+  });
+
   test("times out without cutting a range short", async () => {
     const counts = makeFixnumArray(2);
     const source = (_start, _end, rt, counts) => {

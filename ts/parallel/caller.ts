@@ -12,6 +12,7 @@ import { putInCell, readCell } from "../objects/cell.js";
 import { type FixnumArray, makeFixnumArray } from "../places/arrays.js";
 import { later } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
+import { ClosedError } from "../runtime/errors.js";
 import { record, wasm } from "../runtime/instance.js";
 import { PENDING, timedOut, type Wait } from "../runtime/wait.js";
 import { copyRich, isDelayed, RICH } from "../threads/attachments.js";
@@ -83,11 +84,16 @@ export class Caller {
   private invite(count: number, blocksWithoutWorking: boolean): void {
     if (!count) return;
     this.helpers = helpersFor(blocksWithoutWorking);
-    for (let member = CALLER + 1; member <= CALLER + count; member++)
-      this.jobs.push({
-        job: this.helpers.$submitter.submit(this.loop.state, true, undefined, member),
-        member,
-      });
+    try {
+      for (let member = CALLER + 1; member <= CALLER + count; member++) {
+        const job = this.helpers.$submitter.submit(this.loop.state, true, undefined, member);
+        this.jobs.push({ job, member });
+      }
+    } catch (error) {
+      // An idle pool may have closed itself just now. It still runs the jobs that it has accepted, and one is enough.
+      if (!(error instanceof ClosedError)) throw error;
+      if (!this.jobs.length) this.invite(count, blocksWithoutWorking);
+    }
   }
 
   private stop(error: unknown, member = CALLER): void {
@@ -225,7 +231,6 @@ export class Caller {
   /** Frees the loop, and throws its first failure. */
   private conclude(): void {
     const { loop } = this;
-    loop.checkDeadline();
     const { failure } = loop;
     if (failure || spareState) loop.dispose();
     else spareState = loop.recycle();

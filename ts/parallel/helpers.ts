@@ -6,12 +6,14 @@ import type { Context } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
 import { lookUp, register } from "../objects/registry.js";
 import type { FixnumArray } from "../places/arrays.js";
+import { delay } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { createPool } from "../pools/create.js";
 import { PoolBase } from "../pools/pool-base.js";
-import { partsOf } from "../pools/shared.js";
+import { closePool, partsOf } from "../pools/shared.js";
 import { currentWorker, type JobFunction } from "../pools/worker.js";
 import { defineHandle, type Handle, Type } from "../runtime/handle.js";
+import { group } from "../threads/group.js";
 import { fail, Loop, type Work } from "./loop.js";
 import { bodyOf, copyWork } from "./work.js";
 
@@ -48,8 +50,19 @@ function help(input: unknown, { $selector: member }: Context): unknown {
   return leave();
 }
 
+/** How long the pool of a test runner's copy of the library stays with nothing to do. */
+const IDLE_MS = 1000;
+
+/** A test runner loads a copy of the library for each file, and a user has no way to stop that copy's helpers. */
+async function closeWhenIdle(pool: HelperPool): Promise<void> {
+  const { queue } = partsOf(pool);
+  for (let finished = -1; finished !== queue.accepted; await delay(IDLE_MS)) finished = queue.finished;
+  closePool(pool);
+}
+
 export class HelperPool extends PoolBase {
   override $load(): JobFunction {
+    if (group.temporary) closeWhenIdle(this);
     return help;
   }
 }
@@ -63,7 +76,7 @@ export function helperCount(): number {
   return cores;
 }
 
-/** A pool closes itself if its workers cannot start. The loop that learns of it fails, and the next tries anew. */
+/** A pool also closes itself if its workers cannot start. The loop that learns of it fails, and the next tries anew. */
 function isOpen(pool: Handle | undefined): pool is HelperPool {
   return pool !== undefined && !partsOf(pool as HelperPool).queue.isClosed;
 }
@@ -97,5 +110,5 @@ function poolNamed(name: string): HelperPool {
 export function helpersFor(blocksWithoutWorking: boolean): HelperPool {
   const own = currentWorker?.pool;
   if (!(own instanceof HelperPool)) return poolNamed("parallel");
-  return blocksWithoutWorking ? poolNamed(`nested-${own.name}`) : own;
+  return poolNamed(`${blocksWithoutWorking ? "nested-" : ""}${own.name}`);
 }

@@ -1,8 +1,8 @@
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { folderWith } from "../../support/folder.js";
 import { ROOT, runNode } from "../../support/run.js";
 import { range } from "../../support/threads.js";
 
@@ -17,16 +17,6 @@ async function count(folder) {
   const lines = linesOf(stdout);
   const notes = linesOf(stderr.replaceAll(`${folder}/`, "").replaceAll("word-count: ", "")).sort();
   return { ranking: lines.slice(0, -1), totals: lines.at(-1), notes };
-}
-
-function folderWith(files) {
-  const folder = mkdtempSync(join(tmpdir(), "word-count-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  for (const [path, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, path)), { recursive: true });
-    writeFileSync(join(folder, path), content);
-  }
-  return folder;
 }
 
 const utf16le = (text) => Buffer.from(text, "utf16le");
