@@ -1,6 +1,6 @@
 // The pool's function: paints one tile of the Mandelbrot set straight into shared memory.
 
-import { currentThread } from "./lockword.js";
+import { currentThread, sleepSync } from "./lockword.js";
 
 export const [WIDTH, HEIGHT, TILE] = [960, 600, 40];
 const ACROSS = WIDTH / TILE;
@@ -59,12 +59,24 @@ function paintRow(bytes, left, y, { re, im, span, depth }) {
   return iterations;
 }
 
-export default function paint({ tile, view, pixels, painters, iterations }, { signal }) {
+/**
+ * A tile takes milliseconds, and a browser may take seconds to end a worker that is computing. So that a kill is
+ * sure to lose a tile, a worker that finds one requested stops halfway and offers itself to the page.
+ */
+function waitIfWanted({ requests, victims }) {
+  if (!requests.tryWait()) return;
+  victims.trySend(currentThread());
+  sleepSync(Infinity);
+}
+
+export default function paint({ tile, view, pixels, painters, iterations, kills }, { signal }) {
   const me = numberOf(currentThread());
   const [left, top] = cornerOf(tile);
   painters.exchange(tile, me);
-  for (let y = top; y < top + TILE && !signal.aborted; y++)
+  for (let y = top; y < top + TILE && !signal.aborted; y++) {
+    if (y === top + TILE / 2) waitIfWanted(kills);
     iterations.incf(paintRow(pixels.view, left, y, view));
+  }
   // Left to the garbage collector, these would keep old pictures in the heap.
   for (const handle of [pixels, painters, iterations]) handle.dispose();
   return me;

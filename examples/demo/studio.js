@@ -1,6 +1,6 @@
 // The picture's controls and read-outs.
 
-import { allThreads, makePool } from "./lockword.js";
+import { makeChannel, makePool, makeSemaphore } from "./lockword.js";
 import { cornerOf, HEIGHT, numberOf, TILE, TILES, WIDTH } from "./paint.js";
 import { Picture } from "./picture.js";
 
@@ -14,14 +14,15 @@ const $ = (id) => document.getElementById(id);
 const colourOf = (number) => `hsl(${(number * 137 + 20) % 360} 85% 66%)`;
 const context = $("canvas").getContext("2d");
 const image = new ImageData(WIDTH, HEIGHT);
+/** The button signals `requests`, and the worker that takes the request sends its thread to `victims`. */
+const kills = { requests: makeSemaphore(), victims: makeChannel() };
 
 let pool;
 let picture;
-let kills = 0;
-let killWanted = false;
+let killed = 0;
 let frame = 0;
 
-function hire() {
+function startPool() {
   const workerCount = $("threads").valueAsNumber;
   const lanes = Array.from({ length: workerCount }, (_, index) => {
     const lane = $("lane").content.firstElementChild.cloneNode(true);
@@ -36,22 +37,35 @@ function hire() {
 
 function draw(view) {
   picture?.discard();
-  picture = new Picture(pool, view);
+  picture = new Picture(pool, view, kills);
   refresh();
 }
 
-async function kill(number) {
-  const lane = $("lanes").children[number - 1];
-  killWanted = false;
-  lane.classList.add("dying");
-  const victims = allThreads().filter((thread) => numberOf(thread) === number);
-  await Promise.all(victims.map((thread) => thread.destroy()));
-  lane.classList.remove("dying");
-  $("kills").textContent = ++kills;
+async function killVictims() {
+  for await (const thread of kills.victims) {
+    const lane = $("lanes").children[numberOf(thread) - 1];
+    lane?.classList.add("dying");
+    await thread.destroy();
+    lane?.classList.remove("dying");
+    $("kills").textContent = ++killed;
+  }
+}
+
+/** A frame around a lost tile, with a label that points towards the middle of the picture. */
+function markOf({ tile, victim, redoneBy }) {
+  const [x, y] = cornerOf(tile);
+  const mark = $("loss").content.firstElementChild.cloneNode(true);
+  mark.style.inset = [y / HEIGHT, 1 - (x + TILE) / WIDTH, 1 - (y + TILE) / HEIGHT, x / WIDTH]
+    .map((share) => `${100 * share}%`)
+    .join(" ");
+  mark.classList.toggle("on-the-right", x > WIDTH / 2);
+  mark.querySelector("b").textContent = `painter-${victim} killed`;
+  mark.querySelector("i").textContent = redoneBy ? `redone by painter-${redoneBy}` : "tile lost";
+  return mark;
 }
 
 function refresh() {
-  const { pixels, painters, iterations, tally, painted, retried, seconds, complete } = picture;
+  const { pixels, painters, iterations, tally, painted, losses, seconds, complete } = picture;
   // A canvas does not take shared memory.
   image.data.set(pixels.view);
   context.putImageData(image, 0, 0);
@@ -61,8 +75,8 @@ function refresh() {
     if (!painter) continue;
     context.strokeStyle = colourOf(painter);
     context.strokeRect(...cornerOf(tile), TILE, TILE);
-    if (killWanted) kill(painter);
   }
+  $("losses").replaceChildren(...losses.map(markOf));
   const most = Math.max(1, ...tally.filter(Boolean));
   for (const [index, lane] of [...$("lanes").children].entries()) {
     lane.style.setProperty("--share", (tally[index + 1] ?? 0) / most);
@@ -71,10 +85,12 @@ function refresh() {
   $("rate").textContent = Math.round(iterations.value / 1e6 / (seconds || 1));
   $("tiles").textContent = `${painted} / ${TILES}`;
   $("seconds").textContent = `${seconds.toFixed(2)} s`;
-  $("retried").textContent = retried;
+  $("retried").textContent = losses.filter(({ redoneBy }) => redoneBy).length;
   $("canvas").ariaBusy = !complete;
   cancelAnimationFrame(frame);
   if (!complete) frame = requestAnimationFrame(refresh);
+  // A kill that came too late for this picture gets another.
+  else if (kills.requests.count) draw(picture.view);
 }
 
 $("threads").max = Math.max(8, navigator.hardwareConcurrency);
@@ -83,14 +99,13 @@ $("threads").oninput = () => {
   $("count").value = $("threads").value;
 };
 $("threads").onchange = () => {
-  hire();
+  startPool();
   draw(picture.view);
 };
 $("again").onclick = () => draw(picture.view);
 $("kill").onclick = () => {
-  // The victim is the next worker to be seen with a tile.
-  killWanted = true;
-  if (picture.complete) draw(picture.view);
+  kills.requests.signal();
+  refresh();
 };
 $("views").onclick = ({ target }) => target.value && draw(VIEWS[target.value]);
 $("canvas").onclick = ({ offsetX, offsetY, shiftKey, target }) => {
@@ -104,5 +119,6 @@ $("canvas").onclick = ({ offsetX, offsetY, shiftKey, target }) => {
   });
 };
 
-hire();
+startPool();
+killVictims();
 draw(VIEWS.seahorses);

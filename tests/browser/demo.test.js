@@ -54,6 +54,10 @@ describe.each(BROWSERS)("in %s, the demo", (name) => {
         timeout: 120_000,
       });
       expect(await finishedPicture(page)).toEqual(undisturbed);
+      expect(await textsOf(page, "#retried, .loss span")).toEqual([
+        expect.stringMatching(/^painter-[1-3] killedredone by painter-[1-3]$/),
+        "1",
+      ]);
       const tallies = await textsOf(page, "#lanes .bar > :last-child");
       expect([tallies.length, tallies.reduce((sum, tally) => sum + Number(tally), 0)]).toEqual([3, 360]);
 
