@@ -5,11 +5,8 @@ import { inEachBrowser } from "./site.js";
 const csp = "require-trusted-types-for 'script'; trusted-types app";
 
 inEachBrowser((visit) => {
-  test("under Trusted Types a { worker } source runs, and a function's error points to it", async ({
-    skip,
-  }) => {
+  test("under Trusted Types a { worker } source runs, and a function's error points to it", async () => {
     const program = async (lw) => {
-      if (!globalThis.trustedTypes) return null;
       const policy = globalThis.trustedTypes.createPolicy("app", { createScriptURL: (url) => url });
       const worker = () => moduleWorker(policy.createScriptURL("exposes.js"));
       return [
@@ -21,7 +18,6 @@ inEachBrowser((visit) => {
       ];
     };
     const results = await visit(program, { csp });
-    if (!results) skip("this browser has no Trusted Types");
     const advice = expect.stringMatching(/^AbnormalExitError <- .*Trusted Types.*\{ worker \}/);
     expect(results).toEqual([expect.stringMatching(/^TypeError/), 9, 16, 25, advice]);
   });

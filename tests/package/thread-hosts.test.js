@@ -8,6 +8,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { folderWith } from "../support/folder.js";
 import { runNode, runScript } from "../support/run.js";
 import { until } from "../support/threads.js";
+import { NEWER_NODES } from "./support/tools.js";
 
 describe("a user's bundle", () => {
   const files = {
@@ -77,6 +78,20 @@ test("node --watch restarts the program when a { module } changes", async () => 
   await until(() => output.includes("second"));
   expect(output).toContain("first");
 });
+
+test.for(Object.entries(NEWER_NODES))(
+  "on %s a preload runs in a worker, whose line passes a wrapper",
+  async ([, run]) => {
+    const cwd = folderWith({
+      "trace.mjs": `globalThis.traced = "traced";`,
+      "main.mjs": `import { makeThread } from "lockword";
+      const write = process.stdout.write.bind(process.stdout);
+      process.stdout.write = (chunk) => write("[app] " + chunk);
+      makeThread(() => console.log(globalThis.traced));`,
+    });
+    expect(await run(["--import", "./trace.mjs", "main.mjs"], { cwd })).toBe("[app] traced\n");
+  },
+);
 
 test("under a limit on address space the library works, or names the flag that helps", async () => {
   const cwd = folderWith({
