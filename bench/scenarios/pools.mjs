@@ -49,6 +49,7 @@ export default [
         return sum;
       },
     }),
+    ms: POOL_RUN_MS,
     goals: [faster(1.7, "one-thread")],
   },
   {

@@ -268,8 +268,14 @@ describe("concurrencyPerWorker", () => {
       pool.push(job);
       const busy = await begun();
       const name = task((rt) => rt.currentThread().name, runtime);
-      for (const _ of range(50)) expect(await pool.run(name)).not.toBe(busy.name);
+      // The busy worker does step in once the idle one has left a job waiting, as it may on an overloaded machine.
+      let waited;
+      for (let left = 50; left && waited === undefined; left--) {
+        const submitted = performance.now();
+        if ((await pool.run(name)) === busy.name) waited = performance.now() - submitted;
+      }
       release();
+      expect(waited ?? Infinity).toBeGreaterThan(90);
     }));
 
   test("a kill fails the worker's other jobs too", () =>

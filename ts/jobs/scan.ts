@@ -9,7 +9,7 @@ import type { Handle } from "../runtime/handle.js";
 import { record } from "../runtime/instance.js";
 import { PENDING, type Wait } from "../runtime/wait.js";
 import { REPLY_PACE } from "./caller.js";
-import { Coalescing, PAUSE_MS } from "./coalescing.js";
+import { Coalescing } from "./coalescing.js";
 
 /** The calls that one thread has pending on one pool or actor. */
 export interface CallList {
@@ -74,16 +74,17 @@ function wait(): void {
   task = calls ? new Task(waitForReplies, afterProgress, afterGivingUp) : undefined;
 }
 
-function pause(): void {
+function pause(ms: number): void {
   const paused = new Task(pauseWait, wait, afterGivingUp);
-  const timer = setTimeout(() => paused.giveUp(undefined), PAUSE_MS);
+  const timer = setTimeout(() => paused.giveUp(undefined), ms);
   paused.cleanUp = () => clearTimeout(timer);
   task = paused;
 }
 
 function afterProgress(): void {
   // A pause would also hold up the replies of a second pool or actor, which may have no backlog.
-  if (coalescing.shouldPause(lists.length === 1 ? calls - unfinished : 0)) pause();
+  const ms = coalescing.pauseFor(lists.length === 1 ? calls - unfinished : 0);
+  if (ms) pause(ms);
   else wait();
 }
 

@@ -61,6 +61,8 @@ export class JobSource {
 
   /** For a worker that has jobs running. */
   takeOrDefer(): number | Promise<number> {
+    // This comes first, or a job that arrived just after the look at the other workers would be taken at once.
+    if (!this.queue.hasJob) return this.queue.isDrained ? L.CLOSED : L.WAIT;
     return this.shouldDefer ? this.defer() : this.take();
   }
 
@@ -112,7 +114,7 @@ export class JobSource {
   private async defer(): Promise<number> {
     const { queue } = this;
     const { started } = queue;
-    if (!queue.hasJob) return queue.isDrained ? L.CLOSED : L.WAIT;
+    if (!queue.hasJob) return TRY_AGAIN;
     const isOver = (): boolean => queue.started !== started || !this.shouldDefer;
     const attempt = (): number | typeof PENDING => (isOver() ? TRY_AGAIN : PENDING);
     const result = await this.waitFor({ ...this.whileBusy, attempt }, LONGEST_DEFERRAL_MS);
