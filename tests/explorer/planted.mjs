@@ -640,6 +640,14 @@ export const planted = [
     /thread_reap/,
   ),
   bug(
+    "a kept claim whose computation runs on",
+    "fetch: the computing thread ends with a read pending",
+    /hang/,
+    "load",
+    inRecord(R_OWNED),
+    /thread_end/,
+  ),
+  bug(
     "a cycle of fetches that goes unseen",
     "fetch: a cycle",
     /hang/,

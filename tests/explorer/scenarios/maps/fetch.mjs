@@ -88,6 +88,12 @@ function* startAndExit(t, state) {
   if (block !== CHANGED) yield* exit(t);
 }
 
+/** The thread ends while it computes, and keeps its memory, the claim included, until the scenario is over. */
+function* startAndEnd(t, state) {
+  const block = yield t.core.fetch_begin(...(yield* staged(t, state, A)), state.time);
+  if (block !== CHANGED) yield t.core.thread_end(t.id);
+}
+
 const ROOMY = cacheOf(9);
 export default [
   scenario("fetch: three at once", ROOMY, [fetch(A, 101), fetch(A, 102), fetch(A, 103, { how: AS_TASK })], {
@@ -103,6 +109,10 @@ export default [
     },
   }),
   scenario("fetch: the computing thread ends", ROOMY, [startAndExit, fetch(A, 102, { how: AS_TASK })], {
+    verify: computedOnce,
+    reaches: ["abandoned"],
+  }),
+  scenario("fetch: the computing thread ends with a read pending", ROOMY, [startAndEnd, fetch(A, 102)], {
     verify: computedOnce,
     reaches: ["abandoned"],
   }),
