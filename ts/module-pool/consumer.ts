@@ -43,8 +43,9 @@ export class ItemStream<T> implements AsyncIterableIterator<T> {
   }
 
   next(): Promise<IteratorResult<T>> {
+    // With `value` before `done`, V8 knows an iterator's result by its shape and does not search it for `then`.
     if (this.index < this.length && !this.waiting && !this.signal?.aborted)
-      return ready({ done: false, value: this.batch[this.index++] as T });
+      return ready({ value: this.batch[this.index++] as T, done: false });
     return this.nextInTurn();
   }
 
@@ -53,7 +54,7 @@ export class ItemStream<T> implements AsyncIterableIterator<T> {
     const job = this.finish();
     const failure = await job?.join(job.end());
     if (failure) throw failure.error;
-    return { done: true, value };
+    return { value, done: true };
   }
 
   private nextInTurn(): Promise<IteratorResult<T>> {
@@ -108,7 +109,7 @@ export class ItemStream<T> implements AsyncIterableIterator<T> {
 
   private async receive(): Promise<IteratorResult<T>> {
     try {
-      if (this.finished) return { done: true, value: undefined };
+      if (this.finished) return { value: undefined, done: true };
       this.signal?.throwIfAborted();
       this.job ??= this.start();
       const { job } = this;
@@ -118,17 +119,17 @@ export class ItemStream<T> implements AsyncIterableIterator<T> {
         const value = (isDelayed(token) ? await consumeLater(token) : consumeRich(token)) as T;
         const turn = overdue();
         if (turn) await turn;
-        return { done: false, value };
+        return { value, done: false };
       }
-      if (this.finished) return { done: true, value: undefined };
-      if (token === NUMBERS) return { done: false, value: this.batch[this.index++] as T };
+      if (this.finished) return { value: undefined, done: true };
+      if (token === NUMBERS) return { value: this.batch[this.index++] as T, done: false };
       const failure = await job.join();
       if (!this.finished) {
         this.signal?.throwIfAborted();
         if (failure) throw failure.error;
       }
       await this.finish()?.end();
-      return { done: true, value: undefined };
+      return { value: undefined, done: true };
     } catch (error) {
       this.finish()?.cancel();
       throw error;
