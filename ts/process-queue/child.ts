@@ -54,7 +54,8 @@ function collect(stream: Readable, name: string, program: Program, ending: Abort
  * Node has no names for real-time signals, and reports a child that one of them ended as having exited with 0.
  * The kernel still has the truth until Node collects the child. A dying process closes its output before its
  * parent is told, and Node handles those events in that order, so the end of the output is the moment to look.
- * If another process keeps the output open, or the child closed it early, that moment does not come.
+ * That moment does not come if another process keeps the output open, if the child closed it early, or if Node
+ * collects the child while it handles the end of another.
  */
 function watchForRealTimeSignal(child: ChildProcessWithoutNullStreams): () => string | null {
   let signal: string | null = null;
