@@ -9,7 +9,8 @@ import { END, receivePace, receiveWait, tryReceive } from "./send-receive.js";
 
 export function iteratorResult<T>(value: T | typeof END): IteratorResult<T> {
   const done = value === END;
-  return { done, value: done ? undefined : value } as IteratorResult<T>;
+  // With the keys in the order of the engine's own results, V8 resolves a promise without looking for a `then`.
+  return { value: done ? undefined : value, done } as IteratorResult<T>;
 }
 
 /**
