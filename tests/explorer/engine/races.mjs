@@ -22,9 +22,11 @@ class HappensBefore {
     this.#clocks[index] ??= [];
     const clock = this.#clocks[index];
     clock[index] = (clock[index] ?? 0) + 1;
-    // A reaper starts only once its victim is known to have stopped.
-    if (thread.call.name === "thread_reap")
-      for (const stop of state.stops) join(clock, this.#clocks[stop.thread.index]);
+    // One thread cleans up after another only once the host has told it that the other has stopped.
+    if (/^thread_(reap|end)$/.test(thread.call.name)) {
+      const gone = state.threads.filter(({ id, stopped }) => stopped || id === thread.call.args[0]);
+      for (const other of gone) join(clock, this.#clocks[other.index]);
+    }
     const words = site.bytes === 8 ? [at >> 2, (at >> 2) + 1] : [at >> 2];
     if (site.atomic && site.reads) for (const word of words) join(clock, this.#published.get(word));
     let racing;
