@@ -1,10 +1,11 @@
 // What makes a map a cache: eviction, and its counts.
 //
-// Eviction is CLOCK with a small counter. The list itself is the clock's face, so a read touches no shared
-// list: it only gives its entry credit. The hand takes one credit from each entry that it passes, and evicts
+// Eviction is CLOCK with a small counter. The hand goes round the map's own list, so a read changes no
+// list and only gives its entry credit. The hand takes one credit from each entry that it passes, and evicts
 // the first that has none. A new entry has none, so keys that are never read again do not push out those that are.
 //
-// A writer stores first and evicts afterwards. So the bounds hold once every writer has returned.
+// A writer stores first, adds to the totals, and then evicts until they are within the bounds. The last writer to add
+// sees what all the others added, so the bounds hold once every writer has returned.
 
 import { add64, get, read, read64, write } from "../memory/access";
 import { mySlot } from "../memory/self";

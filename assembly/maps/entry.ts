@@ -1,6 +1,7 @@
 // Reading and changing one entry. Every change to a map takes effect at a single CAS: the one that links a new
 // entry, or one on an entry's value word.
 //
+// - A read takes effect when it loads the value word, or the link that shows that the key has no entry.
 // - Removing an entry is a CAS of its word to 0. Marking and unlinking come afterwards, and any thread that
 //   meets the entry does them, so a thread that stops in between is in nobody's way.
 // - A key's new entry is linked only once its old one is unlinked. So a key has at most one entry in the list.

@@ -2,6 +2,8 @@
 //
 // Keys are users' text, so the hash is SipHash-1-3 (Aumasson and Bernstein) under a random key for each map.
 // Without that key, nobody can choose keys that collide.
+//
+// Entries sort by hash, then by form, then by bytes. That order is total, and never changes for a given map.
 
 import { get, get64, pair, set, set64 } from "../memory/access";
 import { ENTRY_KEY, ENTRY_KEY_FORM, KEY_TYPE_BITS, MAP_SEED } from "./layout";
@@ -9,7 +11,7 @@ import { ENTRY_KEY, ENTRY_KEY_FORM, KEY_TYPE_BITS, MAP_SEED } from "./layout";
 /** Set in the order of every entry, which therefore sorts after the sentinel of its bucket. */
 const ENTRY_BITS = 3;
 
-/** The key's place in the list. */
+/** The key's *order*: its hash with ENTRY_BITS set, by which the list is sorted. */
 export let keyOrder: u32 = 0;
 let keyAt: i32 = 0;
 let keyForm: i32 = 0;

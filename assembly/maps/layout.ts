@@ -1,7 +1,7 @@
 // The offsets and codes of maps and caches. Like ../layout.ts this file is plain TypeScript too, and fields
 // are 32 bits wide unless marked 64.
 
-// A map. It starts with an object's header; first come the fields that lookups read,
+// A map starts with an object's header. The fields that lookups read come first.
 /** The key of the hash function (128). */
 export const MAP_SEED = 16;
 /** A cache's bounds. Both are 0 in a map that is not a cache. */
@@ -14,7 +14,7 @@ export const MAP_BUCKETS = 56;
 /** The address of each level's directory; see table.ts. */
 export const MAP_LEVELS = 64;
 export const LEVEL_COUNT = 26;
-// then, on a cache line of their own, those that writers change.
+// The fields that writers change have a cache line of their own.
 /** The number of entries times 2^32, plus a cache's bytes (64). */
 export const MAP_TOTALS = 192;
 /** The last stamp given to a value (64). */
@@ -37,7 +37,7 @@ export const CACHE_BYTES = CACHE_COUNTS + 64 * CACHE_STRIPES;
 export const NODE_LINK = 0;
 export const NODE_ORDER = 4;
 export const SENTINEL_BYTES = 8;
-/** A word (64); see value.ts. */
+/** The value word (64); see value.ts. */
 export const ENTRY_VALUE = 8;
 /** In a cache, how many more times eviction passes the entry by. */
 export const ENTRY_CREDIT = 16;
@@ -74,7 +74,7 @@ export const USE = 1;
 /** As USE, and a cache counts a hit or a miss. */
 export const COUNTED_USE = 2;
 
-// The states of a computation; see fetch.ts.
+// The states of a computation; see computation.ts.
 export const FETCH_RUNNING = 0;
 export const FETCH_RETURNED = 1;
 export const FETCH_THREW = 2;

@@ -1,4 +1,5 @@
-// The operations of a map, each linearizable and lock-free. entry.ts has the invariants.
+// The operations of a map. All are lock-free, and those on one key are linearizable. The map is a split-ordered list:
+// list.ts has the list, table.ts the buckets that lead into it, and entry.ts the steps at which a change takes effect.
 //
 // A key is given as the address of its bytes and its form (see layout.ts), and a value as in values/word.ts.
 // A write takes the value's message whether or not it succeeds. `now` and `expiry` are milliseconds on the

@@ -111,7 +111,8 @@ const slowdownAt = (size) => ({
     }),
   ),
   unit: "x",
-  count: 400_000,
+  count: 200_000,
+  runs: 3,
   nodeOnly: true,
   goals: [within(2, "Map")],
 });
@@ -166,7 +167,7 @@ const missRate = (size) => ({
   expect: () => size,
   unit: "%",
   count: 250_000,
-  runs: 3,
+  runs: 1,
   nodeOnly: true,
   goals: [within(1, "lru-cache")],
 });

@@ -1,6 +1,7 @@
 import {
   defvar,
   makeBarrier,
+  makeCache,
   makeChannel,
   makeCondition,
   makeFixnum,
@@ -11,6 +12,7 @@ import {
   makeRwLock,
   makeSemaphore,
   makeSharedArray,
+  makeSharedMap,
   makeStruct,
   makeWord,
   makeWordArray,
@@ -26,6 +28,8 @@ export const NAMED_HANDLES = [
   ["barrier", (options) => makeBarrier(1, options), (barrier) => barrier.wait()],
   ["queue", makeQueue, (queue) => queue.enqueue("item")],
   ["channel", makeChannel, (channel) => channel.trySend("message")],
+  ["shared map", (options) => makeSharedMap([], options), (map) => map.set("key", "value")],
+  ["cache", (options) => makeCache({ maxEntries: 1, ...options }), (cache) => cache.incf("key")],
   ["special variable", (options) => defvar("value", options), (variable) => variable.value],
 ];
 
