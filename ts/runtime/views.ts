@@ -18,6 +18,8 @@ export type ViewClass<View> = new (buffer: never, byteOffset: number, length: nu
  * receiving an array several times slower, by what it costs the collector.
  */
 const HOLDER = Symbol("holder");
+/** Chromium freezes the clones of the memory's buffer, so theirs have to be in a WeakMap all the same. */
+const holdersOfFrozen = new WeakMap<object, Handle>();
 /** Arrays of which there may be views that nothing tracks. They stay until they are disposed of. */
 const exposed = new Set<Handle>();
 let exposedLimit = 64;
@@ -42,11 +44,12 @@ function isShared(buffer: unknown): boolean {
 }
 
 function holding<T extends object>(object: T, array: Handle): T {
-  return Object.defineProperty(object, HOLDER, { value: array });
+  if (!Reflect.defineProperty(object, HOLDER, { value: array })) holdersOfFrozen.set(object, array);
+  return object;
 }
 
 function holderOf(object: object): Handle | undefined {
-  return (object as { [HOLDER]?: Handle })[HOLDER];
+  return (object as { [HOLDER]?: Handle })[HOLDER] ?? holdersOfFrozen.get(object);
 }
 
 function expose(array: Handle): ArrayBufferLike {
