@@ -4,7 +4,7 @@ import { inEachBrowser } from "./site.js";
 
 const STRICT = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'";
 
-inEachBrowser((visit) => {
+inEachBrowser((visit, browser) => {
   describe("a thread", () => {
     test("starts threads, pools and actors while it blocks", async () => {
       const results = await visit((lw) => {
@@ -92,7 +92,12 @@ inEachBrowser((visit) => {
         );
       });
       expect(errors[0]).toMatch(/^AbnormalExitError: .* died/);
-      expect(errors[1]).toMatch(/^AbnormalExitError <- SyntaxError/);
+      // WebKit gives the error event no error, and only this message.
+      expect(errors[1]).toMatch(
+        browser === "webkit"
+          ? /^AbnormalExitError <- Error: Script error/
+          : /^AbnormalExitError <- SyntaxError/,
+      );
       expect(errors[2]).toBe("AbnormalExitError <- RangeError: unhandled");
     });
   });

@@ -9,7 +9,8 @@ import { abort, interrupt } from "./commands/endings.mjs";
 import { makeRoom } from "./commands/heap.mjs";
 import { COMMANDS } from "./commands/index.mjs";
 import { release } from "./commands/locks.mjs";
-import { HANG_MS, Skip, unlessHung, World } from "./world.mjs";
+import { HANG_MS, Skip, unlessHung } from "./driver.mjs";
+import { World } from "./world.mjs";
 
 lw.configure({ heapBytes: 2 ** 23 });
 // The auditor reads the memory through the buffer of this array, which therefore stays allocated.

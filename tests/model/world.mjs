@@ -1,4 +1,4 @@
-// The model of one random program, and the driver that keeps the real threads in step with it.
+// The model of one random program, which keeps the real threads in step with it.
 //
 //   object    what the model knows of one shared object: its kind, and its state in plain fields
 //   ref       a handle or view of an object, in one slot of one agent
@@ -9,47 +9,19 @@
 // outcome that the model allows. So the model never has to guess at a schedule.
 
 import assert from "node:assert/strict";
-import { lw, serve } from "./agent.mjs";
+import { Driver, Skip, unlessHung } from "./driver.mjs";
 import { KINDS } from "./kinds.mjs";
 
-/** Anything that takes this many milliseconds counts as a hang. */
-export const HANG_MS = Number(process.env.LOCKWORD_MODEL_HANG_MS ?? 30_000);
-const AGENT = new URL("./agent.mjs", import.meta.url);
-
-export function unlessHung(promise, describe) {
-  let timer;
-  const late = new Promise((_, reject) => {
-    timer = setTimeout(() => reject(new Error(`hang: ${describe()}`)), HANG_MS);
-  });
-  return Promise.race([promise, late]).finally(() => clearTimeout(timer));
-}
-
-/** Thrown by a command that finds nothing to act on, or no room. The program goes on with the next. */
-export class Skip extends Error {}
-
-let addresses = 0;
-
-export class World {
-  transit = lw.makeQueue();
-  agents = [];
+export class World extends Driver {
   refs = [];
   waits = new Set();
   /** Locks and permits that are held: `{ agent, slot, ref, undo, diesWithThread }`. */
   holds = [];
   /** What must be done before the heap can be empty, such as stopping a pool. */
   cleanUps = [];
-  /** Whether the heap has been filled, so that whatever needs room may be refused. */
-  full = false;
   /** What has happened, for the report of a fault. */
   log = [];
-  #endings = [];
-  #onEnding = () => {};
-  #serial = 0;
   #choices = [];
-
-  get main() {
-    return this.agents[0];
-  }
 
   /** The agents that can take a command. */
   get free() {
@@ -62,10 +34,6 @@ export class World {
 
   waitsOn(object) {
     return [...this.waits].filter((wait) => wait.objects.includes(object));
-  }
-
-  unique() {
-    return ++this.#serial;
   }
 
   // Choices. A command comes with a few numbers from fast-check, which decide all that it does.
@@ -95,25 +63,6 @@ export class World {
     return this.pick(this.usable((ref) => kinds.includes(ref.kind)));
   }
 
-  // Agents.
-
-  /** The first agent is the driver's own thread. */
-  async addAgent() {
-    const name = `agent-${++addresses}`;
-    const agent = { name, port: new BroadcastChannel(name), replies: new Map() };
-    agent.port.onmessage = ({ data }) => {
-      if (!data.ended) return agent.replies.get(data.id)(data);
-      this.#endings.push(data);
-      this.#onEnding();
-    };
-    const ready = new Promise((resolve) => agent.replies.set(0, resolve));
-    if (this.main)
-      agent.thread = lw.makeThread({ module: AGENT, export: "serve" }, { name, args: [name, this.transit] });
-    else agent.served = serve(name, this.transit);
-    this.agents.push(agent);
-    await unlessHung(ready, () => `${name} does not start`);
-  }
-
   /** Forgets an agent whose thread has ended, and all that it had. */
   removeAgent(agent) {
     agent.port.close();
@@ -126,39 +75,6 @@ export class World {
     this.holds = this.holds.filter((hold) => hold.agent !== agent);
     this.refs = this.refs.filter((ref) => ref.agent !== agent);
     this.agents = this.agents.filter((other) => other !== agent);
-  }
-
-  #request(agent, request) {
-    const reply = new Promise((resolve) => agent.replies.set(request.id, resolve));
-    agent.port.postMessage(request);
-    return unlessHung(reply, () => `${agent.name} does not finish ${request.code}`);
-  }
-
-  /** Calls `fn(tools, ...args)` in the agent, and gives `{ value }` or `{ error }`. `fn` sees no scope. */
-  attempt(agent, fn, ...args) {
-    return this.#request(agent, { id: this.unique(), code: String(fn), args });
-  }
-
-  /** As `attempt`, for what must succeed even when the heap is full. Gives the value. */
-  async run(agent, fn, ...args) {
-    const { value, error } = await this.attempt(agent, fn, ...args);
-    if (error) throw new Error(`${agent.name} failed in ${fn}\n${error.stack}`);
-    return value;
-  }
-
-  /** As `run`, for what needs room. At a full heap it may be refused, and must then have changed nothing. */
-  async allocate(agent, fn, ...args) {
-    const { value, error } = await this.attempt(agent, fn, ...args);
-    if (this.full && [error?.name, error?.cause].includes("HeapFullError")) throw new Skip();
-    if (error) throw new Error(`${agent.name} failed in ${fn}\n${error.stack}`);
-    return value;
-  }
-
-  async expectError(name, agent, fn, ...args) {
-    const { error } = await this.attempt(agent, fn, ...args);
-    if (this.full && error?.name === "HeapFullError") throw new Skip();
-    assert.ok(error?.name === name, `${fn} should throw ${name}, and gave ${error?.stack ?? "a result"}`);
-    return error;
   }
 
   // Objects and messages.
@@ -232,7 +148,7 @@ export class World {
     }
     this.waits.add(wait);
     this.log.push(`  wait ${id}: ${wait.title} in ${agent.name}, ${form}, timeout ${timeout}`);
-    await this.#request(agent, { id, code: String(code), args, wait: { form, timeout } });
+    await this.request(agent, { id, code: String(code), args, wait: { form, timeout } });
     return wait;
   }
 
@@ -252,17 +168,17 @@ export class World {
   /** Reports from different threads arrive in any order, so one that is not allowed yet is kept for later. */
   async settle() {
     for (;;) {
-      const index = this.#endings.findIndex((ending) => this.#apply(ending));
+      const index = this.endings.findIndex((ending) => this.#apply(ending));
       if (index >= 0) {
-        this.#endings.splice(index, 1);
+        this.endings.splice(index, 1);
         continue;
       }
-      const unheard = [...this.waits].filter(({ id }) => !this.#endings.some(({ ended }) => ended === id));
+      const unheard = [...this.waits].filter(({ id }) => !this.endings.some(({ ended }) => ended === id));
       const awaited = unheard.filter((wait) => wait.due || wait.enabled());
-      const refused = this.#endings.length ? `the model does not allow ${JSON.stringify(this.#endings)}` : "";
+      const refused = this.endings.length ? `the model does not allow ${JSON.stringify(this.endings)}` : "";
       if (!awaited.length) return assert.ok(!refused, refused);
       const ending = new Promise((resolve) => {
-        this.#onEnding = resolve;
+        this.onEnding = resolve;
       });
       await unlessHung(
         ending,

@@ -32,46 +32,61 @@ async function startDisplay() {
   return { server, name: `:${String(number).trim()}` };
 }
 
-/** Starts WebKit, which the caller closes. @param {string} driverPath the path of WebKitWebDriver */
-export async function launchWebKit(driverPath) {
-  const display = await startDisplay();
+/** Starts a driver, which has one browser with one page. */
+async function startDriver(driverPath, display) {
   const port = await freePort();
   // WebKitGTK, unlike Safari, hides SharedArrayBuffer even from an isolated page unless it is told not to.
   const env = { ...process.env, DISPLAY: display.name, JSC_useSharedArrayBuffer: "1" };
   const driver = spawn(driverPath, [`--port=${port}`], { env, stdio: "ignore", detached: true });
+  const isRunning = () => driver.exitCode === null && driver.signalCode === null;
   const root = `http://127.0.0.1:${port}`;
   while (!(await command("GET", `${root}/status`).catch(() => false))) {
-    if (driver.exitCode !== null) {
-      display.server.kill();
-      throw new Error(`WebKitWebDriver exited with code ${driver.exitCode}.`);
-    }
+    if (!isRunning()) throw new Error(`WebKitWebDriver exited with ${driver.exitCode ?? driver.signalCode}.`);
     await sleep(50);
   }
-
   return {
-    /** Each page has a browser to itself, and there is one page at a time. */
+    root,
+    async stop() {
+      if (!isRunning()) return;
+      // The driver leads a process group, which holds its browser.
+      process.kill(-driver.pid, "SIGKILL");
+      await once(driver, "exit");
+    },
+  };
+}
+
+/** Gives the awaited value of an expression, or of a function called with `args`. */
+async function evaluate(session, code, args) {
+  const expression = typeof code === "function" ? `(${code})(...arguments)` : code;
+  // The driver's own report of a rejection leaves out the message.
+  const script = `return (async () => ({ result: await ${expression} }))()
+    .catch((error) => ({ failure: error + "\\n" + error?.stack }));`;
+  const { result, failure } = await command("POST", `${session}/execute/sync`, { script, args });
+  if (failure) throw new Error(failure);
+  return result;
+}
+
+/** Starts WebKit, which the caller closes. @param {string} driverPath the path of WebKitWebDriver */
+export async function launchWebKit(driverPath) {
+  const display = await startDisplay();
+  let latest;
+  return {
+    /** Closes the page before, so that one which hangs does not fail the tests after it. */
     async newPage() {
+      await latest?.stop();
+      const driver = await startDriver(driverPath, display);
+      latest = driver;
       const capabilities = { alwaysMatch: { timeouts: { script: 300_000 } } };
-      const { sessionId } = await command("POST", `${root}/session`, { capabilities });
-      const session = `${root}/session/${sessionId}`;
+      const { sessionId } = await command("POST", `${driver.root}/session`, { capabilities });
+      const session = `${driver.root}/session/${sessionId}`;
       return {
         goto: (url) => command("POST", `${session}/url`, { url }),
-        /** Gives the awaited value of an expression, or of a function called with `args`. */
-        async evaluate(code, ...args) {
-          const expression = typeof code === "function" ? `(${code})(...arguments)` : code;
-          // The driver's own report of a rejection leaves out the message.
-          const script = `return (async () => ({ result: await ${expression} }))()
-            .catch((error) => ({ failure: error + "\\n" + error?.stack }));`;
-          const { result, failure } = await command("POST", `${session}/execute/sync`, { script, args });
-          if (failure) throw new Error(failure);
-          return result;
-        },
-        close: () => command("DELETE", session),
+        evaluate: (code, ...args) => evaluate(session, code, args),
+        close: driver.stop,
       };
     },
     async close() {
-      // The driver leads a process group, which holds any browser that it has not closed.
-      process.kill(-driver.pid, "SIGKILL");
+      await latest?.stop();
       display.server.kill();
       await once(display.server, "exit");
     },

@@ -3,7 +3,7 @@
 // The model puts a message in its channel's `items` as soon as its send begins, even beyond the capacity. It
 // names its `sender` until that wait ends, and is taken out again if the wait ends without having sent it.
 
-import { Skip } from "../world.mjs";
+import { Skip } from "../driver.mjs";
 import { pickForm, plainForm } from "./forms.mjs";
 import { some } from "./handles.mjs";
 

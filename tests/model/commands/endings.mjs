@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep, setImmediate as turn } from "node:timers/promises";
 import { lw } from "../agent.mjs";
-import { Skip, unlessHung } from "../world.mjs";
+import { Skip, unlessHung } from "../driver.mjs";
 import { plainForm } from "./forms.mjs";
 import { dispose } from "./handles.mjs";
 import { share } from "./routes.mjs";

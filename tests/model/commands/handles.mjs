@@ -1,7 +1,8 @@
 // Making, changing, disposing of and collecting handles and views.
 
+import { Skip } from "../driver.mjs";
 import { KINDS } from "../kinds.mjs";
-import { isDisposed, label, Skip } from "../world.mjs";
+import { isDisposed, label } from "../world.mjs";
 
 export const isView = (ref) => ref.kind === "view" || ref.kind === "dataView";
 

@@ -1,7 +1,7 @@
 // Filling the heap, and what must go on working when it is full.
 
 import assert from "node:assert/strict";
-import { Skip } from "../world.mjs";
+import { Skip } from "../driver.mjs";
 import { receive, select, send } from "./channels.mjs";
 import { plainForm } from "./forms.mjs";
 import { some } from "./handles.mjs";

@@ -1,7 +1,7 @@
 // Jobs and streams, on plain pools and module pools.
 
 import assert from "node:assert/strict";
-import { Skip } from "../world.mjs";
+import { Skip } from "../driver.mjs";
 import { kill } from "./endings.mjs";
 import { receive, share } from "./routes.mjs";
 import { module, POOL_ENDINGS, POOL_KINDS, pickOptions, somePool, startPool } from "./services.mjs";

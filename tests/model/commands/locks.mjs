@@ -1,6 +1,6 @@
 // Locks, read-write locks, semaphores, gates, barriers and conditions.
 
-import { Skip } from "../world.mjs";
+import { Skip } from "../driver.mjs";
 import { pickForm, plainForm } from "./forms.mjs";
 import { some } from "./handles.mjs";
 

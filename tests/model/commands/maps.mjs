@@ -1,7 +1,7 @@
 // Shared maps and caches. The model of each is a Map of messages, `entries`.
 
 import assert from "node:assert/strict";
-import { Skip } from "../world.mjs";
+import { Skip } from "../driver.mjs";
 import { kill } from "./endings.mjs";
 import { pickForm } from "./forms.mjs";
 import { some } from "./handles.mjs";

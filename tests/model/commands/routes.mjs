@@ -1,7 +1,8 @@
 // The routes by which a message travels without waiting for another command: queues, variables, tokens, closures
 // and threads. Channels, maps, pools and actors have files of their own.
 
-import { label, Skip } from "../world.mjs";
+import { Skip } from "../driver.mjs";
+import { label } from "../world.mjs";
 import { isolate, isView, some } from "./handles.mjs";
 
 /** Checks what has arrived. Now and then a view or an element is left to keep its array alive alone. */

@@ -1,6 +1,6 @@
 // Pools and actors. The main agent makes them and keeps a handle of its own to end them; any agent may use them.
 
-import { Skip } from "../world.mjs";
+import { Skip } from "../driver.mjs";
 import { receive, share } from "./routes.mjs";
 
 export const module = new URL("../sources.mjs", import.meta.url).href;
