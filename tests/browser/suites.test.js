@@ -6,14 +6,19 @@ import { inEachBrowser, project } from "./site.js";
 writeFiles(project, { "suites.js": await bundleSuites() });
 
 const PLACES = [
-  ["on the page", async (_, suite) => (await import("/suites.js")).default(suite)],
-  ["in a thread", (lw, suite) => lw.makeThread({ module: "/suites.js" }, { args: [suite] }).join()],
+  ["on the page", async (_, ...args) => (await import("/suites.js")).default(...args)],
+  ["in a thread", (lw, ...args) => lw.makeThread({ module: "/suites.js" }, { args }).join()],
 ];
 
-inEachBrowser((visit) => {
+/** WebKit lets a pending read hold up the abort of a pipe, and hides uncaught errors; see docs/browsers.md. */
+const SKIPPED = {
+  webkit: ["an aborted pipe leaves no receive behind", "of a timer that one left, tells onError why"],
+};
+
+inEachBrowser((visit, browser) => {
   describe.each(PLACES)("%s", (_, program) => {
     test.each(SUITES)("%s", async (suite) => {
-      const { passed, failed } = await visit(program, { args: [suite] });
+      const { passed, failed } = await visit(program, { args: [suite, { skip: SKIPPED[browser] }] });
       if (failed.length) throw new Error(failed.map(({ title, error }) => `${title}: ${error}`).join("\n\n"));
       expect(passed).not.toEqual([]);
     });

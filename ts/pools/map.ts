@@ -25,12 +25,17 @@ interface Call<Result> {
 
 function ignore(): void {}
 
+/** In WebKit a web stream is not iterable. */
+function isWebStream(jobs: unknown): jobs is ReadableStream {
+  return typeof ReadableStream === "function" && jobs instanceof ReadableStream;
+}
+
 /**
  * A source must be asked to return directly: an async generator around it would hold that request back until
  * the pending read had taken a value. A web stream's own iterator does the same, so its reader is used.
  */
 function iteratorOf<Job>(jobs: Jobs<Job>): AsyncIterator<Job> {
-  if (typeof ReadableStream === "function" && jobs instanceof ReadableStream) {
+  if (isWebStream(jobs)) {
     const reader = jobs.getReader();
     const end = (): IteratorResult<Job> => {
       reader.releaseLock();
@@ -54,7 +59,7 @@ export function mapJobs<Job, Result>(
   options: MapOptions | undefined,
   run: Run<Job, Result>,
 ): AsyncGenerator<Result, void> {
-  if (!(Symbol.iterator in Object(jobs) || Symbol.asyncIterator in Object(jobs)))
+  if (!(Symbol.iterator in Object(jobs) || Symbol.asyncIterator in Object(jobs) || isWebStream(jobs)))
     refuse("The jobs", "an iterable", jobs);
 
   /** In the order of the jobs. */
