@@ -87,6 +87,8 @@ const onThreads = (threadCount, loop) =>
 
 const twoThreads = (loop, times) => ({
   contestants: { lockword: onThreads(2, loop), "one thread": onThreads(1, loop) },
+  // Threads that were suspended between runs take a while to spread over the cores.
+  ms: 250,
   goals: [faster(times, "one thread")],
 });
 
@@ -239,4 +241,4 @@ export default [
     ...missRate(1000),
   },
   { name: "cache-large", title: "Misses of a cache of 20,000, on the same trace", ...missRate(20_000) },
-].map((scenario) => ({ expect: counted, ms: 60, ...scenario }));
+].map((scenario) => ({ expect: counted, ...scenario }));
