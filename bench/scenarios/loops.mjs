@@ -129,6 +129,8 @@ export default [
     name: "loop-short",
     title: "A loop of about 200 µs, on two cores",
     ...hashing(SHORT_LOOP),
+    // Longer runs bring a longer warm-up: the code that starts a loop runs only once in each.
+    ms: 250,
     goals: [faster(1.6, "one-thread")],
   },
   {

@@ -424,5 +424,5 @@ test("loops of several threads and tasks share one set of helpers", async () => 
   };
   const threads = range(3).map(() => spawn(sums, runtime));
   expect(await joinAll(threads)).toEqual(range(3).map(() => [10, 1000, 5]));
-  await until(() => allThreads().filter(({ name }) => name.startsWith("parallel-")).length === CORES);
+  await until(() => allThreads().filter(({ name }) => name.startsWith("parallel-")).length <= CORES);
 });

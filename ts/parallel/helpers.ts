@@ -81,6 +81,8 @@ function isOpen(pool: Handle | undefined): pool is HelperPool {
   return pool !== undefined && !partsOf(pool as HelperPool).queue.isClosed;
 }
 
+const LAST_HELPER_IDLE_MS = 5000;
+
 const pools = new Map<string, HelperPool>();
 
 /** The process's pool of that name. Of the threads that start one at the same time, all but one stop theirs. */
@@ -90,7 +92,16 @@ function poolNamed(name: string): HelperPool {
   const key = `helpers ${name}`;
   let pool = lookUp(key);
   if (!isOpen(pool)) {
-    const made = createPool(HelperPool, {}, { name, workerCount: helperCount() }, {});
+    // A blocking caller works on one of the cores itself. A helper for that core would be woken in vain by each of
+    // its loops, so the last one lives only while there are jobs enough for it.
+    const workerCount = helperCount();
+    const options = {
+      name,
+      workerCount,
+      minWorkers: Math.max(workerCount - 1, 1),
+      idleTimeout: LAST_HELPER_IDLE_MS,
+    };
+    const made = createPool(HelperPool, {}, options, {});
     if (!register(key, made, (present) => !isOpen(present))) {
       // The time-out keeps the wait for its end from holding up the process's exit.
       made.stop({ timeout: 0 }).catch(() => made.dispose());

@@ -15,6 +15,8 @@ export class Reference {
   local: unknown = undefined;
   /** See weight.ts. */
   ballast: ArrayBuffer | undefined = undefined;
+  /** The buffer that this handle's views have in common; see views.ts. */
+  buffer: ArrayBufferLike | undefined = undefined;
   private pins = 0;
 
   /**

@@ -80,9 +80,9 @@ export function viewInto<View extends object>(
   length: number,
 ): View {
   hasViews = true;
-  return canCloneMemory()
-    ? new type(holding(structuredClone(memory.buffer), array) as never, byteOffset, length)
-    : track(new type(memory.buffer as never, byteOffset, length), array);
+  if (!canCloneMemory()) return track(new type(memory.buffer as never, byteOffset, length), array);
+  array.$reference.buffer ??= holding(structuredClone(memory.buffer), array);
+  return new type(array.$reference.buffer as never, byteOffset, length);
 }
 
 /** @internal Whether the buffer is the shared memory itself, under whichever object. */
