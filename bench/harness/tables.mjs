@@ -49,7 +49,7 @@ export function figuresTable({ scenarios }) {
 /** @param {Result["goals"][number]} goal @param {keyof UNITS} unit */
 function describe({ kind, peer, faster, within, limit }, unit) {
   if (faster) return `${kind}: at least ${faster}x ${peer}`;
-  return `${kind}: at most ${within ? `${within}x the time of ${peer}` : format(limit, unit)}`;
+  return `${kind}: at most ${within ? `${within}x the ${unit === "ns" ? "time" : "figure"} of ${peer}` : format(limit, unit)}`;
 }
 
 /** Every goal that some report could judge, with a column for each report. @param {Report[]} reports */

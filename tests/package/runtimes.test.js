@@ -20,14 +20,10 @@ writeFiles(cwd, {
 /** Parts of the titles of tests that need a busy loop to be killed, which Deno cannot do. */
 const IMPOSSIBLE = { Deno: ["with kill ends a job that ignores it", "kills a thread that never waits"] };
 
-/** These start the most threads. Node 24 and Bun run them; on the others they would make CI too long. */
-const SLOW = ["actor", "pool-faults", "waiting"];
-const suitesOn = (name) => SUITES.filter((suite) => !(/Deno|22/.test(name) && SLOW.includes(suite)));
-
 vi.setConfig({ maxConcurrency: availableParallelism() });
 
 describe.each(Object.entries({ ...NEWER_NODES, ...OTHER_RUNTIMES }))("the suites on %s", (name, run) => {
-  test.concurrent.each(suitesOn(name))("%s", async (suite) => {
+  test.concurrent.each(SUITES)("%s", async (suite) => {
     const output = await run(["run-suite.js", suite, ...(IMPOSSIBLE[name] ?? [])], { cwd, noisy: true });
     const { passed, failed } = JSON.parse(output.trimEnd().split("\n").at(-1));
     if (failed.length) throw new Error(failed.map(({ title, error }) => `${title}: ${error}`).join("\n\n"));
