@@ -315,3 +315,9 @@ describe.each([16, 2 ** 20])("a transfer of %i bytes", (length) => {
     }
   });
 });
+
+test("long Latin-1 text keeps every character, even where it starts like a byte order mark", () => {
+  const starts = [...range(256).map((code) => String.fromCharCode(code)), "ï»¿", "ÿþ", "þÿ"];
+  const texts = starts.map((start) => start.padEnd(300, "x"));
+  expect(texts.filter((text) => sent(text) !== text)).toEqual([]);
+});

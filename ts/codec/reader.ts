@@ -4,7 +4,7 @@ import * as L from "../../assembly/layout.js";
 import { data, u8 } from "../runtime/instance.js";
 import { readBytes } from "./bytes.js";
 import { Tag } from "./format.js";
-import { readShortText, readText } from "./text.js";
+import { codeAt, readShortText, readText } from "./text.js";
 
 const KEY_CACHE_BITS = 12;
 
@@ -104,7 +104,7 @@ export abstract class Reader {
     const cached = keyCache[slot];
     if (cached.length === length) {
       let same = 0;
-      while (same < length && cached.charCodeAt(same) === heap[start + same]) same++;
+      while (same < length && codeAt(cached, same) === heap[start + same]) same++;
       if (same === length) return cached;
     }
     keyCache[slot] = readShortText(start, length);

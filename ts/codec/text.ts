@@ -1,7 +1,7 @@
 // Copies strings into and out of the heap, as Latin-1 or as UTF-16. Unlike UTF-8, these keep lone surrogates,
 // and are what engines use themselves, so that Node copies them with one memcpy.
 
-import { data, u8 } from "../runtime/instance.js";
+import { u8 } from "../runtime/instance.js";
 
 /** What `Buffer`'s `write` and `toString` call once they have checked their arguments. */
 type RawBuffer = Record<"latin1Slice" | "ucs2Slice", (start: number, end: number) => string> &
@@ -16,9 +16,10 @@ const STAGING_BYTES = 2 ** 20;
 const CODES_PER_CALL = 4096;
 
 let heapBuffer: RawBuffer | undefined;
+let heapUnits: Uint16Array | undefined;
 let staging: Uint8Array | undefined;
 let utf8Encoder: TextEncoder | undefined;
-let utf8Decoder: TextDecoder | undefined;
+let latin1Decoder: TextDecoder | undefined;
 let utf16Decoder: TextDecoder | undefined;
 
 function heapAsBuffer(): RawBuffer {
@@ -26,11 +27,21 @@ function heapAsBuffer(): RawBuffer {
   return heapBuffer;
 }
 
+function heapAsUnits(): Uint16Array {
+  heapUnits ??= new Uint16Array(u8.buffer);
+  return heapUnits;
+}
+
 /** Unshared bytes, since TextEncoder and TextDecoder refuse shared ones. */
 function stage(bytes: number): Uint8Array {
   if (bytes > STAGING_BYTES) return new Uint8Array(bytes);
   staging ??= new Uint8Array(STAGING_BYTES);
   return staging.subarray(0, bytes);
+}
+
+/** V8 has many kinds of string. Where it has met over four, `text.charCodeAt` is looked up for every character. */
+export function codeAt(text: string, index: number): number {
+  return String.prototype.charCodeAt.call(text, index);
 }
 
 /** Whether it has a character beyond Latin-1. */
@@ -48,35 +59,37 @@ function writeAscii(text: string, at: number): boolean {
   return true;
 }
 
+function writeCodes(text: string, length: number, heap: Uint8Array | Uint16Array, start: number): void {
+  for (let i = 0; i < length; i++) heap[start + i] = codeAt(text, i);
+}
+
 /** Takes two bytes a character if `wide`, and `at` must then be even. */
 export function writeText(text: string, at: number, wide: boolean): void {
   const { length } = text;
   if (FOR_NODE) {
     if (wide) heapAsBuffer().ucs2Write(text, at, 2 * length);
     else heapAsBuffer().latin1Write(text, at, length);
-  } else if (wide) {
-    const heap = data;
-    for (let i = 0; i < length; i++) heap.setUint16(at + 2 * i, text.charCodeAt(i), true);
-  } else if (length < NATIVE_LENGTH || !writeAscii(text, at)) {
-    const heap = u8;
-    for (let i = 0; i < length; i++) heap[at + i] = text.charCodeAt(i);
-  }
+  } else if (wide) writeCodes(text, length, heapAsUnits(), at >> 1);
+  else if (length < NATIVE_LENGTH || !writeAscii(text, at)) writeCodes(text, length, u8, at);
 }
 
-/** Undefined for what TextDecoder would change: lone surrogates, and Latin-1 beyond ASCII. */
+/** Undefined for what TextDecoder would change: lone surrogates, and the controls from U+0080 to U+009F. */
 function decodeNatively(at: number, length: number, wide: boolean): string | undefined {
   if (!globalThis.TextDecoder) return undefined;
-  utf8Decoder ??= new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-  utf16Decoder ??= new TextDecoder("utf-16le", { fatal: true, ignoreBOM: true });
   const bytes = stage(wide ? 2 * length : length);
   bytes.set(u8.subarray(at, at + bytes.length));
+  if (!wide) {
+    // The web's "latin1" is Windows-1252. Wherever the two differ, it gives a character beyond Latin-1.
+    latin1Decoder ??= new TextDecoder("latin1");
+    const text = latin1Decoder.decode(bytes);
+    return isWide(text) ? undefined : text;
+  }
   try {
-    const text = (wide ? utf16Decoder : utf8Decoder).decode(bytes);
-    // Latin-1 that happens to be valid UTF-8 comes out shorter.
-    return text.length === length ? text : undefined;
+    utf16Decoder ??= new TextDecoder("utf-16le", { fatal: true, ignoreBOM: true });
+    return utf16Decoder.decode(bytes);
   } catch {
     // Not every engine resets a decoder that has failed.
-    utf8Decoder = utf16Decoder = undefined;
+    utf16Decoder = undefined;
     return undefined;
   }
 }
@@ -85,9 +98,8 @@ function decodeByCodes(at: number, length: number, wide: boolean): string {
   let text = "";
   for (let done = 0; done < length; done += CODES_PER_CALL) {
     const count = Math.min(length - done, CODES_PER_CALL);
-    const codes = wide
-      ? new Uint16Array(u8.buffer, at + 2 * done, count)
-      : u8.subarray(at + done, at + done + count);
+    const start = (wide ? at >> 1 : at) + done;
+    const codes = (wide ? heapAsUnits() : u8).subarray(start, start + count);
     text += String.fromCharCode.apply(null, codes as unknown as number[]);
   }
   return text;

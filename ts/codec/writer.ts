@@ -11,7 +11,7 @@ import type { Handle } from "../runtime/handle.js";
 import { allocated, capacity, data, heapFull, u8, wasm } from "../runtime/instance.js";
 import { writeBytes } from "./bytes.js";
 import { Tag } from "./format.js";
-import { isWide, writeText } from "./text.js";
+import { codeAt, isWide, writeText } from "./text.js";
 
 /** A message with no more strings than this is faster without chunks. */
 const FEW_STRINGS = 6;
@@ -188,7 +188,7 @@ export class Writer {
     let all = 0;
     let hash = length;
     for (let i = 0; i < length; i++) {
-      const code = key.charCodeAt(i);
+      const code = codeAt(key, i);
       heap[at + 4 + i] = code;
       all |= code;
       hash = (Math.imul(hash, 31) + code) | 0;
@@ -206,7 +206,7 @@ export class Writer {
     const { at } = this;
     let all = 0;
     for (let i = 0; i < length; i++) {
-      const code = text.charCodeAt(i);
+      const code = codeAt(text, i);
       heap[at + 2 + i] = code;
       all |= code;
     }
