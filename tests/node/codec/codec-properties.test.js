@@ -1,3 +1,6 @@
+// The long form, with another seed:
+// LOCKWORD_LONG=1 LOCKWORD_SEED=7 npx vitest run --project node tests/node/codec/codec-properties.test.js
+
 import { deepStrictEqual } from "node:assert";
 import fc from "fast-check";
 import { makeChannel, makeFixnum, makeQueue } from "lockword";
@@ -43,6 +46,29 @@ test("a value arrives as structuredClone would copy it", () => {
   fc.assert(
     fc.property(sendable, (value) => deepStrictEqual(sent(value), structuredClone(value))),
     runs(3000),
+  );
+});
+
+test("a long table of rows arrives as structuredClone would copy it, with its keys in order", () => {
+  // Long enough for shapes to be interned, for text to fill several chunks, and for rows to share their cells.
+  const cell = fc.oneof(text, fc.double(), fc.integer(), sendable);
+  const table = fc.record({
+    shapes: fc.array(fc.array(key), { minLength: 1, maxLength: 3 }),
+    cells: fc.array(cell, { minLength: 1 }),
+    picks: fc.array(fc.nat(), { maxLength: 300, size: "max" }),
+  });
+  fc.assert(
+    fc.property(table, ({ shapes, cells, picks }) => {
+      const cellAt = (pick) => cells[pick % cells.length];
+      const rowOf = (pick) =>
+        Object.fromEntries(shapes[pick % shapes.length].map((key, i) => [key, cellAt(pick + i)]));
+      const value = [picks.map(rowOf), picks.map(cellAt)];
+      const [copy, clone] = [sent(value), structuredClone(value)];
+      deepStrictEqual(copy, clone);
+      deepStrictEqual(copy[0].map(Object.keys), clone[0].map(Object.keys));
+      deepStrictEqual(new Set(copy[1]).size, new Set(clone[1]).size);
+    }),
+    runs(100),
   );
 });
 
