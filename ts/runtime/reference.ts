@@ -14,7 +14,7 @@ export class Reference {
   meta: unknown = undefined;
   local: unknown = undefined;
   /** See weight.ts. */
-  ballast: ArrayBuffer | undefined = undefined;
+  ballast: object | undefined = undefined;
   /** The buffer that this handle's views have in common; see views.ts. */
   buffer: ArrayBufferLike | undefined = undefined;
   private pins = 0;

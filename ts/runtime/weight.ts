@@ -6,12 +6,14 @@ import * as L from "../../assembly/layout.js";
 import { capacity, i32, read, unique } from "./instance.js";
 import type { Reference } from "./reference.js";
 
+/** Of the browsers, only WebKit gives an error a `line`. */
+const IS_WEBKIT = !FOR_NODE && "line" in new Error();
 /** About how many bytes of new buffers make an engine collect. */
-const ENGINE_THRESHOLD = 64 * 2 ** 20;
+const ENGINE_THRESHOLD = IS_WEBKIT ? 2 ** 30 : 64 * 2 ** 20;
 /** All threads' uncollected arrays together should take about this share of the heap. */
 const GARBAGE_SHARE = 1 / 8;
 /** Smaller buffers may be zeroed by hand, which would touch them. Small arrays add up until they reach this. */
-const LEAST_BALLAST = 2 ** 20;
+const LEAST_BALLAST = ENGINE_THRESHOLD / 64;
 const MOST_BALLAST = 2 * ENGINE_THRESHOLD;
 
 /** The serial numbers of arrays that this thread met lately. One that comes with every job is weighed once. */
@@ -29,6 +31,12 @@ export function sizeOf(array: number): number {
   return i32[(array + L.ARRAY_BYTES) >> 2];
 }
 
+/** WebKit writes zeros over an ArrayBuffer of any size, but leaves the pages of a WebAssembly memory alone. */
+function untouched(bytes: number): object {
+  const pages = Math.floor(bytes / 2 ** 16);
+  return IS_WEBKIT ? new WebAssembly.Memory({ initial: pages, maximum: pages }) : new ArrayBuffer(bytes);
+}
+
 /** @internal Makes the collector feel the array that a new reference keeps allocated. */
 export function weigh(reference: Reference): void {
   const serial = i32[(reference.address + L.ARRAY_SERIAL) >> 2];
@@ -39,7 +47,7 @@ export function weigh(reference: Reference): void {
     ((L.DATA + sizeOf(reference.address)) * ENGINE_THRESHOLD * threads) / (GARBAGE_SHARE * capacity);
   if (unweighed < LEAST_BALLAST) return;
   try {
-    reference.ballast = new ArrayBuffer(Math.min(Math.floor(unweighed), MOST_BALLAST));
+    reference.ballast = untouched(Math.min(Math.floor(unweighed), MOST_BALLAST));
   } catch {
     // The address space is short. The engine has then collected already, which is all that was wanted.
   }
