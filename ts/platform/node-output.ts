@@ -2,8 +2,9 @@
 //
 // A pipe takes a long text in several pieces, between which another thread could write. So writers take turns
 // under a lock. It is not one of the core's, because a thread also prints before it has entered the heap and
-// after it has left. The word holds the holder's Node thread id plus one, and whoever sees a worker stop
-// releases it on that worker's behalf.
+// after it has left. Its first word holds the holder's Node thread id plus one, and the supervisor releases it
+// for a worker that it sees stop. But the supervisor prints too, and sees nothing while it waits for its turn. So the
+// second word counts attempts to write, and a waiter releases the lock for a holder that has stopped making any.
 
 import { blockFor, builtin, isInSandbox, newSharedWords, setTimeout } from "./host.js";
 
@@ -19,7 +20,11 @@ type Stdio = NodeJS.WriteStream & { _type?: string };
 const LONGEST_PAUSE_MS = 16;
 /** The longest that the main thread blocks for a pipe that nobody is reading. */
 const STALLED_READER_MS = 1000;
+/** A holder that makes no attempt for this long is taken for dead. If it is not, a line may be split, but none is lost. */
+const SILENT_HOLDER_MS = 2000;
 const NEWLINE = 10;
+/** The index of the lock's second word. */
+const ATTEMPTS = 1;
 
 let lock: Int32Array | undefined;
 
@@ -40,18 +45,22 @@ export function releaseOutput(threadId: number): void {
   Atomics.notify(lock, 0);
 }
 
-/** False if another thread still holds the lock after `ms`. */
+/** False if another thread still holds the lock after `ms`, which is Infinity or less than SILENT_HOLDER_MS. */
 function acquireOutput(threadId: number, ms: number): boolean {
   while (lock) {
     const holder = Atomics.compareExchange(lock, 0, 0, threadId + 1);
     if (holder === 0 || holder === threadId + 1) break;
-    if (Atomics.wait(lock, 0, holder, ms) === "timed-out") return false;
+    const attempts = Atomics.load(lock, ATTEMPTS);
+    if (Atomics.wait(lock, 0, holder, Math.min(ms, SILENT_HOLDER_MS)) !== "timed-out") continue;
+    if (ms < Infinity) return false;
+    if (Atomics.load(lock, ATTEMPTS) === attempts) releaseOutput(holder - 1);
   }
   return true;
 }
 
 /** Writes what the pipe has room for, and gives the position reached. */
 function writeSome(fd: number, bytes: Uint8Array, from: number, to: number): number {
+  if (lock) Atomics.add(lock, ATTEMPTS, 1);
   try {
     return from + builtin("fs").writeSync(fd, bytes, from, to - from);
   } catch (error) {
@@ -131,7 +140,7 @@ function makeStreamTakeTurns(stream: Stdio, fd: number): void {
 
 /** @internal In the thread that starts a supervisor: the lock for all the threads under it. */
 export function newOutputLock(): Int32Array {
-  lock = newSharedWords(1);
+  lock = newSharedWords(2);
   // The streams outlive a test runner's sandbox, so a copy of the library in one must leave nothing on them.
   if (isInSandbox()) return lock;
   // Other builds of the library in this thread share the streams, and so must share the lock.

@@ -74,6 +74,8 @@ function forward(fd: number, { chunk, encoding }: Chunk, mayBlock: boolean): boo
   const limit = Math.min(MOST_FORWARDED_BYTES, capacity / 16);
   // A thread that is killed can leave the count wrong, so the count alone does not hold anybody up.
   while (mayBlock && queue.size && Atomics.load(words, Word.ForwardedBytes) > limit) blockFor(1);
+  // A view of shared memory would be sent by reference, and the writer may change it as soon as this returns.
+  if (typeof chunk !== "string" && !(chunk.buffer instanceof ArrayBuffer)) chunk = Buffer.from(chunk);
   if (trySend(queue, [fd, chunk, encoding])) return true;
   // Chunks take the heap's reserve one at a time, which leaves it to failures that have a cause to record.
   while (mayBlock && queue.size) blockFor(1);

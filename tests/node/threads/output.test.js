@@ -43,6 +43,28 @@ describe("by default", () => {
     expect(linesOf(stdout).at(-1)).toBe("afterwards");
   });
 
+  test("a thread that stops for good in its turn does not hang a supervisor that has to print", async () => {
+    const program = async ({ makeGate, makeThread }) => {
+      const stopInTurn = (inTurn) => {
+        require("node:fs").writeSync = () => {
+          inTurn.open();
+          Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+        };
+        console.log("never written");
+      };
+      const inTurn = makeGate();
+      const holder = makeThread(stopInTurn, { args: [inTurn] });
+      await inTurn.wait();
+      const failing = makeThread(() => {}, { name: "failing", execArgv: ["--no-such-flag"] });
+      await failing.join().catch(() => {});
+      await holder.destroy();
+      await makeThread(() => console.log("afterwards")).join();
+    };
+    const { stdout, stderr } = await runScript(program, { timeout: 25_000 });
+    expect(stderr).toContain('"failing"> failed to start');
+    expect(stdout).toBe("afterwards\n");
+  });
+
   test("the main thread still buffers for a reader that waits for a message from it first", async () => {
     const main = `import { makeThread } from "lockword";
       await makeThread(() => {}).join();
@@ -76,6 +98,21 @@ describe("where the main thread's stream is wrapped", () => {
     });
     const expected = [...range(500).map((i) => `thread ${i}`), "joined", "pool", "actor"];
     expect(linesOf(stdout)).toEqual(expected.map((line) => `[app] ${line}`));
+  });
+
+  test("a view of shared memory is written as it was when the thread wrote it", async () => {
+    const { stdout } = await wrapped(({ makeSharedArray, makeThread }) => {
+      const reuse = (array) => {
+        for (const view of [array.view, new Uint8Array(new SharedArrayBuffer(2))]) {
+          for (const line of ["a\n", "b\n"]) {
+            view.set(Buffer.from(line));
+            process.stdout.write(view);
+          }
+        }
+      };
+      makeThread(reuse, { args: [makeSharedArray(Uint8Array, 2)] }).joinSync();
+    });
+    expect(stdout).toBe("[app] a\n[app] b\n".repeat(2));
   });
 
   test("they are flushed when the process exits at once", async () => {
