@@ -105,12 +105,15 @@ export function nodePlatform(): Platform {
 
     onLeaving(last) {
       let idle = false;
+      const hook = (): void => last(idle);
       process.on("beforeExit", () => {
         idle = true;
+        // It goes behind the user's hooks, which may write to views of the memory that it is about to free.
+        process.off("exit", hook).on("exit", hook);
         // This runs only if another listener has found more work.
         setImmediate(() => (idle = false)).unref?.();
       });
-      process.on("exit", () => last(idle));
+      process.on("exit", hook);
     },
 
     async finishFileOperations() {

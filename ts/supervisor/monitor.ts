@@ -14,6 +14,8 @@ import type { Thread } from "../threads/thread.js";
 
 /** How long a thread that has stopped may stay alive to others, while its worker exits. */
 const EXIT_TIMEOUT_MS = 1000;
+/** How long to wait first for the cause of an unexplained stop. It comes with the exit, which a read can put off for ever. */
+const CAUSE_TIMEOUT_MS = 3000;
 
 export interface Watched {
   terminate(): void;
@@ -39,13 +41,17 @@ export async function monitor(thread: Thread, worker: Watched): Promise<void> {
   let exit: { cause: unknown } | undefined;
   let stopped = false;
   let terminated = false;
+  let causeIsOverdue = false;
   const wake = (): unknown => thread.$at && wasm.wake_all(list);
   worker.exited.then((cause) => {
     exit = { cause };
     wake();
   });
-  worker.stopped.then(() => {
+  worker.stopped.then(async () => {
     stopped = true;
+    wake();
+    await firstOf([worker.exited], CAUSE_TIMEOUT_MS);
+    causeIsOverdue = true;
     wake();
   });
 
@@ -55,8 +61,8 @@ export async function monitor(thread: Thread, worker: Watched): Promise<void> {
       worker.terminate();
     }
     // The exit brings the cause of a death, so it is waited for unless that is known.
-    const known = terminated || !worker.exitIsPrompt;
-    return exit || (stopped && known) || thread.$is(L.HALTED | L.ENDED) ? undefined : PENDING;
+    const awaitsCause = worker.exitIsPrompt && !terminated && !causeIsOverdue;
+    return exit || (stopped && !awaitsCause) || thread.$is(L.HALTED | L.ENDED) ? undefined : PENDING;
   });
   const reapedItself = thread.$is(L.ENDED);
   if (!reapedItself) thread.$died(exit?.cause);

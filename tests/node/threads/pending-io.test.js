@@ -10,10 +10,12 @@ import {
   makeLock,
   makePool,
   makeSharedArray,
+  makeThread,
   runtime,
 } from "lockword";
 import { expect, onTestFinished, test } from "vitest";
 import { folderWith } from "../../support/folder.js";
+import { runNode } from "../../support/run.js";
 import { spawn, until } from "../../support/threads.js";
 
 const BYTES = 2 ** 22;
@@ -60,6 +62,43 @@ test.for(["is destroyed", "throws", "exits"])(
     other.dispose();
   },
 );
+
+test("a thread that runs out of memory with a read pending still ends, and gives up its lock", async () => {
+  const [fd, lock] = [openPipe(), makeLock({ important: true })];
+  const exhaust = async (fd, lock) => {
+    const fs = await import("node:fs");
+    fs.read(fd, Buffer.alloc(1), 0, 1, null, () => {});
+    lock.acquireSync();
+    await fs.promises.stat(".");
+    for (const kept = []; ; ) kept.push(new Array(1000).fill(0));
+  };
+  const resourceLimits = { maxOldGenerationSizeMb: 24, maxYoungGenerationSizeMb: 4 };
+  const thread = makeThread(exhaust, { args: [fd, lock], resourceLimits, trapConditions: true });
+  try {
+    await expect(thread.join({ timeout: 20_000 })).rejects.toMatchObject({ name: "AbnormalExitError" });
+    expect(lock.tryAcquire().abandoned).toBe(true);
+  } finally {
+    writeSync(fd, "x");
+  }
+});
+
+test("an attached worker's memory is still its own in an exit hook that it adds later", async () => {
+  const cwd = folderWith({
+    "main.mjs": `import { once } from "node:events";
+      import { isMainThread, Worker, workerData } from "node:worker_threads";
+      import { attach, heapStats, makeSharedArray, share } from "lockword";
+      if (isMainThread) {
+        const seen = makeSharedArray(Float64Array, 1);
+        await once(new Worker(new URL(import.meta.url), { workerData: share(seen) }), "exit");
+        console.log(seen.view[0] > ${BYTES}, heapStats().used < ${BYTES});
+      } else {
+        const seen = attach(workerData).view;
+        globalThis.array = makeSharedArray(Uint8Array, ${BYTES});
+        process.on("exit", () => (seen[0] = heapStats().used));
+      }`,
+  });
+  expect(await runNode(["main.mjs"], { cwd })).toMatchObject({ stdout: "true true\n", stderr: "" });
+});
 
 /** Leaves a write, a timer and a listening socket behind. */
 async function write(...args) {
