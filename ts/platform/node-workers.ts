@@ -1,7 +1,7 @@
 // Starting Node's workers.
 
 import type * as Threads from "node:worker_threads";
-import { build, builtin, HOST_FUNCTIONS, host, isNodeItself } from "./host.js";
+import { build, builtin, HOST_FUNCTIONS, host, isNodeItself, newSharedWords } from "./host.js";
 import { hasPreloads, withoutPreloads, withWorkerFlags } from "./node-preloads.js";
 import type { StalledStart, StartMessage, WorkerLink, WorkerSettings } from "./types.js";
 
@@ -11,6 +11,8 @@ interface WorkerData extends StartMessage {
   codeCache?: Uint8Array;
   /** For a supervisor that was started without the process's preloads: the flags that its workers should have. */
   execArgv?: string[];
+  /** For a supervisor: where it leaves the error that ends it, as a length in bytes and then UTF-8. */
+  failure?: Int32Array;
 }
 
 /**
@@ -21,6 +23,10 @@ const BOOTSTRAP = `{
   const start = (require) => {
     globalThis.require ??= require;
     const { workerData } = require("node:worker_threads");
+    const { failure } = workerData;
+    if (failure) process.on("uncaughtExceptionMonitor", (error) => {
+      Atomics.store(failure, 0, Buffer.from(failure.buffer, 4).write(String(error)));
+    });
     const { Script } = require("node:vm");
     const compiled = new Script(workerData.script, { filename: "lockword", cachedData: workerData.codeCache });
     compiled.runInThisContext()({ require, compiled, ${HOST_FUNCTIONS} }, workerData);
@@ -29,14 +35,16 @@ const BOOTSTRAP = `{
   else import("node:module").then((module) => start(module.createRequire(process.cwd() + "/")));
 }`;
 
-/** A blocked thread does not hear that a worker has failed, so time is all that it has to go by. */
+/** A blocked thread does not hear that a worker has failed. If that worker ran no code, time is all there is to go by. */
 const STALLED_SUPERVISOR: StalledStart = {
   afterMs: 30_000,
   message: "lockword's supervisor thread has not started: use the promise form, whose error gives the cause",
 };
 
-/** The word that the supervisor which this thread has started sets once it takes requests. */
-let serving: Int32Array | undefined;
+const FAILURE_WORDS = 256;
+
+/** Of the supervisor that this thread has started: the word that it sets once it takes requests, and its `failure`. */
+let started: { serving: Int32Array; failure: Int32Array } | undefined;
 let codeCache: Uint8Array | undefined;
 
 /** @internal Deno says "exit" as soon as a worker is asked to end, though it may run on. There, its port tells. */
@@ -84,13 +92,14 @@ function newWorker(workerData: WorkerData, settings: WorkerSettings): WorkerLink
   return linkTo(new Worker(BOOTSTRAP, { ...options, eval: true, transferList: transferListOf(workerData) }));
 }
 
-function startSupervisor(data: WorkerData, settings: WorkerSettings): WorkerLink {
+function startSupervisor(given: WorkerData, serving: Int32Array, settings: WorkerSettings): WorkerLink {
+  const data = { ...given, serving, failure: newSharedWords(FAILURE_WORDS) };
   const startWith = (execArgv: string[]): WorkerLink =>
     newWorker({ ...data, execArgv: [...process.execArgv] }, { ...settings, execArgv });
   const supervisor = isNodeItself && hasPreloads() ? withoutPreloads(startWith) : newWorker(data, settings);
-  serving = data.serving;
+  started = data;
   supervisor.exited.then(() => {
-    if (serving === data.serving) serving = undefined;
+    if (started === data) started = undefined;
   });
   return supervisor;
 }
@@ -98,7 +107,8 @@ function startSupervisor(data: WorkerData, settings: WorkerSettings): WorkerLink
 /** @internal */
 export function startWorker(script: string, message: StartMessage, settings: WorkerSettings): WorkerLink {
   const own = ownStartMessage();
-  if (message.serving) return startSupervisor({ ...message, script: `(${script})` }, settings);
+  if (message.serving)
+    return startSupervisor({ ...message, script: `(${script})` }, message.serving, settings);
   // The cache fits only the very text from which this thread, the supervisor, was compiled.
   const data = { ...message, script: own?.script ?? `(${script})`, codeCache: sharedCodeCache() };
   if (settings.execArgv || !own?.execArgv) return newWorker(data, settings);
@@ -113,5 +123,9 @@ export function adoptWorker(worker: unknown, message: StartMessage): WorkerLink 
 
 /** @internal */
 export function stalledStart(): StalledStart | undefined {
-  return serving && !Atomics.load(serving, 0) ? STALLED_SUPERVISOR : undefined;
+  if (!started || Atomics.load(started.serving, 0)) return undefined;
+  const length = Atomics.load(started.failure, 0);
+  if (!length) return STALLED_SUPERVISOR;
+  const cause = Buffer.from(started.failure.buffer, 4, length).toString();
+  return { afterMs: 0, message: `lockword's supervisor thread could not start: ${cause}` };
 }

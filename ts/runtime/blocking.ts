@@ -22,6 +22,9 @@ import {
 } from "./wait.js";
 import { BLOCKING_STATUS, writeStatus } from "./wait-status.js";
 
+/** A worker that fails to start cannot wake anybody, so a blocked thread asks after it this often. */
+const START_POLL_MS = 100;
+
 /** The deadline of the innermost `withTimeoutSync`. */
 let scopeDeadline = Infinity;
 
@@ -51,12 +54,12 @@ export function withDeadline<T>(ms: number, body: () => T): T {
   }
 }
 
-/** How long a wait with no deadline may sleep. That is limited while a worker of this thread's has yet to start. */
-function untilStalled(since: number): number {
+/** @internal How long a wait with no deadline may sleep. That is limited while a worker of this thread's has yet to start. */
+export function untilStalled(since: number): number {
   const stalled = platform.stalledStart();
   if (!stalled) return Infinity;
   const left = since + stalled.afterMs - now();
-  if (left > 0) return left;
+  if (left > 0) return Math.min(left, START_POLL_MS);
   throw new UnsupportedError(stalled.message);
 }
 

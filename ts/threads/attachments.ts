@@ -8,10 +8,11 @@ import { discard, type Mode } from "../codec/encode.js";
 import { newObject } from "../objects/create.js";
 import { newMessageChannel, newSharedWords } from "../platform/host.js";
 import { platform } from "../platform/index.js";
+import { untilStalled } from "../runtime/blocking.js";
 import { checkArray } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { Handle } from "../runtime/handle.js";
-import { f64, i32, read, record, unique, wasm } from "../runtime/instance.js";
+import { f64, i32, now, read, record, unique, wasm } from "../runtime/instance.js";
 import { ensureGroup, group } from "./group.js";
 import { sendToSupervisor, supervisorPort } from "./supervisor-port.js";
 
@@ -86,10 +87,8 @@ function fetchNow(id: number, last: boolean): unknown[] | undefined {
   const signal = newSharedWords(1);
   sendToSupervisor({ type: "fetch", id, last, signal });
   // A supervisor that serves always answers. One that is still starting may never do so.
-  while (Atomics.wait(signal, 0, 0, platform.stalledStart()?.afterMs) === "timed-out") {
-    const stalled = platform.stalledStart();
-    if (stalled) return valuesOf({ problem: stalled.message });
-  }
+  const since = now();
+  while (!Atomics.load(signal, 0)) Atomics.wait(signal, 0, 0, untilStalled(since));
   // An earlier fetch that was given up may have been answered since.
   for (;;) {
     const reply = platform.receiveNow?.(supervisorPort()) as Fetched & { id: number };

@@ -24,6 +24,31 @@ test("a supervisor that cannot start fails threads, pools and actors, and the ne
   expect(results).toEqual([failure, failure, failure, "started", 1]);
 });
 
+test("a blocked caller gets the error that kept the supervisor from starting", async () => {
+  const program = ({ makePool, makeThread }) => {
+    const threads = require("node:worker_threads");
+    threads.Worker = class extends threads.Worker {
+      constructor(code, options) {
+        options.workerData.script = "(async () => { throw new Error('a broken bundle') })";
+        super(code, options);
+      }
+    };
+    const calls = [
+      () => makeThread(() => 1, { trapConditions: true }).joinSync(),
+      () => makePool(() => 1, { workerCount: 1 }).runSync(0),
+    ];
+    return calls.map((call) => {
+      try {
+        return call();
+      } catch (error) {
+        return String(error);
+      }
+    });
+  };
+  const failure = expect.stringMatching(/^UnsupportedError.*supervisor.*a broken bundle/);
+  expect(await evaluate(program, { timeout: 25_000 })).toEqual([failure, failure]);
+});
+
 test("a debugger lists each worker under its thread's name", async () => {
   const titles = await evaluate(async ({ makeActor, makeGate, makePool, makeThread }) => {
     const [running, session] = [makeGate(), new (require("node:inspector").Session)()];
