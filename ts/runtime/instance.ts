@@ -141,9 +141,15 @@ export function leave(): void {
   resign();
 }
 
-/** Gives up this thread's identity, whose record may then go to another. */
+/**
+ * Gives up this thread's identity, whose record may then go to another. Code that runs afterwards can stage a key or
+ * a message, or clear an interrupt, before the core refuses it. So it is given the record of slot 0, which is nobody's.
+ */
 export function resign(): void {
   myId = 0;
+  record = recordOf(0);
+  // That record has no thread, so this word stays 0.
+  interrupt = (record + L.R_THREAD) >> 2;
   wasm = new Proxy(wasm, { get: refuseStranger });
 }
 

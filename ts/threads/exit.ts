@@ -16,8 +16,9 @@ function mayHavePendingReads(): boolean {
 export function exitWatchedThread(): void {
   if (mayHavePendingReads()) {
     const core = wasm;
+    const thread = read(record + L.R_THREAD);
     resign();
-    core.thread_flag(read(record + L.R_THREAD), L.HALTED);
+    core.thread_flag(thread, L.HALTED);
   } else leave();
 }
 
