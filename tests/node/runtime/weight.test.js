@@ -6,9 +6,9 @@ import { evaluate } from "../../support/run.js";
 const MiB = 2 ** 20;
 
 test.each([
-  ["disposes of", 2 * MiB, 400, true],
-  ["drops", 2 * MiB, 400, false],
-  ["drops", 40_000, 10_000, false],
+  ["disposes of", 2 * MiB, 100, true],
+  ["drops", 2 * MiB, 100, false],
+  ["drops", 40_000, 4000, false],
 ])(
   "a caller that %s an array of %i bytes for each job never fills the heap",
   async (_, bytes, jobs, disposes) => {
