@@ -48,23 +48,23 @@ export class Semaphore extends Named {
     };
   }
 
-  private acquire(count: number, limits: Limits): Promise<void> {
+  private $acquire(count: number, limits: Limits): Promise<void> {
     const taken = !hasWaiters(this.$live()) && this.$take(count, L.AWAITING);
     return taken ? ready(undefined) : later(this.waitFor(count, L.AWAITING), limits);
   }
 
-  private acquireSync(count: number, timeout: number): void {
+  private $acquireSync(count: number, timeout: number): void {
     if (!this.$take(count, L.BLOCKING)) block(this.waitFor(count, L.BLOCKING), timeout);
   }
 
   async wait(options?: AsyncWaitOptions & CountOption): Promise<void> {
     const limits = beginAsync(options);
-    return this.acquire(checkCount(options?.count), limits);
+    return this.$acquire(checkCount(options?.count), limits);
   }
 
   waitSync(options?: WaitOptions & CountOption): void {
     const timeout = beginSync(options);
-    this.acquireSync(checkCount(options?.count), timeout);
+    this.$acquireSync(checkCount(options?.count), timeout);
   }
 
   tryWait(count = 1): boolean {
@@ -90,7 +90,7 @@ export class Semaphore extends Named {
     const at = this.$live();
     this.$pin();
     try {
-      await this.acquire(count, limits);
+      await this.$acquire(count, limits);
       try {
         return await body();
       } finally {
@@ -105,7 +105,7 @@ export class Semaphore extends Named {
     checkFunction(body, "The body");
     const timeout = beginSync(options);
     const count = checkCount(options?.count);
-    this.acquireSync(count, timeout);
+    this.$acquireSync(count, timeout);
     const at = this.$at;
     this.$pin();
     try {
