@@ -3,13 +3,16 @@ import { runs } from "../support/properties.js";
 import { checkingBuild } from "./build.mjs";
 import { explain, search } from "./search.mjs";
 
-/** Commands that are too slow to be frequent, and that a short search could therefore miss. */
-const RARE = ["endWhileReading", "arrayPerJob", "endBusyPool", "killCaller", "contend", "mapClear"].map(
-  (name) => [name],
-);
+/** A first program, of the commands that are rare enough for a short search to miss. */
+const RARE =
+  `endWhileReading arrayPerJob endBusyPool runMany breakFromMap stream loseJob viewFromJob attachToToken
+  contend fetchTogether cacheExpire mapClear interruptSleeps killCaller kill waitAtGate toggleGate waitOnCondition
+  notify receiveAtFullHeap`
+    .split(/\s+/)
+    .map((name) => [name]);
 
 test("random programs agree with the model, and leave the heap sound and empty", async () => {
-  const { seed, numRuns: programs } = runs(20);
+  const { seed, numRuns: programs } = runs(10);
   const { failure, performed } = await search({
     build: await checkingBuild(),
     seed,

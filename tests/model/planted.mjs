@@ -10,8 +10,11 @@ const REFUSED = /the model does not allow|differs from the model|hang: .*must en
 export const PLANTED = {
   "a view does not keep its array allocated": {
     edits: [
-      ["holders.set(buffer, array)", "holders.set(buffers.get(arguments[0]), new WeakRef(arguments[0]))"],
-      ["holders.get(view.buffer)", "$&?.deref()"],
+      [
+        "function holding(object, array) {",
+        "$& arguments[0][HOLDER] = new WeakRef(arguments[1]); return arguments[0];",
+      ],
+      ["function holderOf(object) {", "$& return arguments[0][HOLDER]?.deref();"],
     ],
     favours: ["viewFromJob", "takePart", "isolate"],
     symptom: DAMAGE,
