@@ -2,7 +2,7 @@ import { AbnormalExitError, makeChannel, makeFixnum, makeGate, runtime, TimeoutE
 import { expect, test } from "vitest";
 import { withModule } from "../support/module-functions.js";
 import { collect, holder, task, threadsOf } from "../support/pools.js";
-import { asleep, failure, isPending, range, spawn, until } from "../support/threads.js";
+import { asleep, failure, isPending, PATIENTLY, range, spawn, until } from "../support/threads.js";
 
 const DONE = { done: true, value: undefined };
 
@@ -210,6 +210,29 @@ test("the death of a consumer closes the generator, and frees the worker", () =>
     await consumer.destroy();
     expect(await pool.call.add(1, 2)).toBe(3);
     expect(closed.value).toBe(1);
+  }));
+
+test("the death of a consumer aborts the signal of a step, and no step follows", () =>
+  withModule({}, async (pool) => {
+    const [stepping, gate, aborted] = range(3).map(() => makeGate());
+    const steps = makeFixnum();
+    async function* slow(rt, stepping, gate, aborted, steps) {
+      rt.currentJob().signal.addEventListener("abort", () => aborted.open());
+      stepping.open();
+      await gate.wait();
+      for (;;) yield steps.incf();
+    }
+    const job = task(slow, runtime, stepping, gate, aborted, steps);
+    const consumer = spawn((pool, job) => pool.stream.run(job).next(), pool, job);
+    await stepping.wait();
+    await consumer.destroy();
+    try {
+      await aborted.wait(PATIENTLY);
+    } finally {
+      gate.open();
+    }
+    await pool.call.count();
+    expect(steps.value).toBe(1);
   }));
 
 test("an abort ends a stream at once, and a time-out after the items made; both close the generator", () =>

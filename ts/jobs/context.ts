@@ -19,6 +19,8 @@ function ignore(): void {}
 export class Context implements JobContext {
   private $signal: AbortSignal | undefined = undefined;
   private $isAsync = false;
+  /** Set for a stream, which is of no use without its caller, so that the caller's death aborts it too. */
+  $needsCaller = false;
   private $abortWatcher: Task<undefined> | undefined = undefined;
 
   /** `$job` is 0 once the job has ended, and for one that runs on the spot, outside the queue. */
@@ -29,6 +31,7 @@ export class Context implements JobContext {
   ) {}
 
   private get $isAborted(): boolean {
+    if (this.$needsCaller) return this.$unwanted;
     return this.$job !== 0 && (wasm.job_state(this.$job) & L.JOB_ABORTED) !== 0;
   }
 

@@ -118,6 +118,8 @@ async function drain(
     try {
       const { value } = next;
       wanted = sender.send(!isAsync && isThenable(value) ? await value : value);
+      // A consumer that has died cannot close the channel.
+      wanted &&= !context.$unwanted;
       const pause = wanted && sender.isFull && !sender.hasRoom() ? sender.room() : overdue();
       if (pause) {
         await pause;
@@ -140,8 +142,9 @@ export async function produce(
   context: Context,
 ): Promise<void> {
   try {
+    context.$needsCaller = true;
     link.phase.value = Phase.Stepping;
-    if (link.items.closed) return;
+    if (link.items.closed || context.$unwanted) return;
     const source = await start();
     const { [Symbol.asyncIterator]: openAsync, [Symbol.iterator]: open } = Object(source);
     if (typeof (openAsync ?? open) !== "function") {
