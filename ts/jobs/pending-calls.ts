@@ -97,11 +97,11 @@ export class PendingCalls implements CallList {
     const call = new Call(job);
     if (quiet) this.waitAlone(call, true);
     else this.addToScan(call);
-    this.limit(call, limits, kill);
+    this.limit(call, limits, kill, quiet);
     if (runTimeout < Infinity) {
       call.onStart = () => {
         call.onStart = undefined;
-        this.limit(call, { timeout: runTimeout, signal: undefined }, kill);
+        this.limit(call, { timeout: runTimeout, signal: undefined }, kill, quiet);
       };
       wasm.job_flag(job, L.JOB_TIMED);
       // A job that started before the flag was set has woken nobody.
@@ -112,11 +112,11 @@ export class PendingCalls implements CallList {
     return promise;
   }
 
-  private limit(call: Call, limits: Limits, kill: boolean): void {
+  private limit(call: Call, limits: Limits, kill: boolean, quiet: boolean): void {
     const earlier = call.cleanUp;
-    const latest = onLimit(limits, (aborted) =>
-      this.expire(call, aborted ? aborted.reason : timedOut(`a job of ${this.title}`, limits.timeout), kill),
-    );
+    const expire = (aborted?: AbortSignal): void =>
+      this.expire(call, aborted ? aborted.reason : timedOut(`a job of ${this.title}`, limits.timeout), kill);
+    const latest = onLimit(limits, expire, quiet);
     if (!latest) return;
     call.cleanUp = () => {
       earlier?.();

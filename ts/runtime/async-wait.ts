@@ -324,22 +324,30 @@ export function beginAsync(options: AsyncWaitOptions | undefined): Limits {
   return limits;
 }
 
-/** Calls `expire` when the time is up or, with the signal, when that aborts. Gives what calls both off. */
+/**
+ * Calls `expire` when the time is up or, with the signal, when that aborts. Gives what calls both off. A `quiet` timer
+ * does not keep the process alive.
+ */
 export function onLimit(
   { timeout, signal }: Limits,
   expire: (aborted?: AbortSignal) => void,
+  quiet = false,
 ): (() => void) | undefined {
   if (timeout === Infinity && !signal) return undefined;
   const deadline = now() + timeout;
   let timer: ReturnType<typeof setTimeout> | undefined;
   // A timer can fire early by the finer clock, and cannot be set for long.
+  const setTimer = (ms: number): void => {
+    timer = setTimeout(tick, Math.min(ms, LONGEST_TIMER));
+    if (quiet) Object(timer).unref?.();
+  };
   const tick = (): void => {
     const left = deadline - now();
-    if (left > 0) timer = setTimeout(tick, Math.min(Math.ceil(left), LONGEST_TIMER));
+    if (left > 0) setTimer(Math.ceil(left));
     else expire();
   };
   const abort = (): void => expire(signal);
-  if (timeout < Infinity) timer = setTimeout(tick, Math.min(timeout, LONGEST_TIMER));
+  if (timeout < Infinity) setTimer(timeout);
   if (signal) onAbort(signal, abort);
   return () => {
     clearTimeout(timer);

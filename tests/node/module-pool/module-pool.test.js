@@ -71,6 +71,15 @@ test("a stream that nobody waits on lets the process exit, and one that is await
   expect(await evaluate(program, { args: [module.href] })).toEqual([1, [1, 2]]);
 });
 
+test("the time-outs of a stream that nobody waits on do not keep the process alive", async () => {
+  const program = async ({ makeFixnum, makeModulePool }, module) => {
+    const pool = makeModulePool({ module }, { workerCount: 1 });
+    globalThis.kept = pool.with({ timeout: 1e9, runTimeout: 1e9 }).stream.counted(makeFixnum(), makeFixnum());
+    return (await globalThis.kept.next()).value;
+  };
+  expect(await evaluate(program, { args: [module.href] })).toBe(0);
+});
+
 test("an abort frees the items that wait, though the stream is kept and never used again", async () => {
   const program = async ({ heapStats, makeFixnum, makeModulePool, sleep }, module) => {
     const pool = makeModulePool({ module }, { workerCount: 1 });
