@@ -9,7 +9,7 @@ import type { JobQueue } from "../jobs/job-queue.js";
 import { arrivalWait, TRY_AGAIN, takeWait } from "../jobs/runner.js";
 import { onLimit, Task } from "../runtime/async-wait.js";
 import { wasm } from "../runtime/instance.js";
-import { PENDING, type Wait } from "../runtime/wait.js";
+import { isInterrupted, PENDING, type Wait } from "../runtime/wait.js";
 import { type PoolHandle, partsOf } from "./shared.js";
 
 /** How long a busy worker leaves a job to an idle one, which may be held up by a timer or an actor of its own. */
@@ -63,6 +63,8 @@ export class JobSource {
   takeOrDefer(): number | Promise<number> {
     // This comes first, or a job that arrived just after the look at the other workers would be taken at once.
     if (!this.queue.hasJob) return this.queue.isDrained ? L.CLOSED : L.WAIT;
+    // A worker that is being killed for one of its jobs stops here, rather than take another to die with it.
+    isInterrupted();
     return this.shouldDefer ? this.defer() : this.take();
   }
 

@@ -2,11 +2,11 @@ import { mkdtempSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
-import { makeChannel, runtime } from "lockword";
+import { makeChannel, makeFixnum, runtime } from "lockword";
 import { expect, onTestFinished, test } from "vitest";
-import { task, whichThread, withPool } from "../../support/pools.js";
+import { holder, task, whichThread, withPool } from "../../support/pools.js";
 import { evaluate, runScript } from "../../support/run.js";
-import { PATIENTLY, range } from "../../support/threads.js";
+import { failure, PATIENTLY, range, until } from "../../support/threads.js";
 
 const fixture = (name) => new URL(`../fixtures/${name}`, import.meta.url);
 
@@ -130,3 +130,34 @@ test.each(["pool", "actor"])("a shared array for each job of a %s never fills th
   };
   expect(await evaluate(program, { args: [kind] })).toBe(640);
 });
+
+test("an execArgv flag that Node refuses fails the first start, with Node's error as the cause", () =>
+  withPool({ execArgv: ["--no-such-flag"] }, async (pool) => {
+    const error = await failure(pool.run(task(() => 1)));
+    expect(error.name).toBe("AbnormalExitError");
+    expect(error.cause.code).toBe("ERR_WORKER_INVALID_EXEC_ARGV");
+    expect((await failure(pool.ready())).message).toContain("--no-such-flag");
+  }));
+
+test("a worker that is being killed for one job takes no job that was submitted after the kill", () =>
+  withPool(
+    { concurrencyPerWorker: 2, onError() {} },
+    async (pool) => {
+      const [stuck, controller, stage] = [holder(""), new AbortController(), makeFixnum()];
+      const killed = failure(pool.run(stuck.job, { signal: controller.signal, kill: true }));
+      const doomed = await stuck.begun();
+      const spin = (stage) => {
+        for (stage.value = 1; stage.value === 1; );
+      };
+      pool.push(task(spin, stage));
+      await until(() => stage.value === 1);
+      // Only this thread can end a worker that it made, and it does not get to that while it blocks.
+      controller.abort();
+      const next = pool.run(whichThread());
+      stage.value = 2;
+      pool.runSync(whichThread(), PATIENTLY);
+      expect((await next).equals(doomed)).toBe(false);
+      await killed;
+    },
+    { worker: () => new Worker(fixture("pool-worker.mjs")), export: "runTask" },
+  ));
