@@ -310,6 +310,14 @@ export const planted = [
     /job_abort/,
   ),
   bug(
+    "a pause that is not recorded",
+    "jobs: a paused job lets the process exit",
+    /keeps the process alive/,
+    "rmw",
+    anywhere,
+    /job_pause/,
+  ),
+  bug(
     "a store for the CAS that aborts a job",
     "workers: a kill against the job's end",
     /may take another job|leak/,

@@ -252,12 +252,23 @@ function* untilStartIsHeard(_, state) {
 /** As a stream does whose consumer has stopped reading. A job that nobody wants is work again, until it has ended. */
 function* pauseUntilUnwanted(t, state, job) {
   yield t.core.job_pause(job, true);
+  state.isPaused = true;
   const unwanted = (flags) => ((flags & (JOB_WANTED | JOB_ABORTED)) === JOB_WANTED ? WAIT : 0);
   const attempt = calling(() => t.core.job_state(job), unwanted);
   yield* waitFor(t, state, { lists: [job + JOB_WAITERS], how: AS_TASK, attempt });
   state.saw("unwanted");
   ensure(yield t.core.work_remains(), "work_remains missed a job");
   yield t.core.job_pause(job, false);
+}
+
+/** A paused job is no work, until its caller gives it up. */
+function* watchPaused(t, state) {
+  const job = yield* submit(t, state, 1, true);
+  yield until(() => state.isPaused);
+  ensure(!(yield t.core.work_remains()), "a paused job keeps the process alive");
+  yield t.core.job_abort(job, false);
+  ensure((yield t.core.work_remains()) || state.finishing, "work_remains missed a job");
+  yield* learn(t, state, job, 1);
 }
 
 const loses = { kill: [0], reaches: ["lost", "returned"] };
@@ -311,6 +322,8 @@ export default [
   jobs("jobs: an abort wakes a paused job", {}, [call(1, true), serveAfter(pauseUntilUnwanted)], {
     reaches: ["unwanted"],
   }),
+  jobs("jobs: a paused job lets the process exit", {}, [watchPaused, serveAfter(pauseUntilUnwanted)]),
+  jobs("kill: the runner of a paused job", {}, [serveAfter(pauseUntilUnwanted), call(1, true)], loses),
   jobs(
     "kill: the caller of a paused job",
     { callersDie: true },
