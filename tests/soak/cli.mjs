@@ -1,4 +1,5 @@
 // npm run soak -- [--minutes 10] [--seed N] [--only model|storm]
+// npm run soak -- --kills 10000 [--seed N]
 // npm run soak -- --replay FILE [--minutes 10]
 //
 // Rounds of the model-based test and of the kill storm take turns, each with the next seed, until the time is up
@@ -18,6 +19,7 @@ const { values } = parseArgs({
     seed: { type: "string", default: String(Math.floor(Math.random() * 1e6)) },
     only: { type: "string" },
     replay: { type: "string" },
+    kills: { type: "string" },
   },
 });
 const [minutes, firstSeed] = [Number(values.minutes), Number(values.seed)];
@@ -25,6 +27,15 @@ const only = values.replay ? "model" : values.only;
 if (!(minutes > 0 && minutes < Infinity)) throw new RangeError("--minutes must be a number above 0");
 if (!Number.isInteger(firstSeed)) throw new RangeError("--seed must be a whole number");
 if (![undefined, "model", "storm"].includes(only)) throw new RangeError("--only must be model or storm");
+
+if (values.kills !== undefined) {
+  const kills = Number(values.kills);
+  if (!(Number.isInteger(kills) && kills >= 4))
+    throw new RangeError("--kills must be a whole number, 4 or more");
+  const report = await runStorm({ kills, seed: firstSeed });
+  console.log(JSON.stringify({ seed: firstSeed, ...report }, null, 2));
+  process.exit(report.faults.length ? 1 : 0);
+}
 
 const repeated = values.replay && JSON.parse(readFileSync(values.replay, "utf8"));
 const build = only !== "storm" && (await checkingBuild());
