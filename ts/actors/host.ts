@@ -10,9 +10,9 @@ import { overdue } from "../runtime/time-slice.js";
 import { PENDING } from "../runtime/wait.js";
 import { withRoom } from "../supervisor/background.js";
 import { keepThreadAlive, type Supervised } from "../supervisor/supervised.js";
-import { abnormalExit, type Outcome, settle } from "../threads/outcome.js";
+import { abnormalExit, type Outcome, printFailure, settle } from "../threads/outcome.js";
 import { markStarted } from "../threads/run.js";
-import { type Body, explained, load, type Spec } from "../threads/source.js";
+import { type Body, load, type Spec } from "../threads/source.js";
 import { type ActorSetup, DESTROYED, endActor, mayRestart, partsOf, setHost } from "./shared.js";
 
 /** How many messages it handles in a row before the thread's other actors get a turn. */
@@ -77,7 +77,7 @@ class ActorHost<A extends Supervised> {
     const { mailbox, onError } = partsOf(actor);
     if (actor.$isDestroyed) this.outcome = DESTROYED;
     else {
-      if (hasNoCaller(job)) console.error(`${actor.$title()}:`, explained(cause));
+      if (hasNoCaller(job)) printFailure(actor.$title(), cause);
       if (mayRestart(actor)) (this.self as Self).state = (await withRoom(() => setupOf(actor)))[1];
       else if (onError !== "resume") {
         // This comes before the caller hears of the failure, so that its next message is refused.

@@ -6,9 +6,13 @@ import { i32, wasm } from "../runtime/instance.js";
 import { PENDING } from "../runtime/wait.js";
 
 /** The second argument of a pool's function, and what `currentJob()` gives. */
-export interface JobContext<State = unknown> {
+export type JobContext<State = unknown> = {
   /** Aborts when the caller times out or aborts. `aborted` turns true even in a busy loop. */
   readonly signal: AbortSignal;
+} & (unknown extends State ? Partial<WithState<State>> : WithState<State>);
+
+/** It is optional where nothing is known of it, so that a test can call a pool's function with `{ signal }`. */
+interface WithState<State> {
   /** What the pool's `setup` gave in this worker. */
   readonly state: State;
 }

@@ -14,9 +14,9 @@ function isGeneratorFunction(body: Body): boolean {
 /** @internal */
 export async function loadDispatcher(spec: Spec): Promise<JobFunction> {
   const exports = await loadExports(spec);
-  const bySelector = new Map<number, Body>();
+  const bySelector = new Map<number, { name: string; body: unknown; bound: Body }>();
 
-  // Exports are looked up when they are first called, since the pool's `setup` may assign them.
+  // Exports are looked up when they are called, since the pool's `setup`, or a job, may assign them.
   const isFunction = (name: string): boolean =>
     Object.hasOwn(exports, name) && typeof exports[name] === "function";
 
@@ -36,14 +36,17 @@ export async function loadDispatcher(spec: Spec): Promise<JobFunction> {
   }
 
   function select(selector: number): Body {
-    const body = callable(nameOf(selector));
-    bySelector.set(selector, body);
-    return body;
+    const known = bySelector.get(selector);
+    if (known && exports[known.name] === known.body) return known.bound;
+    const name = nameOf(selector);
+    const bound = callable(name);
+    bySelector.set(selector, { name, body: exports[name], bound });
+    return bound;
   }
 
   return (input: unknown, context: Context): unknown => {
     const selector = context.$selector;
-    if (selector) return applyTo(bySelector.get(selector) ?? select(selector), selector, input);
+    if (selector) return applyTo(select(selector), selector, input);
     const [name, args, stream] = input as Request;
     if (!stream) return callable(name)(...args);
     return produce(name, () => exported(name).apply(exports, args), stream, context);

@@ -10,8 +10,7 @@ import type { Box } from "../objects/box.js";
 import { withReserve } from "../runtime/heap.js";
 import { read, recordOf, wasm } from "../runtime/instance.js";
 import type { Supervised } from "../supervisor/supervised.js";
-import { errorMessage, type Outcome } from "../threads/outcome.js";
-import { explained } from "../threads/source.js";
+import { errorMessage, type Outcome, printFailure } from "../threads/outcome.js";
 
 /** An actor, as the pool that hosts it sees it. */
 export interface HostedActor extends Supervised {
@@ -83,7 +82,7 @@ export function report(pool: PoolHandle, error: unknown): void {
   if (errors && message && withReserve(() => wasm.channel_send(errors.$at, 0, message), "failure") === L.DONE)
     return;
   discard(message);
-  console.error(`${pool.$title()}:`, explained(error));
+  printFailure(pool.$title(), error);
 }
 
 /**

@@ -115,3 +115,12 @@ export async function resultLater(handle: Handle, ended: () => Promise<void>): P
     handle.$unpin();
   }
 }
+
+/** @internal Prints a failure that has no caller. Printing runs the value's own code, whose throw must not escape. */
+export function printFailure(title: string, error: unknown): void {
+  try {
+    console.error(`${title}:`, explained(error));
+  } catch {
+    console.error(`${title}: a value was thrown that cannot be printed`);
+  }
+}

@@ -1,6 +1,7 @@
 import { findActor, makeActor, makeChannel, runtime } from "lockword";
 import { expect, test } from "vitest";
 import { withPool } from "../../support/pools.js";
+import { runScript } from "../../support/run.js";
 import { failure, PATIENTLY, range, spawn, thrown } from "../../support/threads.js";
 
 test("a kill inside makeActor leaves the name free, or to an actor that runs", () =>
@@ -58,4 +59,18 @@ test("env and execArgv apply to an actor's own thread, and are refused on a pool
       /give env and execArgv to the pool/,
     );
   });
+});
+
+test("a failure that cannot be printed ends its message all the same", async () => {
+  const { exitCode, stdout, stderr } = await runScript(`
+    import { makeActor, makePool } from "lockword";
+    const body = (_self, fails) => {
+      if (fails) throw { [Symbol.for("nodejs.util.inspect.custom")]() { throw new Error("no"); } };
+      return "alive";
+    };
+    const actor = makeActor(body, { pool: makePool(() => {}, { workerCount: 1 }), onError: "resume" });
+    actor.send(true);
+    console.log(await actor.ask([false]));`);
+  expect([exitCode, stdout]).toEqual([0, "alive\n"]);
+  expect(stderr).toContain("cannot be printed");
 });

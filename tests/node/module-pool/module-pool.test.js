@@ -174,3 +174,12 @@ test("while workers are killed, each stream gives its first items in order, and 
     expect(deaths).toBeGreaterThan(0);
     await until(() => pool.stats.running === 0);
   }));
+
+test("an export that is assigned anew is called in its new form", async () => {
+  const module = "data:text/javascript,export let f = () => 1; export const change = () => { f = () => 2; }";
+  const pool = makeModulePool({ module }, { workerCount: 1 });
+  for (const _ of range(20)) expect(await pool.call.f()).toBe(1);
+  await pool.call.change();
+  expect(await pool.call.f()).toBe(2);
+  await pool.stop();
+});

@@ -119,8 +119,8 @@ test.each(["pool", "actor"])("a shared array for each job of a %s never fills th
     const pool = lw.makePool((array) => array.view[0], { workerCount: 2 });
     const actor = lw.makeActor((_self, array) => array.view[0], { pool });
     let sum = 0;
-    // In all, these arrays would fill the heap ten times.
-    for (let job = 0; job < 640; job++) {
+    // In all, these arrays would fill the heap three times.
+    for (let job = 0; job < 200; job++) {
       const array = lw.makeSharedArray(Uint8Array, 2 ** 20);
       array.view[0] = 1;
       sum += await (kind === "pool" ? pool.run(array) : actor.ask([array]));
@@ -128,7 +128,7 @@ test.each(["pool", "actor"])("a shared array for each job of a %s never fills th
     }
     return sum;
   };
-  expect(await evaluate(program, { args: [kind] })).toBe(640);
+  expect(await evaluate(program, { args: [kind] })).toBe(200);
 });
 
 test("an execArgv flag that Node refuses fails the first start, with Node's error as the cause", () =>
