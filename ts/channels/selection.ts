@@ -37,6 +37,10 @@ export class Selection {
     this.borrows = true;
   }
 
+  private get borrowsTooMuch(): boolean {
+    return this.borrows && borrowers > MOST_BORROWERS;
+  }
+
   /** A send takes the token's message. */
   add(channel: number, sends: boolean, value: unknown, token: number): void {
     wasm.select_add(this.at, channel, sends, numberOf(value), token, this.fair);
@@ -72,12 +76,17 @@ export class Selection {
       index = withReserve(() => wasm.select_poll(this.at, offer), "failure");
     }
     if (index >= 0) return this.finish(index, outcome);
-    if (index === L.HEAP_FULL || (offer && this.borrows && borrowers > MOST_BORROWERS)) throw heapFull();
+    if (index === L.HEAP_FULL || (offer && this.borrowsTooMuch)) throw heapFull();
     return PENDING;
   }
 
   /** Its offers go out at once, unless it must first come to the front of the queue with the key `behind`. */
   wait<T>(subject: Handle | Handle[], outcome: Outcome<T>, behind?: number): Wait<T> {
+    // One that queues is not polled until it comes to the front, so `poll` would refuse it too late.
+    if (behind !== undefined && this.borrowsTooMuch) {
+      this.drop();
+      throw heapFull();
+    }
     return {
       subject,
       lists: this.lists,

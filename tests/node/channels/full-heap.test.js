@@ -87,3 +87,23 @@ test("too many waits on a rendezvous are refused, and leave room to receive what
   });
   expect(results).toEqual(["ready", "ClosedError", "HeapFullError"]);
 });
+
+test("sends that queue on a rendezvous cannot use up the memory that receives need", async () => {
+  const results = await atSmallHeap(async ({ makeChannel, select }, fill) => {
+    const [outgoing, incoming, ready] = [0, 0, 1].map((capacity) => makeChannel({ capacity }));
+    const outcome = (promise) => promise.catch((error) => error.name);
+    const first = outcome(outgoing.send(0));
+    ready.trySend("ready");
+    const makeRoom = fill();
+    const receiving = outcome(incoming.recv());
+    const sends = Array.from({ length: 100 }, () => outcome(outgoing.send(1)));
+    await new Promise((resolve) => setTimeout(resolve));
+    const selected = await outcome(select([ready, { send: outgoing, value: 1 }], { priority: true }));
+    incoming.trySend(7);
+    outgoing.close();
+    const names = await Promise.all([first, receiving, sends.at(-1)]);
+    makeRoom();
+    return [selected.value, ...names];
+  });
+  expect(results).toEqual(["ready", "ClosedError", 7, "HeapFullError"]);
+});
