@@ -65,6 +65,64 @@ describe.each([0, 1, Infinity])("a readable stream over a channel of capacity %d
     expect(channel.tryRecv()).toBe(capacity ? "kept" : undefined);
     expect(dumpThreads()).not.toContain("piped");
   });
+
+  test.each([
+    ["before", false],
+    ["after", false],
+    ["before", true],
+    ["after", true],
+  ])("a pipe loses no message sent just %s its abort, preventCancel: %s", async (when, preventCancel) => {
+    const [channel, controller, written] = [makeChannel({ capacity }), new AbortController(), []];
+    const sink = new WritableStream({ write: (value) => void written.push(value) });
+    const piping = toReadable(channel).pipeTo(sink, { signal: controller.signal, preventCancel });
+    await turn();
+    if (when === "after") controller.abort("enough");
+    const accepted = channel.trySend("sent");
+    controller.abort("enough");
+    expect(await failure(piping)).toBe("enough");
+    await turn();
+    expect([...written, channel.tryRecv()].filter(Boolean)).toEqual(accepted ? ["sent"] : []);
+  });
+
+  test("can be read again after its sink has aborted the pipe", async () => {
+    const [channel, controller, written] = [makeChannel({ capacity }), new AbortController(), []];
+    const write = (value) => {
+      written.push(value);
+      controller.abort("enough");
+    };
+    const stream = toReadable(channel);
+    const piping = stream.pipeTo(new WritableStream({ write }), {
+      signal: controller.signal,
+      preventCancel: true,
+    });
+    await turn();
+    const sending = channel.sendMany([1, 2]);
+    expect(await failure(piping)).toBe("enough");
+    expect([written, (await stream.getReader().read()).value]).toEqual([[1], 2]);
+    await sending;
+  });
+
+  test("an interrupt that comes with a piped message disturbs neither it nor later waits", async () => {
+    const written = await spawn(
+      async ({ currentThread, makeChannel, toReadable }, capacity) => {
+        const [source, sink] = [makeChannel({ capacity }), makeChannel()];
+        const piping = toReadable(source).pipeTo(new WritableStream({ write: (value) => sink.send(value) }));
+        await new Promise((resolve) => setTimeout(resolve));
+        const other = makeChannel().recv();
+        source.trySend("sent");
+        currentThread().interrupt();
+        const { name } = await other.catch((error) => error);
+        source.close();
+        await piping.catch(() => {});
+        const next = makeChannel().recv({ timeout: 2000 });
+        currentThread().interrupt();
+        return [name, sink.tryRecv(), sink.size, await next.catch((error) => error.name)];
+      },
+      runtime,
+      capacity,
+    ).join();
+    expect(written).toEqual(["InterruptedError", "sent", 0, "InterruptedError"]);
+  });
 });
 
 test("aborting a writable stream ends the write that waits, and sends nothing", async () => {
@@ -76,6 +134,14 @@ test("aborting a writable stream ends the write that waits, and sends nothing", 
   await writer.abort(new Error("enough"));
   await blocked;
   expect([channel.tryRecv(), channel.tryRecv(), channel.closed]).toEqual(["accepted", undefined, true]);
+});
+
+test("aborting a writable stream whose channel was disposed of is an error for the caller alone", async () => {
+  const channel = makeChannel();
+  const stream = toWritable(channel);
+  channel.dispose();
+  expect((await failure(stream.abort())).message).toMatch(/disposed/);
+  await turn();
 });
 
 describe("every promise that is given up has an error of its own", () => {

@@ -54,6 +54,8 @@ let endedTasks = 0;
 let keptAlive = false;
 let scheduled = false;
 let retrying = false;
+/** A stream's sink can be called from within the pump, and so user code can begin a wait while it runs. */
+let pumping = false;
 const resolved = Promise.resolve();
 
 function setPinned(subject: Wait<unknown>["subject"], pinned: boolean): void {
@@ -290,8 +292,18 @@ function returnToEventLoop(): void {
 
 /** Moves every pending wait on that can be. */
 export function pump(): void {
+  if (pumping) return;
   scheduled = false;
   if (!myId) return;
+  pumping = true;
+  try {
+    advanceTasks();
+  } finally {
+    pumping = false;
+  }
+}
+
+function advanceTasks(): void {
   const before = endedTasks;
   if (!attemptTasks()) spinOnFresh();
   const interrupted = i32[interrupt] !== 0 && isInterrupted();
@@ -318,7 +330,8 @@ const UNLIMITED: Limits = { timeout: Infinity, signal: undefined };
 export function beginAsync(options: AsyncWaitOptions | undefined): Limits {
   if (options === undefined && i32[interrupt] === 0) return UNLIMITED;
   const limits = { timeout: timeoutOf(options), signal: signalOf(options) };
-  // The interrupt is for the waits that are pending, if there are any.
+  // The interrupt is for the waits that are pending, if there are any. A pump that is running will deliver it.
+  if (pumping) return limits;
   if (isInterrupted()) pump();
   throwIfInterrupted();
   return limits;
