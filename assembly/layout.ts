@@ -1,5 +1,6 @@
-// Every address, offset and code that two files share. This file is plain TypeScript too: the bindings
-// import it, so the two sides cannot drift. Fields are 32 bits wide unless marked 64.
+// Every address, offset and code that two files share, but for those in maps/layout.ts.
+// This file is plain TypeScript too. The bindings import it, so the two sides cannot drift apart.
+// Fields are 32 bits wide unless marked 64.
 
 // Results of operations.
 export const DONE = 0;
@@ -55,7 +56,7 @@ export const PLAIN = 8;
 export const MAP = 9;
 export const CONDITION = 10;
 export const CHANNEL = 11;
-export const MAILBOX = 12;
+export const JOB_QUEUE = 12;
 /** This kind and those after it are listed: see listed.ts. */
 export const THREAD = 13;
 export const LOCK = 14;
@@ -93,6 +94,7 @@ export const ARRAY_SERIAL = 60;
 // Locks, read-write locks and semaphores.
 /** The thread that ended while it held the lock; a counted reference. */
 export const LOCK_DEAD_HOLDER = 24;
+/** The block with a bit for each thread that reads. */
 export const LOCK_READERS = 28;
 export const LOCK_ABANDONED = 36;
 /** Holds beyond the first. */
@@ -106,6 +108,7 @@ export const RECURSIVE = 4;
 export const DEAD_READER = 8;
 /** Set in a lock word that a guard holds rather than its thread. */
 export const BY_TASK = 1 << 30;
+/** The lock word once a holder has ended without releasing a lock that is not important. */
 export const BY_THE_DEAD = -1;
 // How a lock is asked for.
 export const TRYING = 0;
@@ -113,7 +116,7 @@ export const BLOCKING = 1;
 /** For a guard. */
 export const AWAITING = 2;
 
-// Channels and mailboxes. The head and the tail are 128 bytes apart.
+// Channels and job queues. The head and the tail are 128 bytes apart.
 export const RECEIVERS = 16;
 export const SENDERS = 24;
 /** UNBOUNDED, or an exact count. */
@@ -149,7 +152,7 @@ export const READY = -1;
 export const JOB_STATE = 16;
 export const JOB_INPUT = 24;
 export const JOB_RESULT = 32;
-export const JOB_MAILBOX = 40;
+export const JOB_QUEUE_OF = 40;
 /** The thread that died while it ran the job; a counted reference. */
 export const JOB_DEAD_RUNNER = 44;
 /** The wait list (64) of those who wait for news of this one job. They are woken by name, so it is never read. */
@@ -200,6 +203,7 @@ export const SPAWNED = 1;
 export const KEEPS_ALIVE = 2;
 /** The library's own: hidden from users and outside the limit on threads. */
 export const SERVICE = 4;
+/** It is to be killed. */
 export const DOOMED = 8;
 /** A doomed thread's promise never to touch the memory again. */
 export const HALTED = 16;
@@ -207,26 +211,31 @@ export const LOADED = 32;
 export const ENDED = 64;
 /** Its failure is not printed. */
 export const TRAPS = 128;
-/** A pool's or an actor's: its minder reports the jobs that it loses, and counts them off G_UNREPORTED. */
+/** A pool's or an actor's: its supervisor reports the jobs that it loses, and counts them off G_UNREPORTED. */
 export const SUPERVISED = 256;
 
-// A thread id is a generation above a slot number. Each slot has a record.
+// A thread id has a generation in its high bits and a slot number in the low. Each slot has a record.
 export const SLOT_BITS = 11;
 export const SLOT_MASK = (1 << SLOT_BITS) - 1;
 export const MAX_THREADS = 1024;
 export const SLOTS = 1088;
 
-// A record: first what other threads write,
-/** The id, or 0, below the id of whoever is reaping it (64). */
+// A record. First come the fields that other threads read or write.
+/** The thread's id, or 0, in the low half, and in the high half the id of whoever is reaping it (64). */
 export const R_ID = 0;
+/** The wait list on which the thread sleeps, and the one on which it idles; see waiting/wait-list.ts. */
 export const R_SLEEPING_ON = 8;
 export const R_IDLE_ON = 12;
 /** A wait list (64) that is woken when a job that this thread submitted or runs changes. */
 export const R_REPLIES = 16;
+/** The word on which the thread's promises sleep. It summarizes R_DIRTY. */
 export const R_NOTIFIED = 24;
+/** The thread's object. */
 export const R_THREAD = 28;
-export const R_SPONSOR = 32;
+/** Until the thread has been launched, the id of the thread that reserved its slot. */
+export const R_LAUNCHER = 32;
 export const R_GENERATION = 36;
+/** The lock that the thread blocks on, and a count that is odd while it does; see threads/deadlock.ts. */
 export const R_BLOCKED_ON = 40;
 export const R_BLOCK_COUNT = 44;
 /** The bindings' number for the attached worker that the thread dies with. Valid while R_ROOT_OF is its id. */
@@ -236,29 +245,34 @@ export const R_ROOT_OF = 52;
 export const R_RESERVE_PAGES = 56;
 /** The size of the thread's last allocation that failed. Only it uses this. */
 export const R_REFUSED_BYTES = 60;
+/** A bit for each bucket of wait lists that has been woken since the thread's promises last looked. */
 export const R_DIRTY = 64;
 export const R_HAZARDS = 192;
 /** The computation that the thread blocks on (64); see maps/computation.ts. */
 export const R_FETCHING = 312;
-// then what is the thread's own, and its reaper's.
+
+// The rest is mostly for the thread itself, and for its reaper.
 /** The second result of the last call. */
 export const R_OUT = 320;
+/** The heads of its list of owned blocks and of its trash, and its held block; see memory/. */
 export const R_OWNED = 324;
 export const R_TRASH = 328;
-export const R_LIMBO = 332;
+export const R_HELD_BLOCK = 332;
 /** Set from a watcher's first enlistment until it sleeps or leaves. */
 export const R_WATCHING = 336;
+/** The block that it is retiring, the run of pages that it holds, and the listed object that it visits. */
 export const R_RETIRING = 340;
 export const R_RUN = 344;
 export const R_RUN_PAGES = 348;
 export const R_VISITING = 352;
 export const R_TICKETS = 356;
 export const R_FREE_TICKETS = 360;
+/** Rises with each job that the thread submits, and each thread that it starts. */
 export const R_SERIAL = 364;
 export const R_RANDOM = 368;
 export const R_IDLE_LIST = 372;
-/** A word (64) on its way into a queue. */
-export const R_POCKET = 376;
+/** A word (64) on its way into a queue or a map. */
+export const R_PENDING_WORD = 376;
 export const R_CACHES = 384;
 /** The channel in whose EXCHANGE the thread has put a word, or 0. */
 export const R_EXCHANGING = 824;
@@ -269,6 +283,7 @@ export const FIRST_TICKETS = 4;
 /** Two texts for dumps: what the thread blocks on, and what it awaits. */
 export const R_STATUS = 1088;
 export const STATUS_BYTES = 384;
+/** Space for a small message while it is encoded, and then for a batch of numbers. */
 export const R_SCRATCH = R_STATUS + 2 * STATUS_BYTES;
 export const SCRATCH_BYTES = 2048;
 export const R_BATCH = R_SCRATCH + SCRATCH_BYTES;
@@ -315,7 +330,7 @@ export const G_SHAPE_TOP = GUEST_BYTES + 20;
 /** The bindings' name for this memory (64), and their source of unique numbers (64). */
 export const G_HEAP_ID = GUEST_BYTES + 24;
 export const G_UNIQUE = GUEST_BYTES + 64;
-/** Lost jobs that a minder has yet to report, before which the process must not exit. */
+/** Lost jobs that a supervisor has yet to report, before which the process must not exit. */
 export const G_UNREPORTED = GUEST_BYTES + 72;
 /** The latest time that a thread has published (64), alone on its cache line; see waiting/clock.ts. */
 export const G_CLOCK = GUEST_BYTES + 128;

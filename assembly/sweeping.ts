@@ -70,12 +70,12 @@ export function job_forget(job: i32): void {
   sweepIfNeeded();
 }
 
-export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool, selector: i32): i32 {
-  return swept(jobs.job_submit(mailbox, number, token, wanted, selector));
+export function job_submit(queue: i32, number: f64, token: i32, wanted: bool, selector: i32): i32 {
+  return swept(jobs.job_submit(queue, number, token, wanted, selector));
 }
 
-export function job_take(mailbox: i32): i32 {
-  return swept(jobs.job_take(mailbox));
+export function job_take(queue: i32): i32 {
+  return swept(jobs.job_take(queue));
 }
 
 export function listed_next(object: i32): i32 {
@@ -184,8 +184,8 @@ export function workers_count(owner: i32, states: i32): i32 {
   return swept(workers.workers_count(owner, states));
 }
 
-export function workers_too_few(owner: i32, mailbox: i32): bool {
-  return swept(workers.workers_too_few(owner, mailbox));
+export function workers_too_few(owner: i32, queue: i32): bool {
+  return swept(workers.workers_too_few(owner, queue));
 }
 
 export function workers_kill(owner: i32, id: i32): void {

@@ -83,7 +83,7 @@ export {
   UnsupportedError,
 } from "./runtime/errors.js";
 export { Handle } from "./runtime/handle.js";
-export { configure } from "./runtime/instance.js";
+export { configure } from "./runtime/memory.js";
 export type { AsyncWaitOptions, WaitOptions } from "./runtime/wait.js";
 export { makeClosure } from "./threads/closure.js";
 export { makeThread, type ThreadOptions } from "./threads/launch.js";

@@ -11,7 +11,7 @@ import {
   DONE,
   HEAP,
   HEAP_FULL,
-  R_POCKET,
+  R_PENDING_WORD,
   READY,
   RECEIVERS,
   RECV_OFFERS,
@@ -23,7 +23,7 @@ import {
   WAIT,
 } from "../layout";
 import { get, get64, set64 } from "../memory/access";
-import { enterLimbo, free } from "../memory/heap";
+import { free, holdBlock } from "../memory/heap";
 import { allocOwned, discard, disown, object_new, own } from "../memory/ownership";
 import { me } from "../memory/self";
 import { isBlock, isNumber, pack, unpack } from "../values/word";
@@ -55,7 +55,7 @@ import {
 /** A number for an offer that can only take a token travels in a BYTES block, at this offset. */
 export const BOXED_WORD = 24;
 
-/** A reference to a new CHANNEL or MAILBOX whose first message has position `start`, or 0. */
+/** A reference to a new CHANNEL or JOB_QUEUE whose first message has position `start`, or 0. */
 export function channel_new(kind: i32, capacity: i32, meta: i32, start: f64): i32 {
   const ref = object_new(kind, CHANNEL_BYTES, capacity, meta);
   if (!ref || setUpQueue(get(ref + REF_TARGET), <u64>start)) return ref;
@@ -64,7 +64,7 @@ export function channel_new(kind: i32, capacity: i32, meta: i32, start: f64): i3
 }
 
 /** Gives the word to the receiver with the oldest offer. Results as for `push`. */
-function handOver(channel: i32, word: u64, pocket: i32): i32 {
+function handOver(channel: i32, word: u64, pendingAt: i32): i32 {
   while (!queue_closed(channel)) {
     const offer = oldestOffer(channel + RECV_OFFERS, 0);
     if (!offer) return WAIT;
@@ -75,14 +75,14 @@ function handOver(channel: i32, word: u64, pocket: i32): i32 {
       set64(box + BOXED_WORD, word);
       inline.always(disown(box));
     }
-    if (pocket) set64(pocket, 0);
+    if (pendingAt) set64(pendingAt, 0);
     if (inline.always(accept(offer, box ? <u64>box : word))) {
       wakeAccepted(channel + RECEIVERS);
       return DONE;
     }
-    if (pocket) set64(pocket, word);
+    if (pendingAt) set64(pendingAt, word);
     if (box) {
-      enterLimbo(box);
+      holdBlock(box);
       free();
     }
   }
@@ -104,9 +104,9 @@ function takeOver(channel: i32): u64 {
   return <u64>TOKEN_CLOSED;
 }
 
-export function sendWord(channel: i32, word: u64, pocket: i32): i32 {
-  if (!get(channel + CAPACITY)) return handOver(channel, word, pocket);
-  const result = push(channel, word, pocket);
+export function sendWord(channel: i32, word: u64, pendingAt: i32): i32 {
+  if (!get(channel + CAPACITY)) return handOver(channel, word, pendingAt);
+  const result = push(channel, word, pendingAt);
   if (result === DONE) wakeOne(channel + RECEIVERS);
   return result;
 }
@@ -135,10 +135,10 @@ export function channel_send(channel: i32, number: f64, token: i32): i32 {
     return DONE;
   }
   inline.always(disown(token));
-  set64(me + R_POCKET, <u64>token);
-  const result = sendWord(channel, <u64>token, me + R_POCKET);
-  if (get64(me + R_POCKET)) {
-    set64(me + R_POCKET, 0);
+  set64(me + R_PENDING_WORD, <u64>token);
+  const result = sendWord(channel, <u64>token, me + R_PENDING_WORD);
+  if (get64(me + R_PENDING_WORD)) {
+    set64(me + R_PENDING_WORD, 0);
     inline.always(own(token));
   }
   return result;

@@ -11,7 +11,8 @@
 //     producers from reading HEAD, TAIL_LIMIT remembers that bound from some earlier time. HEAD only grows, so a stale
 //     limit is too low, and it is refreshed before anyone is refused.
 //
-// A word's message belongs to a "pocket", a word that the producer's reaper would free, until its CAS.
+// Until the CAS that publishes it, a word with a message is also stored at `pendingAt`, where the producer's reaper
+// would find and free it.
 
 import {
   BATCH,
@@ -20,9 +21,9 @@ import {
   DONE,
   HEAD,
   HEAP_FULL,
+  JOB_QUEUE,
   JOBS_FINISHED,
   KIND,
-  MAILBOX,
   MOST_SLOTS,
   NEXT,
   R_RETIRING,
@@ -35,7 +36,7 @@ import {
 } from "../layout";
 import { cas, cas64, get, get64, highHalf, pair, read, read64, set, set64, write64 } from "../memory/access";
 import { protect, protects, retire, TAIL_HAZARDS } from "../memory/hazard";
-import { alloc, allocZeroed, enterLimbo, free, leaveLimbo } from "../memory/heap";
+import { alloc, allocZeroed, clearHeldBlock, free, holdBlock } from "../memory/heap";
 import { me } from "../memory/self";
 import { isBlock, isNumber, numberWord } from "../values/word";
 
@@ -64,7 +65,7 @@ function indexOf(head: u64): i32 {
   return highHalf(head) - <i32>get64(<i32>head + START);
 }
 
-/** An empty segment in limbo, or 0. */
+/** An empty segment, as the held block, or 0. */
 function newSegment(length: i32, start: u64): i32 {
   const segment = allocZeroed(slotAt(0, length));
   if (segment) {
@@ -79,7 +80,7 @@ export function setUpQueue(queue: i32, start: u64): bool {
   if (!segment) return false;
   set(queue + TAIL, segment);
   set64(queue + JOBS_FINISHED, start);
-  leaveLimbo();
+  clearHeldBlock();
   set64(queue + HEAD, pair(<i32>start, segment));
   return true;
 }
@@ -120,7 +121,7 @@ function roomAt(queue: i32, index: i32, wanted: i32): i32 {
   if (position + <u64>wanted <= read64(queue + TAIL_LIMIT)) return wanted;
   // A job takes up room until it is finished, not only while it is queued.
   const gone =
-    get(queue + KIND) === MAILBOX ? <i32>read64(queue + JOBS_FINISHED) : highHalf(read64(queue + HEAD));
+    get(queue + KIND) === JOB_QUEUE ? <i32>read64(queue + JOBS_FINISHED) : highHalf(read64(queue + HEAD));
   // If the slot is still empty, HEAD has not passed it, so the difference is right however long this thread paused.
   if (wordAtEnd(index)) return -1;
   const room = min(capacity - (<i32>position - gone), capacity);
@@ -128,17 +129,17 @@ function roomAt(queue: i32, index: i32, wanted: i32): i32 {
   return max(min(room, wanted), 0);
 }
 
-/** Links the segment in limbo behind `last`, or frees it. */
+/** Links the held segment behind `last`, or frees it. */
 function link(segment: i32): bool {
-  leaveLimbo();
+  clearHeldBlock();
   if (cas(last + NEXT, 0, segment)) return true;
-  enterLimbo(segment);
+  holdBlock(segment);
   free();
   return false;
 }
 
 /** The usual case of `push`, in which TAIL_HINT is right and TAIL_LIMIT shows room. It has no call and no loop. */
-export function pushAtHint(queue: i32, word: u64, pocket: i32): bool {
+export function pushAtHint(queue: i32, word: u64, pendingAt: i32): bool {
   const segment = read(queue + TAIL);
   if (!protects(headHazard(queue) + TAIL_HAZARDS, segment)) return false;
   const hint = get(queue + TAIL_HINT);
@@ -147,18 +148,18 @@ export function pushAtHint(queue: i32, word: u64, pocket: i32): bool {
   if (<u32>(index - 1) >= <u32>(get(segment + LENGTH) - 1)) return false;
   if (read64(slotAt(segment, index - 1)) <= <u64>TOKEN_CLOSED) return false;
   if (get(queue + CAPACITY) !== UNBOUNDED && start + <u64>index >= read64(queue + TAIL_LIMIT)) return false;
-  if (pocket) set64(pocket, 0);
+  if (pendingAt) set64(pendingAt, 0);
   if (cas64(slotAt(segment, index), 0, word)) {
     set(queue + TAIL_HINT, hint + 1);
     return true;
   }
-  if (pocket) set64(pocket, word);
+  if (pendingAt) set64(pendingAt, word);
   return false;
 }
 
-/** DONE, WAIT when at capacity, CLOSED or HEAP_FULL. `pocket` is 0 for a word with no message. */
-export function push(queue: i32, word: u64, pocket: i32): i32 {
-  if (inline.always(pushAtHint(queue, word, pocket))) return DONE;
+/** DONE, WAIT when at capacity, CLOSED or HEAP_FULL. `pendingAt` is 0 for a word with no message. */
+export function push(queue: i32, word: u64, pendingAt: i32): i32 {
+  if (inline.always(pushAtHint(queue, word, pendingAt))) return DONE;
   while (true) {
     const index = findEnd(queue);
     const segment = last;
@@ -166,12 +167,12 @@ export function push(queue: i32, word: u64, pocket: i32): i32 {
     if (!room) return WAIT;
     const length = get(segment + LENGTH);
     if (room > 0 && index < length) {
-      if (pocket) set64(pocket, 0);
+      if (pendingAt) set64(pendingAt, 0);
       if (cas64(slotAt(segment, index), 0, word)) {
         set(queue + TAIL_HINT, <i32>get64(segment + START) + index + 1);
         return DONE;
       }
-      if (pocket) set64(pocket, word);
+      if (pendingAt) set64(pendingAt, word);
     }
     const found = wordAtEnd(index);
     if (found === <u64>TOKEN_CLOSED) return CLOSED;
@@ -314,7 +315,7 @@ export function dismantleQueue(queue: i32): i32 {
     const word = index < get(segment + LENGTH) ? get64(slotAt(segment, index)) : 0;
     if (!word) {
       set64(queue + HEAD, pair(highHalf(head), get(segment + NEXT)));
-      enterLimbo(segment);
+      holdBlock(segment);
       free();
       continue;
     }

@@ -30,7 +30,7 @@ import {
   WAIT,
 } from "../layout";
 import { get, get64, set, set64, zero } from "../memory/access";
-import { enterLimbo, free } from "../memory/heap";
+import { free, holdBlock } from "../memory/heap";
 import { allocOwned, disown } from "../memory/ownership";
 import { random } from "../memory/self";
 import { isBlock, putWord } from "../values/word";
@@ -100,9 +100,9 @@ function tryCases(select: i32): i32 {
   for (let place = 0, count = get(select + SELECT_COUNT); place < count; place++) {
     const index = get(caseAt(select, place) + CASE_ORDER);
     const channel = caseChannel(select, index);
-    const pocket = caseWordAt(select, index);
+    const pendingAt = caseWordAt(select, index);
     if (caseSends(select, index)) {
-      const result = sendWord(channel, get64(pocket), pocket);
+      const result = sendWord(channel, get64(pendingAt), pendingAt);
       if (result === HEAP_FULL) return result;
       if (result === CLOSED) set64(select + SELECT_RESULT, <u64>TOKEN_CLOSED);
       if (result === DONE || result === CLOSED) return index;
@@ -167,7 +167,7 @@ export function settleSelect(select: i32, ticket: i32): i32 {
   inline.always(setSubject(ticket, 0));
   if (isBox) {
     set64(select + SELECT_RESULT, get64(<i32>word + BOXED_WORD));
-    enterLimbo(<i32>word);
+    holdBlock(<i32>word);
     free();
   } else if (word) set64(select + SELECT_RESULT, word);
   return index;

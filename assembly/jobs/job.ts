@@ -1,18 +1,18 @@
-// Jobs, for pools and actors: requests in a mailbox that run at most once, and whose caller always learns
+// Jobs, for pools and actors: requests in a job queue that run at most once, and whose caller always learns
 // what became of them, whoever is killed.
 //
 // A job's state is one word: serial (32) | runner's slot (11) | caller's slot (11) | flags and phase (10).
 //
 //   QUEUED -> RUNNING        by whoever claims it: a worker, or its caller in order to cancel it
 //   RUNNING -> the rest      by that runner, or by its reaper (LOST)
-//   LINKED                   set until the mailbox's head has passed the job
+//   LINKED                   set until the job queue's head has passed the job
 //   WANTED                   set until the caller, or its reaper, has no more use for the job
 //   ABORTED, KILLED          set by the caller, for the runner to see
 //   TIMED                    set by a caller that must be woken when the job starts, and not only when it ends
 //   WATCHED                  set by a caller that waits on the job's own list, rather than on R_REPLIES
 //   PAUSED                   set by a runner while the job can go on only if its caller reads from it
 //
-// A worker claims a job before it dequeues it, so at every moment the job is either in the mailbox or marked
+// A worker claims a job before it dequeues it, so at every moment the job is either in the job queue or marked
 // with its runner, and a kill cannot lose it. It is freed by whoever leaves it neither running, linked nor
 // wanted. The serial makes a claim on a recycled block fail. Jobs have pages of their own, so a reaper finds
 // a dead thread's jobs by walking those pages, and the fast paths keep no list.
@@ -34,9 +34,9 @@ import {
   JOB_KILLED,
   JOB_LINKED,
   JOB_LOST,
-  JOB_MAILBOX,
   JOB_PAUSED,
   JOB_PHASE,
+  JOB_QUEUE_OF,
   JOB_QUEUED,
   JOB_RESULT,
   JOB_RETURNED,
@@ -53,7 +53,7 @@ import {
   KIND,
   PAGE_BYTES,
   R_OUT,
-  R_POCKET,
+  R_PENDING_WORD,
   R_REPLIES,
   R_SERIAL,
   R_THREAD,
@@ -81,7 +81,7 @@ import {
   write64,
 } from "../memory/access";
 import { JOB_PAGE_HAZARD, protect, protects } from "../memory/hazard";
-import { allocIn, enterLimbo, free, JOB_CLASS, leaveLimbo } from "../memory/heap";
+import { allocIn, clearHeldBlock, free, holdBlock, JOB_CLASS } from "../memory/heap";
 import { nextBlock } from "../memory/listed";
 import { discard } from "../memory/ownership";
 import { idAt, me, mySlot, recordOf } from "../memory/self";
@@ -125,7 +125,7 @@ export function unlinkJob(job: i32): void {
 }
 
 /** The job; else WAIT (at capacity), CLOSED or HEAP_FULL. Takes the value in every case. */
-export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool, selector: i32): i32 {
+export function job_submit(queue: i32, number: f64, token: i32, wanted: bool, selector: i32): i32 {
   const job = allocIn(JOB_CLASS);
   if (!job) {
     if (token >= HEAP) discard(token);
@@ -134,22 +134,22 @@ export function job_submit(mailbox: i32, number: f64, token: i32, wanted: bool, 
   set(job + KIND, JOB);
   set64(job + JOB_INPUT, 0);
   set64(job + JOB_RESULT, 0);
-  set(job + JOB_MAILBOX, mailbox);
+  set(job + JOB_QUEUE_OF, queue);
   set(job + JOB_DEAD_RUNNER, 0);
   set(job + JOB_SELECTOR, selector);
-  leaveLimbo();
-  set64(me + R_POCKET, <u64>job);
+  clearHeldBlock();
+  set64(me + R_PENDING_WORD, <u64>job);
   inline.always(putWord(job + JOB_INPUT, number, token));
   const serial = get(me + R_SERIAL);
   const flags = JOB_QUEUED | JOB_LINKED | (wanted ? JOB_WANTED : 0);
   write64(job + JOB_STATE, pair(serial, (mySlot() << CALLER_SHIFT) | flags));
   write(me + R_SERIAL, serial + 1);
-  const result = push(mailbox, <u64>job, me + R_POCKET);
+  const result = push(queue, <u64>job, me + R_PENDING_WORD);
   if (result === DONE) {
-    wakeOne(mailbox + RECEIVERS);
+    wakeOne(queue + RECEIVERS);
     return job;
   }
-  shedWord(me + R_POCKET);
+  shedWord(me + R_PENDING_WORD);
   return result;
 }
 
@@ -178,41 +178,41 @@ function claim(job: i32, state: u64): bool {
   if (phaseOf(state) !== JOB_QUEUED) return false;
   const running = (state + <u64>(JOB_RUNNING - JOB_QUEUED)) | ((<u64>mySlot()) << (<u64>RUNNER_SHIFT));
   if (!cas64(job + JOB_STATE, state, running)) return false;
-  add64(get(job + JOB_MAILBOX) + JOBS_STARTED, 1);
+  add64(get(job + JOB_QUEUE_OF) + JOBS_STARTED, 1);
   return true;
 }
 
 /** Dequeues the jobs at the front that are claimed already, and if `taking`, claims and gives the next. */
-function passClaimed(mailbox: i32, taking: bool): i32 {
+function passClaimed(queue: i32, taking: bool): i32 {
   while (true) {
-    const job = <i32>peek(mailbox);
+    const job = <i32>peek(queue);
     if (job <= TOKEN_CLOSED) return job ? CLOSED : WAIT;
     if (!protects(JOB_PAGE_HAZARD, job & -PAGE_BYTES)) protect(JOB_PAGE_HAZARD, job & -PAGE_BYTES);
     // While the head stands, the job is linked: first that makes its page safe, then its state its own.
-    if (read64(mailbox + HEAD) !== peeked) continue;
+    if (read64(queue + HEAD) !== peeked) continue;
     const state = read64(job + JOB_STATE);
-    if (read64(mailbox + HEAD) !== peeked) continue;
+    if (read64(queue + HEAD) !== peeked) continue;
     if (!taking && phaseOf(state) === JOB_QUEUED) return WAIT;
     const mine = claim(job, state);
     if (!mine && phaseOf(state) === JOB_QUEUED) continue;
-    if (inline.always(advance(mailbox, 1))) inline.always(unlinkJob(job));
+    if (inline.always(advance(queue, 1))) inline.always(unlinkJob(job));
     if (!mine) continue;
     if (<i32>state & JOB_TIMED) wakeCaller(job, state);
     return job;
   }
 }
 
-/** The oldest job, which the caller must finish while it holds the mailbox; else WAIT or CLOSED. */
-export function job_take(mailbox: i32): i32 {
-  return passClaimed(mailbox, true);
+/** The oldest job, which the caller must finish while it holds the job queue; else WAIT or CLOSED. */
+export function job_take(queue: i32): i32 {
+  return passClaimed(queue, true);
 }
 
 function settle(job: i32, phase: i32): i32 {
-  const mailbox = get(job + JOB_MAILBOX);
+  const queue = get(job + JOB_QUEUE_OF);
   shedWord(job + JOB_INPUT);
   // Counted first, so that a caller who sees the result also finds the room that it leaves.
-  if (phase !== JOB_RETURNED) add64(mailbox + JOBS_FAILED, 1);
-  add64(mailbox + JOBS_FINISHED, 1);
+  if (phase !== JOB_RETURNED) add64(queue + JOBS_FAILED, 1);
+  add64(queue + JOBS_FINISHED, 1);
   const before = inline.always(change(job, phase - JOB_RUNNING));
   if (<i32>before & JOB_WANTED) inline.always(wakeCaller(job, before));
   return <i32>before;
@@ -242,7 +242,7 @@ export function job_collect(job: i32): f64 {
   }
   const result = get64(job + JOB_RESULT);
   set(job + JOB_STATE, 0);
-  enterLimbo(job);
+  holdBlock(job);
   free();
   return reinterpret<f64>(~result);
 }
@@ -255,7 +255,7 @@ export function job_abort(job: i32, kill: bool): i32 {
     if (claim(job, state)) {
       settle(job, JOB_CANCELLED);
       // It has given its room back, so it must not wait for a worker to free it.
-      passClaimed(get(job + JOB_MAILBOX), false);
+      passClaimed(get(job + JOB_QUEUE_OF), false);
       return 0;
     }
     if (phaseOf(state) === JOB_QUEUED) continue;

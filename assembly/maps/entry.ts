@@ -7,13 +7,13 @@
 // - A key's new entry is linked only once its old one is unlinked. So a key has at most one entry in the list.
 // - The totals are adjusted straight after the CAS, with no call or loop in between at which an engine could stop
 //   the thread. Adjustments can arrive out of order, so the totals are exact only while nobody writes.
-// - A value on its way into an entry is *pending*, and is recorded in R_POCKET. One on its way out is recorded in
+// - A value on its way into an entry is *pending*, and is recorded in R_PENDING_WORD. One on its way out is recorded in
 //   R_RETIRING. If the thread dies, its reaper finds them there.
 
-import { DONE, HEAP_FULL, R_POCKET, R_RETIRING } from "../layout";
+import { DONE, HEAP_FULL, R_PENDING_WORD, R_RETIRING } from "../layout";
 import { add, add64, cas64, get, get64, highHalf, read, read64, set, set64 } from "../memory/access";
 import { protect, protects, retireProtected, VALUE_HAZARD } from "../memory/hazard";
-import { alloc, enterLimbo, free, leaveLimbo, roundedBytes } from "../memory/heap";
+import { alloc, clearHeldBlock, free, holdBlock, roundedBytes } from "../memory/heap";
 import { me } from "../memory/self";
 import { isBlock, isNumber, shedWord } from "../values/word";
 import { noteExpiry } from "./expiry";
@@ -72,7 +72,7 @@ function shareOf(map: i32, size: i32, word: u64): u64 {
 
 /** Whether the key, with the pending value, would by itself be more than the cache may hold. */
 export function isOversized(map: i32): bool {
-  return bytesIn(shareOf(map, newEntryBytes(), get64(me + R_POCKET))) > get(map + MAP_MAX_BYTES);
+  return bytesIn(shareOf(map, newEntryBytes(), get64(me + R_PENDING_WORD))) > get(map + MAP_MAX_BYTES);
 }
 
 /** Lets the block of `found` be freed. */
@@ -99,9 +99,9 @@ function exchange(map: i32, after: u64): bool {
   const placeholders = <i32>isPlaceholder(after) - <i32>isPlaceholder(before);
   const retiring = isBlock(before) ? <i32>before | VALUE_HAZARD : 0;
   const expiry = expiryOf(after);
-  set64(me + R_POCKET, 0);
+  set64(me + R_PENDING_WORD, 0);
   if (!cas64(entry + ENTRY_VALUE, before, after)) {
-    set64(me + R_POCKET, after);
+    set64(me + R_PENDING_WORD, after);
     return false;
   }
   set(me + R_RETIRING, retiring);
@@ -171,21 +171,21 @@ export function removeAndUnlink(map: i32): bool {
 }
 
 function insert(map: i32): i32 {
-  const word = get64(me + R_POCKET);
+  const word = get64(me + R_PENDING_WORD);
   const share = shareOf(map, newEntryBytes(), word);
   const expiry = expiryOf(word);
-  // Moving the cursor can free a block, which uses R_LIMBO. So the entry is made after the search, for one try.
+  // Moving the cursor can free a block, which uses R_HELD_BLOCK. So the entry is made after the search, for one try.
   const entry = alloc(newEntryBytes());
   if (!entry) return HEAP_FULL;
   set(entry + NODE_ORDER, <i32>keyOrder);
   set64(entry + ENTRY_VALUE, word);
   set(entry + ENTRY_CREDIT, 0);
   copyKeyTo(entry);
-  leaveLimbo();
-  set64(me + R_POCKET, 0);
+  clearHeldBlock();
+  set64(me + R_PENDING_WORD, 0);
   if (!inline.always(linkBeforeCursor(entry))) {
-    set64(me + R_POCKET, word);
-    enterLimbo(entry);
+    set64(me + R_PENDING_WORD, word);
+    holdBlock(entry);
     free();
     return CHANGED;
   }
@@ -204,7 +204,7 @@ function insert(map: i32): i32 {
 export function commit(map: i32): i32 {
   if (!found) return insert(map);
   written = current;
-  const after = get64(me + R_POCKET);
+  const after = get64(me + R_PENDING_WORD);
   // One number in place of another changes no total, and leaves nothing to free.
   if (isNumber(found) && isNumber(after)) return cas64(current + ENTRY_VALUE, found, after) ? DONE : CHANGED;
   return exchange(map, after) ? DONE : CHANGED;
@@ -217,7 +217,7 @@ export function shedEntries(map: i32): bool {
     if (isEntry(link) && shedWord(link + ENTRY_VALUE)) return true;
     set(head + NODE_LINK, linkAfter(nodeOf(link)));
     if (link & TO_SENTINEL) continue;
-    enterLimbo(link);
+    holdBlock(link);
     free();
   }
   return false;

@@ -5,7 +5,7 @@
 // write or a removal replaces it like any word. The result is stored only by a CAS on the placeholder, so it never
 // overwrites what happened meanwhile. The placeholder of a computation that has ended is replaced by the next to ask.
 
-import { DONE, FETCH_CLAIM, HEAP_FULL, KIND, R_POCKET, REF_TARGET } from "../layout";
+import { DONE, FETCH_CLAIM, HEAP_FULL, KIND, R_PENDING_WORD, REF_TARGET } from "../layout";
 import { get } from "../memory/access";
 import { discard } from "../memory/ownership";
 import { me } from "../memory/self";
@@ -24,12 +24,12 @@ function startComputing(map: i32): i32 {
   const placeholder = fetch_follow(claim);
   let result = HEAP_FULL;
   if (placeholder) {
-    inline.always(putWord(me + R_POCKET, 0, placeholder));
+    inline.always(putWord(me + R_PENDING_WORD, 0, placeholder));
     preparePending(map, 0);
     result = commit(map);
   }
   if (result === DONE) return claim;
-  shedWord(me + R_POCKET);
+  shedWord(me + R_PENDING_WORD);
   discard(claim);
   return result;
 }

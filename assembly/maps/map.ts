@@ -8,7 +8,7 @@
 // A read gives a number, or NaN with a token or ABSENT in R_OUT. A message stays in the map, and is valid until
 // `map_release` or the thread's next operation on any map.
 
-import { DONE, HEAP_FULL, MAP, OVER_LIMIT, R_OUT, R_POCKET, REF_TARGET, TOKEN_NAN } from "../layout";
+import { DONE, HEAP_FULL, MAP, OVER_LIMIT, R_OUT, R_PENDING_WORD, REF_TARGET, TOKEN_NAN } from "../layout";
 import { get, read64, set, set64 } from "../memory/access";
 import { object_new } from "../memory/ownership";
 import { me } from "../memory/self";
@@ -119,8 +119,8 @@ export function map_release(): void {
 
 /** Ends a write, and frees a value that was not stored. */
 export function finishWrite(map: i32, result: i32, now: f64): i32 {
-  if (result !== DONE) shedWord(me + R_POCKET);
-  set64(me + R_POCKET, 0);
+  if (result !== DONE) shedWord(me + R_PENDING_WORD);
+  set64(me + R_PENDING_WORD, 0);
   if (result === DONE && isCache(map)) enforceBounds(map, <u64>now);
   inline.always(release());
   return result;
@@ -128,7 +128,7 @@ export function finishWrite(map: i32, result: i32, now: f64): i32 {
 
 /** Makes a value pending, ready for the key's entry. DONE, or else HEAP_FULL or OVER_LIMIT. */
 export function beginWrite(map: i32, number: f64, token: i32, expiry: f64): i32 {
-  inline.always(putWord(me + R_POCKET, number, token));
+  inline.always(putWord(me + R_PENDING_WORD, number, token));
   if ((token || expiry) && !preparePending(map, <u64>expiry)) return HEAP_FULL;
   return isCache(map) && isOversized(map) ? OVER_LIMIT : DONE;
 }

@@ -10,7 +10,7 @@
 // then, and for ever if that thread dies, searches start from an earlier bucket and find the same entries.
 
 import { cas, get, read, set, write } from "../memory/access";
-import { allocZeroed, enterLimbo, free, leaveLimbo } from "../memory/heap";
+import { allocZeroed, clearHeldBlock, free, holdBlock } from "../memory/heap";
 import { LEVEL_COUNT, MAP_BUCKETS, MAP_HEAD, MAP_LEVELS, NODE_ORDER, SENTINEL_BYTES } from "./layout";
 import { advance, current, currentOrder, isEntry, linkBeforeCursor, seekFrom, TO_SENTINEL } from "./list";
 
@@ -77,9 +77,9 @@ function provide(at: i32, bytes: i32): bool {
   if (read(at)) return true;
   const block = allocZeroed(bytes);
   if (!block) return false;
-  leaveLimbo();
+  clearHeldBlock();
   if (!cas(at, 0, block)) {
-    enterLimbo(block);
+    holdBlock(block);
     free();
   }
   return true;
@@ -106,7 +106,7 @@ function freeAt(at: i32): void {
   const block = get(at);
   if (!block) return;
   set(at, 0);
-  enterLimbo(block);
+  holdBlock(block);
   free();
 }
 

@@ -9,9 +9,9 @@
 // Addresses are reused, so each block is also given a stamp that is unique in its map. The *version* of a word is
 // that stamp, or else the word itself: equal versions mean equal values.
 
-import { EXPIRING, KIND, MESSAGE_REFS, R_POCKET, REF } from "../layout";
+import { EXPIRING, KIND, MESSAGE_REFS, R_PENDING_WORD, REF } from "../layout";
 import { add64, get, get64, set, set64 } from "../memory/access";
-import { alloc, blockBytes, leaveLimbo, roundedBytes } from "../memory/heap";
+import { alloc, blockBytes, clearHeldBlock, roundedBytes } from "../memory/heap";
 import { me } from "../memory/self";
 import { isBlock } from "../values/word";
 import { EXPIRING_AT, EXPIRING_BYTES, EXPIRING_WORD, MAP_STAMP, VALUE_STAMP } from "./layout";
@@ -61,11 +61,11 @@ export function preparePending(map: i32, expiry: u64): bool {
     if (!block) return false;
     set(block + KIND, EXPIRING);
     set64(block + EXPIRING_AT, expiry);
-    set64(block + EXPIRING_WORD, get64(me + R_POCKET));
-    leaveLimbo();
-    set64(me + R_POCKET, <u64>block);
+    set64(block + EXPIRING_WORD, get64(me + R_PENDING_WORD));
+    clearHeldBlock();
+    set64(me + R_PENDING_WORD, <u64>block);
   }
-  const word = get64(me + R_POCKET);
+  const word = get64(me + R_PENDING_WORD);
   if (isBlock(word)) set64(<i32>word + VALUE_STAMP, add64(map + MAP_STAMP, 1));
   return true;
 }

@@ -1,5 +1,6 @@
-// Sets of pages, as a bit a page under a summary with a bit a word. The summary is a hint: a thread that
-// stops halfway can leave a word unannounced, so a search that must not miss passes `thorough`.
+// Sets of pages. A set has one bit for each page, and a summary with one bit for each word of those, which lets a search
+// skip empty words. The summary is only a hint, since a thread can stop between adding a page and announcing its word.
+// So a search that must not miss anything passes `thorough`, and ignores the summary.
 
 import { BITSET_BYTES, BITSETS, G_PAGE_END, MAX_PAGES } from "../layout";
 import { bit, clear64, lowestBit, or64, read, read64 } from "./access";

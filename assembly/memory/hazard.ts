@@ -1,13 +1,16 @@
-// Hazard pointers (Michael, 2004) with the hand-over of "pass the buck" (Herlihy, Luchangco and Moir):
-// a block that some thread still protects is left to that thread, by setting OWED in its hazard, and is
-// retired again when that hazard changes. So there are no lists of retired blocks.
+// Hazard pointers (Michael, 2004). A thread that is about to read a block names it in one of its hazards, and a block
+// that has been unlinked is *retired*: it is freed only once no hazard names it.
 //
-// A hazard stays set between calls, which makes protecting the same block again a plain load. An idle
-// thread therefore keeps at most one block a hazard from being freed.
+// There are no lists of retired blocks. As in "pass the buck" (Herlihy, Luchangco and Moir), a block that some thread
+// still protects is handed to that thread, by setting OWED in its hazard. That thread retires it again when it next
+// changes the hazard.
+//
+// A hazard stays set between calls, so that protecting the same block again costs only a plain load. The price is that
+// each hazard of an idle thread can keep one block from being freed.
 
 import { G_SLOT_HIGH, PAGE_BITS, R_HAZARDS, R_RETIRING } from "../layout";
 import { cas, get, read, set, swap } from "./access";
-import { enterLimbo, free } from "./heap";
+import { free, holdBlock } from "./heap";
 import { holdRun, returnRun } from "./pages";
 import { me, recordOf } from "./self";
 import { scrap } from "./trash";
@@ -69,7 +72,7 @@ export function retire(): void {
   }
   set(me + R_RETIRING, 0);
   if (twin) {
-    enterLimbo(block);
+    holdBlock(block);
     free();
   } else if (hazard === CELL_HAZARD || hazard === VALUE_HAZARD) {
     scrap(block);

@@ -1,18 +1,20 @@
-// The allocator: lock-free, with size classes and per-thread caches after mimalloc, but no thread owns a
-// page, so a stopped thread strands no more than its caches.
+// The allocator. It is lock-free, and has size classes and a cache for each thread, as mimalloc does. Unlike there, no
+// thread owns a page, so a thread that stops keeps only the blocks in its caches from the others.
 //
 // A page's state is one word: its class in the top 4 bits, then
 //   a size class   a bit for each free block, numbered by the 64-byte unit where the block starts
 //   RUN            the length of the run that starts here
 //   0              nothing: the page is free, or inside a run
-// A thread takes all of a page's free blocks in one CAS, and collects the blocks it frees until one belongs
-// to another page. Whoever returns a page's last block frees the page, for any size.
-// Bitset c hints at the pages of class c that have free blocks.
+//
+// To allocate, a thread takes all of a page's free blocks into its cache with one CAS. It also collects the blocks that
+// it frees, and gives them back together when the next one belongs to another page. Whoever gives back a page's last
+// block frees the page, which can then serve any size. Each class has a bitset of the pages that may have free blocks.
 //
 // The pages below G_FIRST_PAGE are the reserve. A thread allocates there only when the rest is full and it has
 // been allowed to, which the bindings do while they start or end a thread, or record a failure.
 //
-// R_LIMBO is a block that is allocated but not yet linked anywhere, or unlinked but not yet freed.
+// A block that is allocated but not yet linked anywhere, or unlinked but not yet freed, is the thread's *held block*.
+// It is recorded in R_HELD_BLOCK, so that the reaper can free it if the thread is killed.
 
 import {
   CACHE_BITS,
@@ -29,7 +31,7 @@ import {
   PAGE_BYTES,
   PAGE_TABLE,
   R_CACHES,
-  R_LIMBO,
+  R_HELD_BLOCK,
   R_REFUSED_BYTES,
   R_RESERVE_PAGES,
   R_RETIRING,
@@ -213,7 +215,7 @@ export function heap_refused(): i32 {
   return get(me + R_REFUSED_BYTES);
 }
 
-/** The quick search trusts hints, and misses what is in the caller's own caches. The second misses nothing. */
+/** Tries a quick search, which trusts the bitsets' summaries. If that fails, it empties the caches and searches all. */
 function refillSomehow(sizeClass: i32): bool {
   if (refill(sizeClass, get(G_FIRST_PAGE), false)) return true;
   flushCaches();
@@ -222,7 +224,7 @@ function refillSomehow(sizeClass: i32): bool {
   return false;
 }
 
-/** A block of a size class, in limbo, or 0. */
+/** A block of a size class, which becomes the held block; or 0. */
 export function allocIn(sizeClass: i32): i32 {
   const cache = cacheOf(me, sizeClass);
   if (!get64(cache + TAKEN) && !refillSomehow(sizeClass)) return 0;
@@ -234,7 +236,7 @@ export function allocIn(sizeClass: i32): i32 {
     inline.always(markAllocated(block, bytes));
   }
   set64(cache + TAKEN, blocks & (blocks - 1));
-  set(me + R_LIMBO, block);
+  set(me + R_HELD_BLOCK, block);
   return block;
 }
 
@@ -242,7 +244,7 @@ function pagesFor(bytes: i32): i32 {
   return (bytes + PAGE_BYTES - 1) >>> PAGE_BITS;
 }
 
-/** At least `bytes`, aligned to 64 and in limbo, or 0. */
+/** A block of at least `bytes`, aligned to 64, which becomes the held block; or 0. */
 export function alloc(bytes: i32): i32 {
   if (<u32>bytes <= <u32>LARGEST_BLOCK) return allocIn(get(CLASS_OF_UNITS + (((bytes + 63) >> 6) << 2)));
   if (bytes < 0) return 0;
@@ -262,7 +264,7 @@ export function alloc(bytes: i32): i32 {
   }
   set(me + R_RUN_PAGES, 0);
   write64(stateAt(page), stateOf(RUN, <u64>count));
-  set(me + R_LIMBO, page << PAGE_BITS);
+  set(me + R_HELD_BLOCK, page << PAGE_BITS);
   return page << PAGE_BITS;
 }
 
@@ -285,25 +287,25 @@ export function allocZeroed(bytes: i32): i32 {
   return block;
 }
 
-/** The caller is about to link the block in limbo somewhere. */
-export function leaveLimbo(): void {
-  set(me + R_LIMBO, 0);
+/** The caller is about to link the held block somewhere. */
+export function clearHeldBlock(): void {
+  set(me + R_HELD_BLOCK, 0);
 }
 
-export function enterLimbo(block: i32): void {
-  set(me + R_LIMBO, block);
+export function holdBlock(block: i32): void {
+  set(me + R_HELD_BLOCK, block);
 }
 
-/** Frees the block in limbo. */
+/** Frees the held block. */
 export function free(): void {
-  const block = get(me + R_LIMBO);
+  const block = get(me + R_HELD_BLOCK);
   const page = block >> PAGE_BITS;
   const state = read64(stateAt(page));
   const sizeClass = <i32>(state >> 60);
   if (CHECKING) checkAllocated(block);
   if (sizeClass === RUN) {
     if (CHECKING) inline.always(markFree(block, (<i32>state) << PAGE_BITS, false));
-    leaveLimbo();
+    clearHeldBlock();
     write64(stateAt(page), 0);
     holdRun(page, <i32>state);
     returnRun();
@@ -315,7 +317,7 @@ export function free(): void {
     set(cache + FREED_PAGE, page);
   }
   if (CHECKING) inline.always(markFree(block, unitsOf(sizeClass) << 6, sizeClass >= LISTED_CLASS));
-  leaveLimbo();
+  clearHeldBlock();
   set64(cache + FREED, get64(cache + FREED) | bit(block >> 6));
 }
 

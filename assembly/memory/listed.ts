@@ -1,6 +1,9 @@
-// Threads, locks and semaphores live on pages of their own class, where a count above zero marks a live
-// object. Protecting the page is then enough to take a reference to an object that one holds none to,
-// and walking the page table lists them all. No fast path pays for being found.
+// *Listed* objects are those that must be found without a reference: threads, locks and semaphores, which reapers and
+// dumps look for. They live on pages of their own size class, so walking the page table finds them all, and making or
+// using one costs nothing extra.
+//
+// On such a page, a count above zero marks a live object. So once a hazard pointer protects the page, it is safe to
+// read any block's count, and to take a reference by raising a count that is not zero.
 
 import { G_PAGE_HIGH, HEAP, HEAP_FULL, PAGE_BITS, PAGE_BYTES, R_VISITING, REFS } from "../layout";
 import { cas, read, set } from "./access";

@@ -4,7 +4,7 @@
 import { BACK, FLAGS, KIND, META, NEXT, R_OWNED, REF, REF_TARGET, REFS, THREAD } from "../layout";
 import { add, get, set, write, zero } from "./access";
 import { CHECKING, markWithKind } from "./checking";
-import { alloc, allocIn, allocZeroed, LISTED_CLASS, leaveLimbo } from "./heap";
+import { alloc, allocIn, allocZeroed, clearHeldBlock, LISTED_CLASS } from "./heap";
 import { me } from "./self";
 import { scrap } from "./trash";
 
@@ -31,7 +31,7 @@ export function allocOwned(kind: i32, bytes: i32): i32 {
   if (CHECKING) inline.always(markWithKind(block));
   set(block + 12, 0);
   set(block + 16, 0);
-  leaveLimbo();
+  clearHeldBlock();
   inline.always(own(block));
   return block;
 }
@@ -65,7 +65,7 @@ export function object_new(kind: i32, bytes: i32, flags: i32, meta: i32): i32 {
   set(object + KIND, kind);
   if (CHECKING) inline.always(markWithKind(object));
   set(object + FLAGS, flags);
-  leaveLimbo();
+  clearHeldBlock();
   if (meta) inline.always(disown(meta));
   set(object + META, meta);
   // The count goes last: from then on, a walk of the heap may find a listed object.

@@ -1,6 +1,8 @@
-// Runs of 4 KiB pages, first fit from the low end, so that memory already touched is used again.
-// A page is free when its bit is set in bitset 0; neighbours need no merging.
-// R_RUN and R_RUN_PAGES name the pages that a thread has while it claims or returns a run word by word.
+// Allocating runs of adjacent 4 KiB pages. The search is first fit from the low end, so that memory which has already
+// been touched is used again. A page is free when its bit is set in bitset 0, so free neighbours need no merging.
+//
+// A long run spans several words of the bitset, and is claimed or returned one word at a time. Meanwhile R_RUN and
+// R_RUN_PAGES record the pages that the thread has, so that its reaper can return them.
 
 import { G_FIRST_PAGE, G_PAGE_HIGH, PAGE_BITS, R_RUN, R_RUN_PAGES } from "../layout";
 import { bit, cas64, get, lowestBit, or64, raise, read64, set } from "./access";

@@ -1,9 +1,9 @@
 // Who is calling. Globals belong to an instance, and an instance to a thread.
 //
 // A thread can be killed at any instruction, so whatever it holds is written down in its record, where its
-// reaper finds it. One rule keeps that safe: strike a thing out just before giving it away, and write it
-// down just after getting it. A kill between the two steps leaks that one thing, and never frees it twice.
-// Engines stop a thread only at calls and loops, so the two steps have neither between them.
+// reaper finds it. One rule keeps that safe: erase the entry just before giving a thing away, and write the entry
+// just after getting it. A kill between the two steps leaks that one thing, and never frees it twice. Engines stop
+// a thread only at calls and loops, so there is neither between the two steps: that is what `inline.always` is for.
 
 import { R_ID, R_RANDOM, RECORD_BYTES, RECORDS, SLOT_MASK } from "../layout";
 import { get, read64, set } from "./access";

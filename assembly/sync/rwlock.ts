@@ -26,7 +26,7 @@ import {
   WORD,
 } from "../layout";
 import { bit, cas, clear64, get, or, or64, read, read64, write } from "../memory/access";
-import { allocZeroed, leaveLimbo } from "../memory/heap";
+import { allocZeroed, clearHeldBlock } from "../memory/heap";
 import { discard, object_new } from "../memory/ownership";
 import { myId, mySlot } from "../memory/self";
 import { endTurn, mayPass, reserveTurn, STARVING, turn_leave } from "../waiting/fairness";
@@ -49,7 +49,7 @@ export function rwlock_new(flags: i32, meta: i32): i32 {
     discard(ref);
     return 0;
   }
-  leaveLimbo();
+  clearHeldBlock();
   write(get(ref + REF_TARGET) + LOCK_READERS, readers);
   return ref;
 }

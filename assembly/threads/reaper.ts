@@ -15,16 +15,16 @@ import {
   LOCK,
   NEXT,
   R_FREE_TICKETS,
+  R_HELD_BLOCK,
   R_ID,
   R_IDLE_LIST,
   R_IDLE_ON,
-  R_LIMBO,
+  R_LAUNCHER,
   R_OWNED,
-  R_POCKET,
+  R_PENDING_WORD,
   R_RESERVE_PAGES,
   R_RETIRING,
   R_SLEEPING_ON,
-  R_SPONSOR,
   R_STATUS,
   R_THREAD,
   R_TICKETS,
@@ -71,16 +71,16 @@ import { thread_flag } from "./thread";
 
 /** The id of a reaper that has none. */
 const STRANGER = -1;
-/** In R_SPONSOR: the sponsor ended before the thread was launched. */
+/** In R_LAUNCHER: the launcher ended before the thread was launched. */
 const CALLED_OFF = -1;
 
 /** Finishes the step that the thread was in. Freeing uses these same words, so each waits its turn. */
 function finishStep(): void {
   returnRun();
-  // Only a page is ever retired while a block is in limbo, and retiring a page leaves limbo alone.
+  // Only a page is ever retired while a block is held, and retiring a page leaves R_HELD_BLOCK alone.
   if (get(me + R_RETIRING)) retire();
-  if (get(me + R_LIMBO)) free();
-  shedWord(me + R_POCKET);
+  if (get(me + R_HELD_BLOCK)) free();
+  shedWord(me + R_PENDING_WORD);
   endVisit();
   sweep();
 }
@@ -170,14 +170,14 @@ function reap(id: i32, reaper: i32, instead: i32, keepMemory: bool): void {
     if (dependent === record) continue;
     // Read first: once it is called off, another may reap it and the slot may go to a live thread.
     const its = read64(dependent + R_ID);
-    if (read(dependent + R_SPONSOR) === id) cas(dependent + R_SPONSOR, id, CALLED_OFF);
+    if (read(dependent + R_LAUNCHER) === id) cas(dependent + R_LAUNCHER, id, CALLED_OFF);
     // Whoever called it off may have been killed since.
-    const calledOff = read(dependent + R_SPONSOR) === CALLED_OFF;
+    const calledOff = read(dependent + R_LAUNCHER) === CALLED_OFF;
     if (its && (calledOff || highHalf(its) === id)) reap(<i32>its, reaper, id, false);
   }
   become(id);
   cleanUp(id !== reaper, keepMemory);
-  write(record + R_SPONSOR, 0);
+  write(record + R_LAUNCHER, 0);
   write64(record + R_ID, keepMemory ? <u64>id : 0);
 }
 
@@ -199,12 +199,12 @@ export function thread_end(id: i32): void {
   reapAs(myId, id, true);
 }
 
-/** The reserved thread will be started, whatever becomes of its sponsor. False if it is too late. */
-export function thread_launched(id: i32, sponsor: i32): bool {
+/** The reserved thread will be started, whatever becomes of its launcher. False if it is too late. */
+export function thread_launched(id: i32, launcher: i32): bool {
   const record = recordOf(id);
   if (idAt(record) !== id) return false;
-  if (!cas(record + R_SPONSOR, sponsor, 0) && read(record + R_SPONSOR)) return false;
-  // A reaper clears the sponsor too, just before it frees the slot.
+  if (!cas(record + R_LAUNCHER, launcher, 0) && read(record + R_LAUNCHER)) return false;
+  // A reaper clears the launcher too, just before it frees the slot.
   const word = read64(record + R_ID);
   return word === <u64>id || word === pair(id, id);
 }

@@ -42,7 +42,7 @@ import { shedClaim } from "../maps/computation";
 import { EXPIRING_WORD } from "../maps/layout";
 import { shedMap } from "../maps/map";
 import { get, set, write64 } from "../memory/access";
-import { enterLimbo, free } from "../memory/heap";
+import { free, holdBlock } from "../memory/heap";
 import { discard } from "../memory/ownership";
 import { me } from "../memory/self";
 import { scrap, shedBlock, shedObject } from "../memory/trash";
@@ -53,7 +53,7 @@ import { shedWord } from "../values/word";
 function freeChain(at: i32): void {
   for (let block = get(at); block; block = get(at)) {
     set(at, get(block + NEXT));
-    enterLimbo(block);
+    holdBlock(block);
     free();
   }
 }
@@ -104,7 +104,7 @@ export function sweep(): void {
   for (let block = get(me + R_TRASH); block; block = get(me + R_TRASH)) {
     if (shed(block)) continue;
     set(me + R_TRASH, get(block + NEXT));
-    enterLimbo(block);
+    holdBlock(block);
     free();
   }
 }

@@ -14,9 +14,9 @@ import {
   OVER_LIMIT,
   R_GENERATION,
   R_ID,
+  R_LAUNCHER,
   R_RANDOM,
   R_SERIAL,
-  R_SPONSOR,
   R_THREAD,
   REF_TARGET,
   REFS,
@@ -60,13 +60,13 @@ export function thread_reserve(service: bool): i32 {
     const id = ((read(record + R_GENERATION) & GENERATION_MASK) << SLOT_BITS) | slot;
     raise(G_SLOT_HIGH, slot + 1);
     if (!cas64(record + R_ID, 0, <u64>id)) continue;
-    write(record + R_SPONSOR, myId);
+    write(record + R_LAUNCHER, myId);
     // Another thread may have come and gone here since the generation was read.
     if (((add(record + R_GENERATION, 1) ^ (id >> SLOT_BITS)) & GENERATION_MASK) === 0) {
       set(record + R_RANDOM, id);
       return id;
     }
-    write(record + R_SPONSOR, 0);
+    write(record + R_LAUNCHER, 0);
     cas64(record + R_ID, <u64>id, 0);
     slot--;
   }

@@ -51,11 +51,11 @@ export function workers_mark(owner: i32, index: i32, state: i32): void {
 
 /**
  * Moves a slot between READY and IDLE. Busy workers that have room for more jobs leave them to an idle one, and
- * wait on the mailbox meanwhile. They enlist and then read the slots; this writes the slot and then wakes them.
+ * wait on the job queue meanwhile. They enlist and then read the slots; this writes the slot and then wakes them.
  */
-export function workers_mark_idle(owner: i32, index: i32, mailbox: i32, idle: bool): void {
+export function workers_mark_idle(owner: i32, index: i32, queue: i32, idle: bool): void {
   write64(slotAt(owner, index), pair(idle ? WORKER_IDLE : WORKER_READY, myId));
-  if (!idle && channel_has_message(mailbox)) wake_all(mailbox + RECEIVERS);
+  if (!idle && channel_has_message(queue)) wake_all(queue + RECEIVERS);
 }
 
 /** The object of the thread with that id, kept alive until the visit ends; 0 once it is being reaped. */
@@ -85,11 +85,11 @@ export function workers_count(owner: i32, states: i32): i32 {
 }
 
 /** Whether a job is queued, and the unfinished jobs outnumber the workers that are there or on their way. */
-export function workers_too_few(owner: i32, mailbox: i32): bool {
-  if (!channel_has_message(mailbox)) return false;
+export function workers_too_few(owner: i32, queue: i32): bool {
+  if (!channel_has_message(queue)) return false;
   // In this order, jobs that follow one another are never counted as if they were unfinished together.
-  const accepted = queue_accepted(mailbox);
-  const unfinished = accepted - <f64>read64(mailbox + JOBS_FINISHED);
+  const accepted = queue_accepted(queue);
+  const unfinished = accepted - <f64>read64(queue + JOBS_FINISHED);
   return unfinished > <f64>workers_count(owner, ~(WORKER_VACANT | WORKER_LEAVING));
 }
 

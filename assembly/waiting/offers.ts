@@ -31,7 +31,7 @@ import {
   write,
   write64,
 } from "../memory/access";
-import { allocZeroed, enterLimbo, leaveLimbo } from "../memory/heap";
+import { allocZeroed, clearHeldBlock, holdBlock } from "../memory/heap";
 import { me } from "../memory/self";
 import { isNumber } from "../values/word";
 import {
@@ -87,9 +87,9 @@ function ownQueue(side: i32): i32 {
   while (true) {
     const first = read(side);
     set(queue + NEXT, first);
-    leaveLimbo();
+    clearHeldBlock();
     if (cas(side, first, queue)) return queue;
-    enterLimbo(queue);
+    holdBlock(queue);
   }
 }
 

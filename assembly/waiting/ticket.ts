@@ -15,7 +15,7 @@
 
 import { FIRST_TICKETS, NEXT, R_FIRST_TICKETS, R_FREE_TICKETS, R_TICKETS } from "../layout";
 import { cas64, get, get64, highHalf, pair, read64, set, set64, write64 } from "../memory/access";
-import { allocZeroed, leaveLimbo } from "../memory/heap";
+import { allocZeroed, clearHeldBlock } from "../memory/heap";
 import { me } from "../memory/self";
 
 // A ticket takes 64 bytes. NEXT links all those of a slot, and offers.ts uses the bytes that are not named here.
@@ -34,7 +34,7 @@ const FIRST_KEY: u64 = (<u64>1) << 50;
 function addTicket(ticket: i32): void {
   set64(ticket + KEY, FIRST_KEY);
   set(ticket + NEXT, get(me + R_TICKETS));
-  leaveLimbo();
+  clearHeldBlock();
   set(me + R_TICKETS, ticket);
   returnTicket(ticket);
 }

@@ -9,7 +9,7 @@ import { layout } from "./engine/layout.mjs";
 
 const { BITSETS, BITSET_BYTES, CELL, DATA, HEAD, HEAP, JOB_STATE, LOCK_ABANDONED, PAGE_TABLE, R_NOTIFIED } =
   layout;
-const { R_BLOCK_COUNT, R_FIRST_TICKETS, R_HAZARDS, R_STATUS, R_OUT, R_OWNED, R_POCKET, R_SLEEPING_ON } =
+const { R_BLOCK_COUNT, R_FIRST_TICKETS, R_HAZARDS, R_STATUS, R_OUT, R_OWNED, R_PENDING_WORD, R_SLEEPING_ON } =
   layout;
 const { R_WATCHING, RECEIVERS, RECORD_BYTES, RECORDS, REFS, SENDERS, TURN_RESERVATION, WAITERS, WORD } =
   layout;
@@ -479,11 +479,11 @@ export const planted = [
     /thread_reap/,
   ),
   bug(
-    "a reaper that forgets the pocket",
+    "a reaper that forgets the pending word",
     "kill: a sender",
     /leak/,
     "load",
-    inRecord(R_POCKET),
+    inRecord(R_PENDING_WORD),
     /thread_reap/,
   ),
   bug(
@@ -589,7 +589,7 @@ export const planted = [
     "kill: inserting into a map",
     /leak/,
     "load",
-    inRecord(R_POCKET),
+    inRecord(R_PENDING_WORD),
     /thread_reap/,
   ),
   bug(

@@ -5,7 +5,7 @@ import { rejectQueued } from "../jobs/runner.js";
 import { Submitter } from "../jobs/submitter.js";
 import type { HostedActor } from "../pools/shared.js";
 import { currentWorker } from "../pools/worker.js";
-import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginAsync, waitAsync } from "../runtime/async-wait.js";
 import { beginSync } from "../runtime/blocking.js";
 import { checkArray } from "../runtime/check.js";
 import { ClosedError, DeadlockError } from "../runtime/errors.js";
@@ -96,7 +96,7 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
   /** Waits for its end, and gives the body's last result. */
   async join(options?: AsyncWaitOptions): Promise<Result> {
     const limits = beginAsync(options);
-    return resultLater(this, () => later(this.$endWait(), limits)) as Promise<Result>;
+    return resultLater(this, () => waitAsync(this.$endWait(), limits)) as Promise<Result>;
   }
 
   joinSync(options?: WaitOptions): Result {

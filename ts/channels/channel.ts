@@ -1,7 +1,7 @@
 import * as L from "../../assembly/layout.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
 import { stillLive } from "../objects/create.js";
-import { beginAsync, hasWaiters, later } from "../runtime/async-wait.js";
+import { beginAsync, hasWaiters, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
@@ -72,7 +72,7 @@ export class Channel<T = unknown> extends Named {
       const limits = beginAsync(options);
       const token = tokenOf(value);
       if (!hasWaiters(sendersOf(this.$at)) && this.$sendNow(value, token)) return ready(undefined);
-      return later(sendWait(this, this.$at, value, token), limits);
+      return waitAsync(sendWait(this, this.$at, value, token), limits);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -100,7 +100,7 @@ export class Channel<T = unknown> extends Named {
     const limits = beginAsync(options);
     const batch = new Batch(this, values);
     try {
-      await later(batch.wait(), limits);
+      await waitAsync(batch.wait(), limits);
     } catch (error) {
       throw batch.explain(error, limits.signal);
     }
@@ -126,7 +126,7 @@ export class Channel<T = unknown> extends Named {
       const at = this.$live();
       const value = hasWaiters(receiversOf(at)) ? PENDING : tryReceive<T>(at);
       return value === PENDING
-        ? later(receiveWait(this, receivePace(at), finish), limits)
+        ? waitAsync(receiveWait(this, receivePace(at), finish), limits)
         : ready(finish(value));
     } catch (error) {
       return Promise.reject(error);

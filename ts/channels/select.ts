@@ -1,7 +1,7 @@
 import * as L from "../../assembly/layout.js";
 import { tokenOf } from "../codec/encode.js";
 import { start, stillLive } from "../objects/create.js";
-import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginAsync, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkArray, checkFlag, checkOptions, refuse } from "../runtime/check.js";
 import { Type } from "../runtime/handle.js";
@@ -134,7 +134,7 @@ export function select<const Cases extends readonly SelectCase[]>(
     start();
     const limits = beginAsync(options);
     const next = begin(cases, options, true) as Result | Wait<Result>;
-    return ("index" in next ? ready(next) : later(next, limits)) as Promise<Selected<Cases>>;
+    return ("index" in next ? ready(next) : waitAsync(next, limits)) as Promise<Selected<Cases>>;
   } catch (error) {
     return Promise.reject(error);
   }

@@ -81,7 +81,7 @@ export function sendWait(channel: Handle, at: number, value: unknown, token: num
   return {
     subject: channel,
     lists: [key],
-    alone: true,
+    wakeOne: true,
     key,
     // Coming back after several slots have been freed keeps the two ends off each other's cache lines.
     pace: Math.min(4 * capacityOf(at), 500),
@@ -120,7 +120,7 @@ export function receiveWait<T, R>(
   return {
     subject: channel,
     lists: [list],
-    alone: true,
+    wakeOne: true,
     key: list,
     pace,
     attempt() {

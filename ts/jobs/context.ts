@@ -86,7 +86,7 @@ export class Context implements JobContext {
     // Reading `aborted` runs the signal's listeners. They are the user's code, so they run after the wait.
     const fire = (): unknown => Promise.resolve().then(() => signal.aborted);
     this.$abortWatcher = new Task(
-      { subject: "an abort", lists: [this.$waiters], quiet: true, attempt },
+      { subject: "an abort", lists: [this.$waiters], background: true, attempt },
       fire,
       ignore,
     );

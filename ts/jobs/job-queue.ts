@@ -1,4 +1,4 @@
-// The queue of a pool's jobs or of an actor's messages. The core calls it a mailbox; see assembly/jobs/job.ts.
+// The queue of a pool's jobs or of an actor's messages. See assembly/jobs/job.ts.
 
 import * as L from "../../assembly/layout.js";
 import { newQueue } from "../channels/queue.js";
@@ -64,11 +64,11 @@ export class JobQueue extends Handle {
   }
 }
 
-defineHandle(Type.Mailbox, "MAILBOX", JobQueue);
+defineHandle(Type.JobQueue, "JOB-QUEUE", JobQueue);
 
 /** `capacity` counts the running jobs too. An idle queue keeps its last segment, which `segmentSlots` bounds. */
 export function makeJobQueue(capacity: number, segmentSlots = 0): JobQueue {
-  const queue = new JobQueue(newQueue(L.MAILBOX, capacity, undefined));
+  const queue = new JobQueue(newQueue(L.JOB_QUEUE, capacity, undefined));
   i32[(queue.$at + L.MOST_SLOTS) >> 2] = segmentSlots;
   return queue;
 }

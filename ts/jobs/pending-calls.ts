@@ -85,23 +85,23 @@ export class PendingCalls implements CallList {
     }
   }
 
-  /** A `quiet` call cannot share the scan's wait, which keeps the process alive and is ended by interrupts. */
+  /** A `background` call cannot share the scan's wait, which keeps the process alive and is ended by interrupts. */
   addWithLimits(
     job: number,
     limits: Limits,
     runTimeout: number,
     kill: boolean,
-    quiet: boolean,
+    background: boolean,
   ): Promise<unknown> {
     const promise = new Promise(capture);
     const call = new Call(job);
-    if (quiet) this.waitAlone(call, true);
+    if (background) this.waitAlone(call, true);
     else this.addToScan(call);
-    this.limit(call, limits, kill, quiet);
+    this.limit(call, limits, kill, background);
     if (runTimeout < Infinity) {
       call.onStart = () => {
         call.onStart = undefined;
-        this.limit(call, { timeout: runTimeout, signal: undefined }, kill, quiet);
+        this.limit(call, { timeout: runTimeout, signal: undefined }, kill, background);
       };
       wasm.job_flag(job, L.JOB_TIMED);
       // A job that started before the flag was set has woken nobody.
@@ -112,11 +112,11 @@ export class PendingCalls implements CallList {
     return promise;
   }
 
-  private limit(call: Call, limits: Limits, kill: boolean, quiet: boolean): void {
+  private limit(call: Call, limits: Limits, kill: boolean, background: boolean): void {
     const earlier = call.cleanUp;
     const expire = (aborted?: AbortSignal): void =>
       this.expire(call, aborted ? aborted.reason : timedOut(`a job of ${this.title}`, limits.timeout), kill);
-    const latest = onLimit(limits, expire, quiet);
+    const latest = onLimit(limits, expire, background);
     if (!latest) return;
     call.cleanUp = () => {
       earlier?.();
@@ -209,7 +209,7 @@ export class PendingCalls implements CallList {
     return unfinished;
   }
 
-  private waitAlone(call: Call, quiet: boolean): void {
+  private waitAlone(call: Call, background: boolean): void {
     const { job } = call;
     const { owner } = this;
     const attempt = (): number | typeof PENDING => {
@@ -221,7 +221,7 @@ export class PendingCalls implements CallList {
     // The task lets go of its own pin before it calls back, and the job's queue is needed until after that.
     owner.$pin();
     call.task = new Task(
-      { subject: owner, lists: [job + L.JOB_WAITERS], quiet, attempt },
+      { subject: owner, lists: [job + L.JOB_WAITERS], background, attempt },
       (phase) => {
         this.settle(call, phase);
         owner.$unpin();

@@ -18,7 +18,7 @@ export function takeWait(queue: JobQueue): Wait<number> {
   return {
     subject: "a job",
     lists: [queue.waiters],
-    quiet: true,
+    background: true,
     attempt() {
       const job = wasm.job_take(at);
       return job === L.WAIT ? PENDING : job;
@@ -34,7 +34,7 @@ export function arrivalWait(queue: JobQueue): Wait<number> {
   return {
     subject: "a job",
     lists: [queue.waiters],
-    quiet: true,
+    background: true,
     attempt: () => (queue.hasJob || queue.isClosed ? TRY_AGAIN : PENDING),
   };
 }

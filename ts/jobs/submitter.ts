@@ -22,7 +22,7 @@ export interface JobOptions {
   /** As `timeout`, but counted from when the job starts to run. */
   runTimeout?: number | undefined;
   /** @internal The call's promise does not keep the process alive, and ignores interrupts. */
-  $quiet?: boolean;
+  $background?: boolean;
 }
 
 /** @internal */
@@ -70,7 +70,7 @@ export class Submitter {
     const kill = checkFlag(options.kill, "kill", false);
     const runTimeout = runTimeoutOf(options);
     const job = this.submit(input, true, options.transfer, selector);
-    return this.pending.addWithLimits(job, limits, runTimeout, kill, options.$quiet === true);
+    return this.pending.addWithLimits(job, limits, runTimeout, kill, options.$background === true);
   }
 
   callSync(input: unknown, options: (WaitOptions & JobOptions) | undefined, selector = 0): unknown {

@@ -1,6 +1,6 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginAsync, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkInteger, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
@@ -31,7 +31,7 @@ export class Barrier extends Named {
   async wait(options?: AsyncWaitOptions): Promise<boolean> {
     const limits = beginAsync(options);
     const wait = this.arrive();
-    return wait ? later(wait, limits) : ready(true);
+    return wait ? waitAsync(wait, limits) : ready(true);
   }
 
   waitSync(options?: WaitOptions): boolean {

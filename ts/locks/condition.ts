@@ -1,6 +1,6 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginAsync, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkName, checkOptions, refuse } from "../runtime/check.js";
 import { LockError } from "../runtime/errors.js";
@@ -54,7 +54,7 @@ class Suspension {
   }
 
   retake(how: number): Wait<number> {
-    return { ...this.lock.$wait(this.lockAt, how, Number), stubborn: true };
+    return { ...this.lock.$wait(this.lockAt, how, Number), uninterruptible: true };
   }
 
   resume(result: number): void {
@@ -80,10 +80,10 @@ export class Condition extends Named {
     const limits = beginAsync(options);
     const suspension = new Suspension(this, guard);
     try {
-      return await later(suspension.notified, limits);
+      return await waitAsync(suspension.notified, limits);
     } finally {
       try {
-        suspension.resume(await later(suspension.retake(L.AWAITING)));
+        suspension.resume(await waitAsync(suspension.retake(L.AWAITING)));
       } finally {
         suspension.end();
       }

@@ -1,6 +1,6 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginAsync, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkFlag, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
@@ -40,7 +40,7 @@ export class Gate extends Named {
 
   async wait(options?: AsyncWaitOptions): Promise<void> {
     const limits = beginAsync(options);
-    return this.isOpen ? ready(undefined) : later(this.$wait(), limits);
+    return this.isOpen ? ready(undefined) : waitAsync(this.$wait(), limits);
   }
 
   waitSync(options?: WaitOptions): void {

@@ -63,7 +63,7 @@ export function lockWait<T>(
   return {
     subject: lock,
     lists: [waitersOf(at)],
-    alone: !isReadWrite(at),
+    wakeOne: !isReadWrite(at),
     key: queueKeyOf(at, writing),
     pace: 2000,
     needsOwnThread: () => isHeldBy(at, myId) || (writing && isReadBy(at, myId)),

@@ -1,7 +1,7 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
 import { quoted, threadInSlot } from "../objects/lookup.js";
-import { beginAsync, hasWaiters, later } from "../runtime/async-wait.js";
+import { beginAsync, hasWaiters, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { LockError } from "../runtime/errors.js";
@@ -71,7 +71,7 @@ export class Lock extends Named {
       const at = this.$live();
       const result = hasWaiters(queueKeyOf(at, false)) ? L.WAIT : wasm.lock_acquire(at, L.AWAITING, 0);
       const granted = (result: number): Guard => new Guard(this, L.AWAITING, result, at);
-      return result >= 0 ? ready(granted(result)) : later(this.$wait(at, L.AWAITING, granted), limits);
+      return result >= 0 ? ready(granted(result)) : waitAsync(this.$wait(at, L.AWAITING, granted), limits);
     } catch (error) {
       return Promise.reject(error);
     }

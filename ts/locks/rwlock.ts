@@ -1,7 +1,7 @@
 import * as L from "../../assembly/layout.js";
 import { describe } from "../objects/create.js";
 import { quoted } from "../objects/lookup.js";
-import { beginAsync, hasWaiters, later } from "../runtime/async-wait.js";
+import { beginAsync, hasWaiters, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
@@ -55,7 +55,7 @@ export class RwLock extends Named {
     const guard = hasWaiters(queueKeyOf(this.$live(), side === WRITE))
       ? undefined
       : this.attempt(side, L.AWAITING);
-    return guard ? ready(guard) : later(this.waitFor(side, L.AWAITING), limits);
+    return guard ? ready(guard) : waitAsync(this.waitFor(side, L.AWAITING), limits);
   }
 
   private takeSync(side: number, options?: WaitOptions): Guard {

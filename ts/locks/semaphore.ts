@@ -1,6 +1,6 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { beginAsync, hasWaiters, type Limits, later } from "../runtime/async-wait.js";
+import { beginAsync, hasWaiters, type Limits, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { checkFunction, checkInteger, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
@@ -50,7 +50,7 @@ export class Semaphore extends Named {
 
   private $acquire(count: number, limits: Limits): Promise<void> {
     const taken = !hasWaiters(this.$live()) && this.$take(count, L.AWAITING);
-    return taken ? ready(undefined) : later(this.waitFor(count, L.AWAITING), limits);
+    return taken ? ready(undefined) : waitAsync(this.waitFor(count, L.AWAITING), limits);
   }
 
   private $acquireSync(count: number, timeout: number): void {

@@ -6,7 +6,7 @@ import * as L from "../../assembly/layout.js";
 import * as M from "../../assembly/maps/layout.js";
 import { copyOf } from "../codec/decode.js";
 import { encode } from "../codec/encode.js";
-import { type Limits, later } from "../runtime/async-wait.js";
+import { type Limits, waitAsync } from "../runtime/async-wait.js";
 import { block } from "../runtime/blocking.js";
 import { show } from "../runtime/check.js";
 import { DeadlockError } from "../runtime/errors.js";
@@ -200,7 +200,8 @@ export class Fetch<K extends MapKey, V> {
   }
 
   async run(compute: (key: K) => V | PromiseLike<V>, { timeout, signal }: Limits): Promise<V> {
-    const waitForEnd = (): Promise<void> => later(this.wait(), { timeout: this.timeLeft(timeout), signal });
+    const waitForEnd = (): Promise<void> =>
+      waitAsync(this.wait(), { timeout: this.timeLeft(timeout), signal });
     this.target.handle.$pin();
     try {
       for (;;) {

@@ -1,7 +1,7 @@
 // The caller's end of a stream; see stream-link.ts.
 
 import * as L from "../../assembly/layout.js";
-import { later } from "../runtime/async-wait.js";
+import { waitAsync } from "../runtime/async-wait.js";
 import { f64, i32, out, record, wasm } from "../runtime/instance.js";
 import { overdue, ready } from "../runtime/time-slice.js";
 import { PENDING } from "../runtime/wait.js";
@@ -104,7 +104,7 @@ export class ItemStream<T> implements AsyncIterableIterator<T> {
     if (token !== PENDING) return token;
     items.$pin();
     const wait = { subject: this.title, lists: [channel + L.RECEIVERS], pace: ITEM_PACE, attempt };
-    return later<number>(wait).finally(() => items.$unpin());
+    return waitAsync<number>(wait).finally(() => items.$unpin());
   }
 
   private async receive(): Promise<IteratorResult<T>> {

@@ -53,7 +53,8 @@ function streamMethod(pool: PoolBase, options: CallOptions | undefined, name: st
     new ItemStream(
       `the stream ${JSON.stringify(name)} of ${pool.$title()}`,
       options?.signal,
-      (link, signal) => pool.$run([name, args, link] satisfies Request, { ...options, signal, $quiet: true }),
+      (link, signal) =>
+        pool.$run([name, args, link] satisfies Request, { ...options, signal, $background: true }),
     );
 }
 

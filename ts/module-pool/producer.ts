@@ -6,7 +6,7 @@ import { messageBytes, referenceCount } from "../codec/message.js";
 import { type Context, inJob } from "../jobs/context.js";
 import { modeOfResult } from "../jobs/move.js";
 import { isThenable } from "../jobs/runner.js";
-import { later } from "../runtime/async-wait.js";
+import { waitAsync } from "../runtime/async-wait.js";
 import { show } from "../runtime/check.js";
 import { capacity, heapFull, wasm } from "../runtime/instance.js";
 import { overdue } from "../runtime/time-slice.js";
@@ -84,7 +84,7 @@ class Sender {
     this.link.phase.value = Phase.Paused;
     this.context.$setPaused(true);
     try {
-      await later({
+      await waitAsync({
         subject: "the consumer of a stream",
         lists: [this.channel + L.SENDERS, this.context.$waiters],
         pace: ROOM_PACE,

@@ -5,22 +5,13 @@ import { discard, encode } from "../codec/encode.js";
 import { platform } from "../platform/index.js";
 import { Claim, type Handle } from "../runtime/handle.js";
 import { type HeapStats, measureHeap } from "../runtime/heap.js";
-import {
-  allocated,
-  connect,
-  create,
-  enrol,
-  enter,
-  isConnected,
-  myId,
-  refuseStranger,
-  wasm,
-} from "../runtime/instance.js";
+import { allocated, connect, enrol, enter, isConnected, myId, refuseUse, wasm } from "../runtime/instance.js";
+import { createHeap } from "../runtime/memory.js";
 import { messageFor } from "./cell.js";
 
 export function start(): void {
   if (myId) return;
-  if (isConnected()) refuseStranger();
+  if (isConnected()) refuseUse();
   // A preload runs in the library's own workers before they boot.
   const message = platform.ownStartMessage?.();
   if (message) {
@@ -28,7 +19,7 @@ export function start(): void {
     enter(message.id);
     return;
   }
-  create();
+  createHeap();
   enrol(() => encode("main"));
 }
 

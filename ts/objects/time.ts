@@ -1,4 +1,4 @@
-import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginAsync, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block, withDeadline } from "../runtime/blocking.js";
 import { checkTime } from "../runtime/check.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
@@ -19,7 +19,7 @@ export async function sleep(ms: number, options?: AsyncWaitOptions): Promise<voi
   start();
   const { timeout, signal } = beginAsync(options);
   // Even the shortest sleep lets the event loop turn.
-  return later(pause(ms, timeout), { timeout: Math.min(Math.max(ms, 0.001), timeout), signal });
+  return waitAsync(pause(ms, timeout), { timeout: Math.min(Math.max(ms, 0.001), timeout), signal });
 }
 
 export function sleepSync(ms: number, options?: WaitOptions): void {

@@ -10,7 +10,7 @@ import { encode } from "../codec/encode.js";
 import { phaseOf, takeResult } from "../jobs/caller.js";
 import { putInCell, readCell } from "../objects/cell.js";
 import { type FixnumArray, makeFixnumArray } from "../places/arrays.js";
-import { later } from "../runtime/async-wait.js";
+import { waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { ClosedError } from "../runtime/errors.js";
 import { record, wasm } from "../runtime/instance.js";
@@ -143,13 +143,13 @@ export class Caller {
 
   /** The wait until `advance` has something to do. After a failure nothing may cut it short. */
   private news(): Wait<void> {
-    const stubborn = this.loop.failure !== 0;
-    const results = stubborn ? undefined : this.loop.work.results;
+    const uninterruptible = this.loop.failure !== 0;
+    const results = uninterruptible ? undefined : this.loop.work.results;
     return {
-      subject: stubborn ? `the last ranges of ${SUBJECT}` : SUBJECT,
+      subject: uninterruptible ? `the last ranges of ${SUBJECT}` : SUBJECT,
       lists: results ? [record + L.R_REPLIES, results.$at + L.RECEIVERS] : [record + L.R_REPLIES],
       pace: PACE,
-      stubborn,
+      uninterruptible,
       attempt: () =>
         this.jobs.some(({ job }) => hasEnded(job)) || (results && wasm.channel_has_message(results.$at))
           ? undefined
@@ -219,7 +219,10 @@ export class Caller {
     signal?.addEventListener("abort", abort);
     while (this.advance()) {
       try {
-        await later(this.news(), { timeout: this.timeLeft, signal: this.loop.failure ? undefined : signal });
+        await waitAsync(this.news(), {
+          timeout: this.timeLeft,
+          signal: this.loop.failure ? undefined : signal,
+        });
       } catch (error) {
         this.stop(error);
       }

@@ -44,7 +44,7 @@ export class JobSource {
     this.queue = queue;
     this.queueAt = queue.$live();
     this.tracksIdleness = concurrency > 1;
-    this.whileIdle = { ...takeWait(queue), alone: true, pace: 0 };
+    this.whileIdle = { ...takeWait(queue), wakeOne: true, pace: 0 };
     this.whileBusy = arrivalWait(queue);
   }
 

@@ -6,7 +6,7 @@ import { Context } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
 import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
 import { cellVersion, readCell } from "../objects/cell.js";
-import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginAsync, waitAsync } from "../runtime/async-wait.js";
 import { beginSync } from "../runtime/blocking.js";
 import { checkFlag } from "../runtime/check.js";
 import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
@@ -132,7 +132,7 @@ export abstract class PoolBase extends Supervised {
   async ready(options?: AsyncWaitOptions): Promise<void> {
     const limits = beginAsync(options);
     const wait = this.$readyWait();
-    if (wait.attempt() === PENDING) await later(wait, limits);
+    if (wait.attempt() === PENDING) await waitAsync(wait, limits);
   }
 
   readySync(options?: WaitOptions): void {
@@ -153,7 +153,7 @@ export abstract class PoolBase extends Supervised {
   async stop(options?: StopOptions & AsyncWaitOptions): Promise<void> {
     const limits = beginAsync(options);
     this.$beginStop(options);
-    if (!this.$worker) await later(this.$endWait(), limits);
+    if (!this.$worker) await waitAsync(this.$endWait(), limits);
   }
 
   stopSync(options?: StopOptions & WaitOptions): void {

@@ -10,7 +10,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { delay } from "../platform/host.js";
-import { later } from "../runtime/async-wait.js";
+import { waitAsync } from "../runtime/async-wait.js";
 import { now, wasm } from "../runtime/instance.js";
 import { PENDING } from "../runtime/wait.js";
 import { type PoolHandle, partsOf } from "./shared.js";
@@ -38,10 +38,10 @@ export async function watchQueue(watched: WatchedPool): Promise<void> {
   let accepted = 0;
   const needsLook = (): boolean => queue.accepted !== accepted || (queue.hasJob && watched.hasVacantSlot);
   while (!watched.hasEnded) {
-    await later({
+    await waitAsync({
       subject: pool,
       lists: [queue.waiters, pool.$waiters],
-      quiet: true,
+      background: true,
       attempt: () => (watched.hasEnded || needsLook() ? undefined : PENDING),
     });
     let started = -1;

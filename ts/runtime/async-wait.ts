@@ -90,13 +90,13 @@ export class Task<T = unknown> {
       this.entries = new QueueEntry(task, lists[i], queue, ranks ? ranks[i] : 0, this.entries);
       if (this.entries.isFirst) task.makeFresh();
     }
-    if (!wait.quiet) {
+    if (!wait.background) {
       this.older = newest;
       if (newest) newest.newer = task;
       else oldest = task;
       newest = task;
       usersTasks++;
-      if (!wait.stubborn) interruptibleTasks++;
+      if (!wait.uninterruptible) interruptibleTasks++;
     }
     schedule();
   }
@@ -108,7 +108,7 @@ export class Task<T = unknown> {
 
   /** Only the library's own waits may be idlers: they know that their thread has nothing else to do. */
   private get how(): number {
-    return this.wait.quiet && this.wait.alone ? L.AS_IDLER : L.AS_TASK;
+    return this.wait.background && this.wait.wakeOne ? L.AS_IDLER : L.AS_TASK;
   }
 
   makeFresh(): void {
@@ -184,14 +184,14 @@ export class Task<T = unknown> {
       wasm.wait_leave(wait.lists[0], this.how, false);
     }
     for (let entry = this.entries; entry; entry = entry.nextOfWaiter) entry.leave()?.makeFresh();
-    if (!wait.quiet) {
+    if (!wait.background) {
       if (older) older.newer = newer;
       else oldest = newer;
       if (newer) newer.older = older;
       else newest = older;
       this.older = this.newer = undefined;
       usersTasks--;
-      if (!wait.stubborn) interruptibleTasks--;
+      if (!wait.uninterruptible) interruptibleTasks--;
     }
     setPinned(wait.subject, false);
   }
@@ -266,7 +266,7 @@ function enlistFresh(): void {
 /** Gives each promise an error of its own. If all turn out to have succeeded, the next wait gets the interrupt. */
 function interruptTasks(): void {
   if (!interruptibleTasks) return;
-  const tasks = usersTasksWhere((wait) => !wait.stubborn);
+  const tasks = usersTasksWhere((wait) => !wait.uninterruptible);
   clearInterrupt();
   let delivered = false;
   for (const task of tasks) if (task.giveUp(interruptedError())) delivered = true;
@@ -338,13 +338,13 @@ export function beginAsync(options: AsyncWaitOptions | undefined): Limits {
 }
 
 /**
- * Calls `expire` when the time is up or, with the signal, when that aborts. Gives what calls both off. A `quiet` timer
- * does not keep the process alive.
+ * Calls `expire` when the time is up or, with the signal, when that aborts. Gives what calls both off. A
+ * `background` timer does not keep the process alive.
  */
 export function onLimit(
   { timeout, signal }: Limits,
   expire: (aborted?: AbortSignal) => void,
-  quiet = false,
+  background = false,
 ): (() => void) | undefined {
   if (timeout === Infinity && !signal) return undefined;
   const deadline = now() + timeout;
@@ -352,7 +352,7 @@ export function onLimit(
   // A timer can fire early by the finer clock, and cannot be set for long.
   const setTimer = (ms: number): void => {
     timer = setTimeout(tick, Math.min(ms, LONGEST_TIMER));
-    if (quiet) Object(timer).unref?.();
+    if (background) Object(timer).unref?.();
   };
   const tick = (): void => {
     const left = deadline - now();
@@ -369,7 +369,7 @@ export function onLimit(
 }
 
 /** Gives the promise of the wait's result. */
-export function later<T>(wait: Wait<T>, limits = UNLIMITED): Promise<T> {
+export function waitAsync<T>(wait: Wait<T>, limits = UNLIMITED): Promise<T> {
   return new Promise((resolve, reject) => {
     const task = new Task(wait, resolve, reject);
     const expire = (aborted?: AbortSignal): void => {
@@ -385,5 +385,5 @@ export function later<T>(wait: Wait<T>, limits = UNLIMITED): Promise<T> {
 
 /** The library's own wait for something about an object, until `attempt` gives other than PENDING. */
 export function watch<T>(subject: Wait<T>["subject"], list: number, attempt: () => Attempt<T>): Promise<T> {
-  return later({ subject, lists: [list], quiet: true, attempt });
+  return waitAsync({ subject, lists: [list], background: true, attempt });
 }

@@ -66,7 +66,7 @@ export function untilStalled(since: number): number {
 /** Gives PENDING if the deadline or an interrupt came first. */
 function sleepUntil<T>(wait: Wait<T>, deadline: number): Attempt<T> {
   const { lists } = wait;
-  const how = wait.alone ? L.AS_SLEEPER : L.AS_WATCHER;
+  const how = wait.wakeOne ? L.AS_SLEEPER : L.AS_WATCHER;
   let result: Attempt<T> = PENDING;
   let noted = false;
   const since = now();
@@ -76,7 +76,7 @@ function sleepUntil<T>(wait: Wait<T>, deadline: number): Attempt<T> {
       result = wait.attempt();
       if (!isPending(result)) return result;
       const left = deadline === Infinity ? untilStalled(since) : deadline - now();
-      if ((isInterrupted() && !wait.stubborn) || left <= 0) return PENDING;
+      if ((isInterrupted() && !wait.uninterruptible) || left <= 0) return PENDING;
       if (!noted) {
         noted = true;
         if (deadline === Infinity) wait.beforeSleep?.();
@@ -107,7 +107,7 @@ function spinOn<T>(wait: Wait<T>): Attempt<T> {
 
 /** Gives the wait's result, or throws why there is none. */
 export function block<T>(wait: Wait<T>, timeout: number): T {
-  const scopeEnds = wait.stubborn ? Infinity : scopeDeadline;
+  const scopeEnds = wait.uninterruptible ? Infinity : scopeDeadline;
   // Most waits have no deadline and end while they spin, so they never need the clock.
   const began = timeout < Infinity || scopeEnds < Infinity ? now() : 0;
   const deadline = Math.min(began + timeout, scopeEnds);
@@ -124,7 +124,7 @@ export function block<T>(wait: Wait<T>, timeout: number): T {
   }
   const late = wait.withdraw?.();
   if (late) return late.result;
-  if (!wait.stubborn) throwIfInterrupted();
+  if (!wait.uninterruptible) throwIfInterrupted();
   // The end of a `withTimeoutSync` is always thrown, or a loop around this wait would never stop.
   if (wait.onTimeout && began + timeout <= scopeEnds) return wait.onTimeout.result;
   throw timedOut(wait.subject, Math.max(deadline - began, 0));

@@ -35,7 +35,7 @@ export interface Core {
   thread_reserve(service: Flag): number;
   thread_enter(id: number): void;
   thread_describe(id: number, flags: number, meta: At): At;
-  thread_launched(id: number, sponsor: number): number;
+  thread_launched(id: number, launcher: number): number;
   thread_flag(thread: At, flags: number): number;
   thread_interrupt(thread: At): void;
   thread_end(id: number): void;
@@ -152,10 +152,10 @@ export interface Core {
   fetch_block(ref: At): number;
   fetch_unblock(): void;
 
-  job_submit(mailbox: At, number: number, token: number, wanted: Flag, selector: number): At;
+  job_submit(queue: At, number: number, token: number, wanted: Flag, selector: number): At;
   job_flag(job: At, flag: number): void;
   job_pause(job: At, paused: boolean): void;
-  job_take(mailbox: At): At;
+  job_take(queue: At): At;
   job_collect(job: At): number;
   job_state(job: At): number;
   job_finish(job: At, phase: number, number: number, token: number): number;
@@ -164,9 +164,9 @@ export interface Core {
 
   workers_set_up(owner: At, count: number, starting: number): void;
   workers_mark(owner: At, index: number, state: number): void;
-  workers_mark_idle(owner: At, index: number, mailbox: At, idle: Flag): void;
+  workers_mark_idle(owner: At, index: number, queue: At, idle: Flag): void;
   workers_count(owner: At, states: number): number;
-  workers_too_few(owner: At, mailbox: At): number;
+  workers_too_few(owner: At, queue: At): number;
   workers_kill(owner: At, id: number): void;
   workers_destroy(owner: At): void;
 }

@@ -22,7 +22,7 @@ export enum Type {
   Special,
   Closure,
   Box,
-  Mailbox,
+  JobQueue,
   Pool,
   Actor,
   ProcessQueue,

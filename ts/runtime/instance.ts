@@ -1,11 +1,10 @@
-// This thread's instance of the core, and its views of the shared memory. All of it is unset until `start`
-// or `enter`; a handle exists only after one of them, so handles' methods need not check.
+// This thread's instance of the core, its views of the shared memory, and its identity there. All of it is unset until
+// `connect` and `enter` have run. A handle exists only after both, so handles' methods need not check.
 
 import { instantiateSync } from "@assemblyscript/loader";
 import * as L from "../../assembly/layout.js";
 import { clock, host } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import { checkInteger, checkOptions } from "./check.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
 import type { Core } from "./exports.js";
 
@@ -30,8 +29,6 @@ export let out = 0;
 export let interrupt = 0;
 /** Milliseconds, on this thread's own clock. */
 export const now: () => number = clock;
-
-let wantedBytes: number | undefined;
 
 export function recordOf(id: number): number {
   return L.RECORDS + (id & L.SLOT_MASK) * L.RECORD_BYTES;
@@ -104,6 +101,7 @@ export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Modul
   }
 }
 
+/** Makes this thread the one with that id. */
 export function enter(id: number): void {
   wasm.thread_enter(id);
   myId = id;
@@ -112,10 +110,12 @@ export function enter(id: number): void {
   interrupt = (read(record + L.R_THREAD) + L.THREAD_INTERRUPT) >> 2;
 }
 
+/** Takes a slot for a thread that is about to start, and gives its id. A `service` is one of the library's own. */
 export function reserveThread(service: boolean): number {
   const id = wasm.thread_reserve(service);
   if (id < 0) throw new RangeError(`At most ${L.MAX_THREADS} threads can be alive: join some, or use a pool`);
-  // In this order, for share.ts. A thread dies with the attached worker that its maker dies with.
+  // A thread dies with the attached worker that its maker dies with. threads/share.ts trusts R_ROOT only once R_ROOT_OF
+  // has the id, so that is written last.
   Atomics.store(i32, (recordOf(id) + L.R_ROOT) >> 2, myId ? read(record + L.R_ROOT) : platform.workerId());
   Atomics.store(i32, (recordOf(id) + L.R_ROOT_OF) >> 2, id);
   return id;
@@ -150,61 +150,13 @@ export function resign(): void {
   record = recordOf(0);
   // That record has no thread, so this word stays 0.
   interrupt = (record + L.R_THREAD) >> 2;
-  wasm = new Proxy(wasm, { get: refuseStranger });
+  wasm = new Proxy(wasm, { get: refuseUse });
 }
 
-export function refuseStranger(): never {
+export function refuseUse(): never {
   throw new UnsupportedError("This thread has ended or has yet to begin, and cannot use lockword");
-}
-
-/** V8 reserves about 10 GiB of address space around any wasm memory, so a smaller heap does not always help. */
-function adviceOnRefusal(): string {
-  try {
-    new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
-    return "configure() a smaller one";
-  } catch {
-    return FOR_NODE
-      ? "it has no address space for WebAssembly. Raise the limit (ulimit -v), or start Node with --disable-wasm-trap-handler"
-      : "it has no address space for WebAssembly. Close other pages, or use fewer wasm memories";
-  }
-}
-
-function newMemory(): WebAssembly.Memory {
-  if (!FOR_NODE && (typeof SharedArrayBuffer === "undefined" || globalThis.crossOriginIsolated === false)) {
-    throw new UnsupportedError(
-      'Shared memory needs a secure page served with the headers "Cross-Origin-Opener-Policy: same-origin" and "Cross-Origin-Embedder-Policy: require-corp"',
-    );
-  }
-  // Untouched pages cost nothing, whereas growing would leave other threads with stale views.
-  for (let bytes = wantedBytes ?? platform.heapBytes; ; bytes /= 2) {
-    const pages = Math.ceil((L.HEAP + L.RESERVE_BYTES + bytes) / 65536);
-    try {
-      return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
-    } catch (cause) {
-      if (wantedBytes || bytes <= 2 ** 22)
-        throw new HeapFullError(`The system refused a heap of ${bytes} bytes: ${adviceOnRefusal()}`, {
-          cause,
-        });
-    }
-  }
 }
 
 export function isConnected(): boolean {
   return memory !== undefined;
-}
-
-/** Makes a new heap. */
-export function create(): void {
-  connect(newMemory());
-  wasm.memory_set_up(capacity, L.RESERVE_BYTES);
-  f64[L.G_HEAP_ID >> 3] = Math.random();
-}
-
-/** Sets the size of the shared heap, which is fixed from first use on. */
-export function configure(options: { heapBytes?: number | undefined }): void {
-  const { heapBytes } = checkOptions(options);
-  if (heapBytes !== undefined) checkInteger(heapBytes, "heapBytes", 2 ** 18, 2 ** 31 - 2 ** 25);
-  if (isConnected())
-    throw new UnsupportedError("configure() must be called before any other use of lockword");
-  wantedBytes = heapBytes;
 }

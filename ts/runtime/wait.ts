@@ -1,5 +1,5 @@
 // What the blocking and the promise form of every operation share. An operation tries the core once; if
-// that says to wait, it describes the wait as a `Wait`, and hands it to `block` or to `later`.
+// that says to wait, it describes the wait as a `Wait`, and hands it to `block` or to `waitAsync`.
 
 import * as L from "../../assembly/layout.js";
 import { checkOptions, checkTime, refuse } from "./check.js";
@@ -37,7 +37,7 @@ export interface Wait<T> {
   /** The addresses of the wait lists that are woken when an attempt might succeed. Nobody wakes list 0. */
   lists: number[];
   /** True if any waiter on the list can use its wake-up, so that one at a time is woken. */
-  alone?: boolean;
+  wakeOne?: boolean;
   /**
    * A thread's promises with the same key form a queue, of which only the first is attempted when the list is woken.
    * Whatever keeps one waiting must therefore keep all behind it waiting too. An array has a key for each list.
@@ -54,9 +54,9 @@ export interface Wait<T> {
   /** True while only other code of this same thread can end the wait, so that spinning would be in vain. */
   needsOwnThread?: () => boolean;
   /** The library's own: it ignores interrupts, is left out of dumps, and does not keep a process alive. */
-  quiet?: boolean;
+  background?: boolean;
   /** Ignores interrupts and the deadline of `withTimeoutSync`. */
-  stubborn?: boolean;
+  uninterruptible?: boolean;
   /** What it gives when its own time-out ends it, in place of throwing. */
   onTimeout?: { result: T } | undefined;
   attempt(): Attempt<T>;

@@ -4,7 +4,7 @@
 import type { Channel } from "../channels/channel.js";
 import { type END, receiveWait } from "../channels/send-receive.js";
 import { delay } from "../platform/host.js";
-import { later } from "../runtime/async-wait.js";
+import { waitAsync } from "../runtime/async-wait.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { withReserve } from "../runtime/heap.js";
 
@@ -22,10 +22,10 @@ export async function withRoom<T>(step: () => T): Promise<T> {
 
 /** A receive that is left out of dumps and does not keep the process alive. */
 export function receiveQuietly<T>(channel: Channel<T>): Promise<T | typeof END> {
-  return later({
+  return waitAsync({
     ...receiveWait<T, T | typeof END>(channel, 0, (value) => value),
-    quiet: true,
-    alone: false,
+    background: true,
+    wakeOne: false,
   });
 }
 

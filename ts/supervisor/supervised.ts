@@ -6,7 +6,7 @@ import * as L from "../../assembly/layout.js";
 import type { Channel } from "../channels/channel.js";
 import { newBox } from "../objects/box.js";
 import type { WorkerSettings } from "../platform/types.js";
-import { later } from "../runtime/async-wait.js";
+import { waitAsync } from "../runtime/async-wait.js";
 import { type Claim, Named } from "../runtime/handle.js";
 import { read, wasm } from "../runtime/instance.js";
 import { type AsyncWaitOptions, PENDING, signalOf, timeoutOf, type Wait } from "../runtime/wait.js";
@@ -91,7 +91,7 @@ export abstract class Supervised extends Named {
     const limits = { timeout: timeoutOf(options), signal: signalOf(options) };
     if (!this.$hasEnded) wasm.workers_destroy(this.$live());
     rejectQueued();
-    await later({ ...this.$endWait(), stubborn: true }, limits);
+    await waitAsync({ ...this.$endWait(), uninterruptible: true }, limits);
   }
 
   /** @internal */

@@ -4,7 +4,7 @@
 import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
 import { discard, encode } from "../codec/encode.js";
-import { later, watch } from "../runtime/async-wait.js";
+import { waitAsync, watch } from "../runtime/async-wait.js";
 import { block } from "../runtime/blocking.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { heapFull, wasm } from "../runtime/instance.js";
@@ -85,10 +85,10 @@ export async function launchWorker(plan: WorkerPlan, index: number, first: boole
     cause: new Error("The thread that gave its { worker } has ended"),
     fatal: true,
   });
-  return later<Launched>({
+  return waitAsync<Launched>({
     subject: maker,
     lists: [replies[index].$at + L.RECEIVERS, ...maker.$ended().lists],
-    quiet: true,
+    background: true,
     attempt: () => replies[index].tryRecv(maker.alive ? PENDING : orphaned()),
   });
 }

@@ -1,7 +1,7 @@
 // The supervisor's side of one slot of a pool or an actor, which one worker after another fills.
 
 import * as L from "../../assembly/layout.js";
-import { later } from "../runtime/async-wait.js";
+import { waitAsync } from "../runtime/async-wait.js";
 import { i32, now, read, wasm } from "../runtime/instance.js";
 import { PENDING } from "../runtime/wait.js";
 import { type Outcome, outcomeOf } from "../threads/outcome.js";
@@ -70,18 +70,18 @@ export class WorkerSlot {
     owner.$markWorker(this.index, L.WORKER_BACKING_OFF);
     const attempt = (): undefined | typeof PENDING =>
       owner.$isDestroyed || isNeedless() ? undefined : PENDING;
-    const wait = { subject: owner, lists: [owner.$waiters], quiet: true, attempt };
-    await later(wait, { timeout: this.backoff, signal: undefined }).catch(() => {});
+    const wait = { subject: owner, lists: [owner.$waiters], background: true, attempt };
+    await waitAsync(wait, { timeout: this.backoff, signal: undefined }).catch(() => {});
   }
 
   /** Waits for the thread's end, which it brings about if the owner is destroyed. Uses up the handle. */
   private async exitOf(thread: Thread): Promise<WorkerExit> {
     const { owner } = this.plan;
     const ended = thread.$ended();
-    await later({
+    await waitAsync({
       subject: thread,
       lists: [...ended.lists, owner.$waiters],
-      quiet: true,
+      background: true,
       attempt() {
         if (owner.$isDestroyed && !thread.$is(L.DOOMED | L.ENDED)) wasm.thread_flag(thread.$at, L.DOOMED);
         return ended.attempt();

@@ -1,7 +1,7 @@
 import * as L from "../../assembly/layout.js";
 import { start } from "../objects/create.js";
 import { threadInSlot } from "../objects/lookup.js";
-import { beginAsync, later } from "../runtime/async-wait.js";
+import { beginAsync, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block } from "../runtime/blocking.js";
 import { DeadlockError, UnsupportedError } from "../runtime/errors.js";
 import { defineHandle, Named, Type } from "../runtime/handle.js";
@@ -66,7 +66,7 @@ export class Thread<Result = unknown> extends Named {
   /** What its function gave. Any thread may join, any number of times. */
   async join(options?: AsyncWaitOptions): Promise<Result> {
     const limits = beginAsync(options);
-    return resultLater(this, () => later(this.joining(), limits)) as Promise<Result>;
+    return resultLater(this, () => waitAsync(this.joining(), limits)) as Promise<Result>;
   }
 
   joinSync(options?: WaitOptions): Result {
@@ -89,7 +89,7 @@ export class Thread<Result = unknown> extends Named {
     if (!this.$is(L.SPAWNED))
       throw new UnsupportedError(`${this.$title()} was not started by lockword, which cannot end it`);
     if (this.alive) wasm.thread_flag(this.$at, L.DOOMED);
-    await later({ ...this.$ended(), stubborn: true }, limits);
+    await waitAsync({ ...this.$ended(), uninterruptible: true }, limits);
   }
 
   /** @internal Records that its worker has stopped, unless the thread has left an outcome of its own. */

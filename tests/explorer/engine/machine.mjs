@@ -21,7 +21,8 @@ import { Memory } from "./memory.mjs";
 import { Signature } from "./signature.mjs";
 import { ASLEEP, FINISHED, PAUSE, READY, STOPPED, Thread, until, WAITING } from "./thread.mjs";
 
-const { BITSETS, G_SLOT_HIGH, GUEST_BYTES, HEAP, PAGE_BITS, R_ID, R_LIMBO, RECORD_BYTES, RECORDS } = layout;
+const { BITSETS, G_SLOT_HIGH, GUEST_BYTES, HEAP, PAGE_BITS, R_ID, R_HELD_BLOCK, RECORD_BYTES, RECORDS } =
+  layout;
 
 /** What a schedule can answer, besides the index of the thread to run. */
 export const GO_ON = -1;
@@ -306,8 +307,8 @@ export class Machine {
       if (at + bytes > memory.end) this.#fail("wild access", site, at);
       if (memory.isFree(at, site.looks)) this.#fail("use after free", site, at);
     } else if (at < GUEST_BYTES) this.#fail("wild access", site, at);
-    else if (value >= HEAP && at < BITSETS && (at - RECORDS) % RECORD_BYTES === R_LIMBO) {
-      // Every block passes through limbo when it is allocated, and when it is freed.
+    else if (value >= HEAP && at < BITSETS && (at - RECORDS) % RECORD_BYTES === R_HELD_BLOCK) {
+      // Every block is the held block when it is allocated, and when it is freed.
       if (memory.isFree(value, false)) this.#fail("double free", site, value);
     }
     if (site.writes) memory.willWrite(at, bytes);

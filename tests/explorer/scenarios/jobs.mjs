@@ -18,15 +18,23 @@ import {
 
 const { AS_IDLER, AS_SLEEPER, AS_WATCHER, JOB_ABORTED, JOB_CANCELLED, JOB_DEAD_RUNNER, JOB_INPUT, JOB_LOST } =
   layout;
-const { JOB_PHASE, JOB_RESULT, JOB_RETURNED, JOB_RUNNING, JOBS_FINISHED, JOBS_STARTED, MAILBOX, R_REPLIES } =
-  layout;
+const {
+  JOB_PHASE,
+  JOB_RESULT,
+  JOB_RETURNED,
+  JOB_RUNNING,
+  JOBS_FINISHED,
+  JOBS_STARTED,
+  JOB_QUEUE,
+  R_REPLIES,
+} = layout;
 const { AS_TASK, JOB_QUEUED, JOB_STATE, RECEIVERS, THREAD_ID, THREAD_LOST_JOBS, UNBOUNDED, WAIT } = layout;
 const { JOB_TIMED, JOB_WAITERS, JOB_WANTED, JOB_WATCHED } = layout;
 
 function* submit(t, state, value, wanted) {
   const token = yield* tokenFor(t, value);
   yield PAUSE;
-  const job = yield t.core.job_submit(state.mailbox, value, token, wanted);
+  const job = yield t.core.job_submit(state.jobQueue, value, token, wanted);
   if (job > 0) state.accepted.push(value);
   else state.saw("refused");
   const running = state.accepted.length - state.finishing - state.stops.length;
@@ -117,16 +125,16 @@ function* perform(t, state, job) {
 
 const serve = (how = AS_SLEEPER) =>
   function* (t, state) {
-    const attempt = calling(() => t.core.job_take(state.mailbox));
+    const attempt = calling(() => t.core.job_take(state.jobQueue));
     while (true) {
-      const job = yield* waitFor(t, state, { lists: [state.mailbox + RECEIVERS], how, attempt });
+      const job = yield* waitFor(t, state, { lists: [state.jobQueue + RECEIVERS], how, attempt });
       if (job < 0) return;
       yield* perform(t, state, job);
     }
   };
 
 function* serveOne(t, state) {
-  const job = yield t.core.job_take(state.mailbox);
+  const job = yield t.core.job_take(state.jobQueue);
   if (job > 0) yield* perform(t, state, job);
 }
 
@@ -143,7 +151,7 @@ function* passClaimed(t, state) {
 
 function* drain(main, state) {
   while (true) {
-    const job = yield main.core.job_take(state.mailbox);
+    const job = yield main.core.job_take(state.jobQueue);
     if (job < 0) return;
     ensure(
       !sleepers(state).some((sleeper) => !state.callers.has(sleeper)),
@@ -155,11 +163,11 @@ function* drain(main, state) {
 
 function* atRest(main, state) {
   yield* drain(main, state);
-  yield main.core.channel_close(state.mailbox);
+  yield main.core.channel_close(state.jobQueue);
 }
 
 function* check(main, state) {
-  const { mailbox, accepted, ran, told, stops, passed } = state;
+  const { jobQueue, accepted, ran, told, stops, passed } = state;
   yield* drain(main, state);
   let lost = 0;
   for (const thread of state.objects) lost += yield main.core.probe_read(thread + THREAD_LOST_JOBS);
@@ -169,27 +177,27 @@ function* check(main, state) {
   ensure(unexplained.length <= lost + excused, `job ${unexplained} neither ran nor was reported lost`);
   if (!stoppedCleanly(state)) return;
   ensure(!(yield main.core.work_remains()), "a job is unfinished for ever");
-  const started = (yield main.core.probe_read(mailbox + JOBS_STARTED)) - passed;
-  const finished = (yield main.core.probe_read(mailbox + JOBS_FINISHED)) - passed;
+  const started = (yield main.core.probe_read(jobQueue + JOBS_STARTED)) - passed;
+  const finished = (yield main.core.probe_read(jobQueue + JOBS_FINISHED)) - passed;
   const extra = finished - accepted.length;
   const exact = started === finished && extra >= 0 && extra <= (state.callersDie ? stops.length : 0);
   ensure(exact, `of ${accepted.length} jobs, ${started} count as started and ${finished} as finished`);
 }
 
-/** `passed` jobs have been through the mailbox, and those in `holding` wait there. */
+/** `passed` jobs have been through the jobQueue, and those in `holding` wait there. */
 function jobs(name, { capacity = UNBOUNDED, passed = 0, holding = [], callersDie = false }, threads, more) {
   function* setUp(main, everyone) {
-    const mailbox = targetOf(main, yield main.core.channel_new(MAILBOX, capacity, 0, 0));
+    const jobQueue = targetOf(main, yield main.core.channel_new(JOB_QUEUE, capacity, 0, 0));
     for (let count = 0; count < passed; count++) {
-      yield main.core.job_submit(mailbox, 1, 0, false);
-      yield main.core.job_finish(yield main.core.job_take(mailbox), JOB_RETURNED, 0, 0);
+      yield main.core.job_submit(jobQueue, 1, 0, false);
+      yield main.core.job_finish(yield main.core.job_take(jobQueue), JOB_RETURNED, 0, 0);
     }
     for (const value of holding)
-      yield main.core.job_submit(mailbox, value, yield* tokenFor(main, value), false);
+      yield main.core.job_submit(jobQueue, value, yield* tokenFor(main, value), false);
     const objects = everyone.map(objectOf);
     for (const object of objects) yield main.core.ref_new(object);
     yield main.core.heap_used();
-    return { mailbox, capacity, passed, objects, callersDie };
+    return { jobQueue, capacity, passed, objects, callersDie };
   }
   const fresh = () => ({ accepted: [...holding], ran: [], told: [], callers: new Set(), finishing: 0 });
   return { name, threads, setUp, fresh, atRest, check, ...more };
@@ -203,14 +211,14 @@ function* watch(t, state) {
 }
 
 function* relay(t, state) {
-  const job = yield t.core.job_take(state.mailbox);
+  const job = yield t.core.job_take(state.jobQueue);
   yield* post(2)(t, state);
   yield* perform(t, state, job);
   yield* serveOne(t, state);
 }
 
 function* findsNoneLeft(t, state) {
-  ensure(!(yield t.core.queue_size(state.mailbox)), "cancelled jobs pile up while no worker is free");
+  ensure(!(yield t.core.queue_size(state.jobQueue)), "cancelled jobs pile up while no worker is free");
 }
 
 /** A call with a `runTimeout`, which must hear of its job's start. */
@@ -239,7 +247,7 @@ function* callWatched(t, state) {
 const serveAfter = (meanwhile) =>
   function* (t, state) {
     yield until(() => state.accepted.length > 0 || state.stops.length > 0);
-    const job = yield t.core.job_take(state.mailbox);
+    const job = yield t.core.job_take(state.jobQueue);
     if (job < 0) return;
     yield* meanwhile(t, state, job);
     yield* perform(t, state, job);
@@ -286,7 +294,7 @@ export default [
     inTurn(serveOne, post(2)),
   ]),
   jobs("jobs: abort against claim", {}, [call(101, true), serve()], { reaches: ["cancelled", "aborted"] }),
-  jobs("jobs: cancelled jobs leave the mailbox", { passed: 5 }, [
+  jobs("jobs: cancelled jobs leave the job queue", { passed: 5 }, [
     inTurn(call(101, true), call(2, true), findsNoneLeft),
     serveOne,
   ]),

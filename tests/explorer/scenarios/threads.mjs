@@ -26,7 +26,7 @@ const reserveAndReap = (flags) =>
     yield t.core.thread_reap(id);
   };
 
-function* sponsor(t, state) {
+function* launcher(t, state) {
   state.child = yield* reserve(t, state);
 }
 
@@ -77,7 +77,7 @@ function* replaceChild(t, state) {
   yield t.core.thread_reap(state.child);
   state.child = yield* reserve(t, state);
   state.launched = yield t.core.thread_launched(state.child, t.id);
-  ensure(state.launched, "a thread was called off although its sponsor lives");
+  ensure(state.launched, "a thread was called off although its launcher lives");
 }
 
 /** An array that the system is still reading into when the thread stops. */
@@ -141,8 +141,8 @@ export default [
     inTurn(reserveAndReap(0), reserveAndReap(0)),
     reserveAndReap(SERVICE),
   ]),
-  slots("threads: a launch against its sponsor's end", [inTurn(sponsor, exit), launch], both),
-  slots("threads: a slot is used again while its sponsor ends", [inTurn(sponsor, exit), replaceChild]),
+  slots("threads: a launch against its launcher's end", [inTurn(launcher, exit), launch], both),
+  slots("threads: a slot is used again while its launcher ends", [inTurn(launcher, exit), replaceChild]),
   slots("threads: an ended thread is no work", [inTurn(keepAlive, exit), inTurn(join(0), findsNoWork)]),
   slots("threads: a join against an end", [exit, join(0), join(0)]),
   slots("threads: work that starts work is seen", [relay, watch]),
@@ -150,7 +150,7 @@ export default [
   slots("threads: a read outlasts a thread that another ends", [beginRead, endOther, finishRead]),
   slots("kill: a thread that is ending itself", [inTurn(beginRead, endSelf), join(0)], { kill: [0] }),
   slots("kill: one who is ending a thread", [beginRead, endOther, reapAfterExit], { kill: [1] }),
-  slots("kill: a sponsor", [inTurn(sponsor, exit), launch], { kill: [0], ...both }),
+  slots("kill: a launcher", [inTurn(launcher, exit), launch], { kill: [0], ...both }),
   slots("kill: reaping a failed start", [reserveAndReap(0)], { kill: [0] }),
   slots("kill: a thread that is being joined", [exit, join(0)], { kill: [0] }),
 ];

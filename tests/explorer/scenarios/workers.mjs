@@ -5,7 +5,8 @@ import { PAUSE, until } from "../engine/thread.mjs";
 import { calling, ensure, exit, inTurn, make, objectOf, targetOf, waitFor } from "./steps.mjs";
 
 const { AS_IDLER, AS_TASK, CLOSED, DESTROYED, DONE, DOOMED, FLAGS, JOB_KILLED, JOB_LOST, JOB_PHASE } = layout;
-const { JOB_RETURNED, JOB_RUNNING, MAILBOX, PLAIN, R_REPLIES, RECEIVERS, UNBOUNDED, WAIT, WAITERS } = layout;
+const { JOB_RETURNED, JOB_RUNNING, JOB_QUEUE, PLAIN, R_REPLIES, RECEIVERS, UNBOUNDED, WAIT, WAITERS } =
+  layout;
 const { WORKER_IDLE, WORKER_LEAVING, WORKER_READY, WORKER_STARTING, WORKER_VACANT } = layout;
 
 const SERVING = WORKER_READY | WORKER_IDLE;
@@ -191,7 +192,7 @@ function* findsEnough(t, state) {
 function workers(name, slots, threads, more) {
   function* setUp(main, everyone) {
     const object = yield* make(main, PLAIN, 0, 128);
-    const queue = targetOf(main, yield main.core.channel_new(MAILBOX, UNBOUNDED, 0, 0));
+    const queue = targetOf(main, yield main.core.channel_new(JOB_QUEUE, UNBOUNDED, 0, 0));
     yield main.core.workers_set_up(object, slots.length, 0);
     for (const [slot, [as, owner]] of slots.entries())
       yield (everyone[owner] ?? main).core.workers_mark(object, slot, as);
