@@ -1,4 +1,4 @@
-// The module's exports. Those of abi.ts are promised to guests; the rest serve the bindings of the same
+// The module's exports. Those of abi/ are stable, for guests; the rest serve the bindings of the same
 // build, and are left out of the wasm file that ships.
 
 export {

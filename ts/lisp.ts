@@ -1,4 +1,4 @@
-// lockword/lisp: the originals' names as blocking functions, with time-outs in seconds and null for NIL.
+// lockword/lisp: the functions of Common Lisp's thread libraries. They block, count seconds, and use null for NIL.
 
 export {
   allThreads,

@@ -1,4 +1,4 @@
-// The blocking forms, for guests. They follow the same steps as the bindings' own routine: enlist, try
+// The blocking forms, for guests. They follow the same steps as ts/runtime/blocking.ts: enlist on the wait list, try
 // again, and only then sleep. A time-out is in milliseconds; a negative one means for ever.
 
 import { channel_recv, channel_send } from "../channels/channel";
@@ -52,7 +52,7 @@ function deadlineOf(timeout: f64): f64 {
   return timeout < 0 ? f64.POSITIVE_INFINITY : now() + timeout;
 }
 
-/** Sleeps after a try that gave WAIT or RESERVED. Gives WAIT to go on, or why to stop. */
+/** Sleeps after a try that gave WAIT or RESERVED. Gives WAIT to try again, or INTERRUPTED or TIMED_OUT. */
 function sleep(result: i32, deadline: f64): i32 {
   const interrupt = get(me + R_THREAD) + THREAD_INTERRUPT;
   if (read(interrupt) && swap(interrupt, 0)) return INTERRUPTED;
@@ -100,7 +100,10 @@ export function select_blocking(select: i32, timeout: f64): i32 {
   return late;
 }
 
-/** Gives what `channel_recv` would; after a send, WAIT in R_OUT stands for success. */
+/**
+ * Waits at a channel of capacity 0, as a select with one case, and gives its result as `channel_recv` does. A send
+ * receives no value, so it leaves WAIT in R_OUT when it has succeeded.
+ */
 function rendezvous(channel: i32, sends: bool, number: f64, token: i32, timeout: f64): f64 {
   const select = select_new(1);
   if (select) select_add(select, channel, sends, number, token, false);
@@ -112,7 +115,7 @@ function rendezvous(channel: i32, sends: bool, number: f64, token: i32, timeout:
   return value;
 }
 
-/** Takes the value whether or not it is sent. */
+/** Consumes the value's message, whether or not it is sent. */
 export function channel_send_blocking(channel: i32, number: f64, token: i32, timeout: f64): i32 {
   let result = channel_send(channel, number, token);
   if (result === WAIT && !get(channel + CAPACITY)) {

@@ -15,7 +15,7 @@ import { heapCapacity } from "../memory/heap";
 import { message_new, message_trim } from "../values/message";
 import { isBuffer } from "./checks";
 
-/** Where the last `findBytes` found them. */
+/** The address of the bytes that the last `findBytes` found. */
 export let foundAt: i32 = 0;
 
 function byteAt(at: i32): i32 {

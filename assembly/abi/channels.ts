@@ -1,5 +1,5 @@
-// Channels and queues for guests. Nobody can look at a message without taking it, or put it back. So
-// `lw_recv` takes it into the instance's hand, where it stays until the guest says what becomes of it.
+// Channels and queues for guests. A message cannot be inspected without being received, nor put back. So `lw_recv`
+// keeps it in a one-message buffer, the instance's "hand", until the guest takes, forwards or discards it.
 
 import { channel_close, channel_recv, channel_send } from "../channels/channel";
 import {
@@ -42,7 +42,7 @@ export function lw_close(channel: i32): i32 {
   return code;
 }
 
-/** Uses the message up. */
+/** Consumes the message, whether or not it is sent. */
 function send(channel: i32, number: f64, token: i32, timeout: f64): i32 {
   const result = channel_send(channel, number, token);
   if (result === WAIT && timeout !== 0) {

@@ -37,7 +37,7 @@ import { idAt, me, myId } from "../memory/self";
 
 let status: i32 = 0;
 
-/** The code of the last call whose result is a value or a pointer, and so has no room for one. */
+/** The status of the last call that returns a value or a pointer, and so cannot return a status itself. */
 export function lw_status(): i32 {
   return status;
 }
@@ -48,7 +48,7 @@ export function report(code: i32): bool {
   return code === LW_OK;
 }
 
-/** The record is asked too, since another instance may have reaped the thread that this one stands for. */
+/** The thread's record is checked too, since another instance may have reaped the thread that this one stands for. */
 export function isJoined(): bool {
   return myId !== 0 && idAt(me) === myId;
 }
@@ -85,7 +85,7 @@ export function tokenWith(number: f64): i32 {
   return F64.isNaN(number) ? get(me + R_OUT) : 0;
 }
 
-/** The guest's code for a result of the core's. Whatever would have had to wait has timed out. */
+/** The guest's code for a result of the core's. WAIT and RESERVED become a time-out. */
 export function codeOf(result: i32): i32 {
   switch (result) {
     case DONE:

@@ -22,7 +22,7 @@ export function lw_make_counter(): i32 {
   return object < 0 ? object : object + DATA;
 }
 
-/** A place lies inside its object, which tells it from a lock or a channel. */
+/** Checks the address. A place lies inside its block, whereas a lock's or a channel's address is the block's start. */
 function accepts(place: i32, inRange: bool): bool {
   if (!isJoined()) return report(LW_NOT_JOINED);
   return report(inRange && inHeap(place) && !(place & 7) && !isBlockStart(place) ? LW_OK : LW_BAD_ARGUMENT);

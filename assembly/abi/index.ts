@@ -1,5 +1,5 @@
-// The exports that are promised to guests for ever; docs/wasm.md is their contract, and guest/ declares them.
-// Each checks its caller and its arguments, and lets out no offset or code of layout.ts.
+// The stable exports for "guests": other wasm modules that share the heap. docs/wasm.md is their contract, and guest/
+// declares them. Each checks its caller and its arguments, and exposes no offset or code of layout.ts.
 
 export {
   lw_close,

@@ -11,8 +11,8 @@ import { scrap } from "../memory/trash";
 import { drop, sweep } from "../threads/sweep";
 import { inHeap, isBlockStart, isJoined, report } from "./checks";
 
-// An allocation is a BYTES block.
-/** The complement of its address until it is freed. */
+// An allocation is a BYTES block, with these fields.
+/** The complement of the block's address until it is freed, by which `lw_free` detects a wrong or repeated call. */
 const SEAL = 20;
 /** The thread on whose owned list it is, or 0. */
 const OWNER = 24;
@@ -62,7 +62,7 @@ export function forGuest(ref: i32): i32 {
   return object;
 }
 
-/** The live object at that address, or around it if it is a counter's; else 0. */
+/** The live object that starts at that address or, for a counter's address, contains it; else 0. */
 function objectAt(address: i32): i32 {
   if (!inHeap(address) || address & 7) return 0;
   let block = address & -64;

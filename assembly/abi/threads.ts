@@ -1,4 +1,4 @@
-// A guest's way in and out. An instance either is a thread of its own, or stands for one that the bindings
+// How a guest joins and leaves the heap. An instance either is a thread of its own, or stands for one that the bindings
 // made. Two instances can share an identity because neither keeps anything in globals between calls.
 
 import {
@@ -27,7 +27,7 @@ import { isJoined } from "./checks";
 /** In G_VERSION, in every build, while `lw_set_up` runs. */
 const SETTING_UP = -1;
 
-/** Whether the thread is somebody else's to end. */
+/** True after `lw_join_as`: the instance stands for an existing thread, which `lw_leave` must not end. */
 let borrowed = false;
 
 export function lw_abi_version(): i32 {
@@ -50,7 +50,7 @@ export function lw_set_up(): i32 {
   return LW_OK;
 }
 
-/** Also forgets the identity of a thread that was reaped behind this instance's back. */
+/** Checks that the instance may join. It also forgets its former thread, which another instance may have reaped. */
 function beginJoin(): i32 {
   if (isJoined()) return LW_ALREADY;
   become(0);

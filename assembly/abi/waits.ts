@@ -16,7 +16,7 @@ function putLetter(index: i32, letter: i32): i32 {
   return index + 1;
 }
 
-/** Notes the subject for dumps. Gives the time-out as the blocking forms take it. */
+/** Writes "#<LOCK>" or "#<CHANNEL>" for `dumpThreads`. Gives the time-out as the blocking forms take it. */
 export function beginWait(subject: u64, timeout: f64): f64 {
   // An engine that forbids blocking here traps now, while the thread is not yet enlisted anywhere.
   if (!mayBlock) atomic.wait<i32>(<usize>G_VERSION, 0, 0);

@@ -5,7 +5,7 @@
 // it, the sender takes it back and posts an offer as usual. It does not count as waiting until then, so nobody has to
 // be woken, and nothing is promised to a receiver that does not see it.
 //
-//   EXCHANGE   meaning                        left by
+//   EXCHANGE   meaning                        who may change it
 //   0          free                           any sender, by CAS
 //   a word     that sender is spinning        any receiver, by CAS to TAKEN; the sender or its reaper, to 0
 //   TAKEN      a receiver has the word        the sender or its reaper, to 0

@@ -40,7 +40,8 @@ import { alloc, allocZeroed, clearHeldBlock, free, holdBlock } from "../memory/h
 import { me } from "../memory/self";
 import { isBlock, isNumber, numberWord } from "../values/word";
 
-// A segment: NEXT, then these. Only NEXT and the slots change once it is linked.
+// A segment's fields, after NEXT: its number of slots, the position of its first slot (64), and the slots. Only NEXT
+// and the slots change once it is linked.
 const LENGTH = 4;
 const START = 8;
 const FIRST_SLOT = 16;
@@ -65,7 +66,7 @@ function indexOf(head: u64): i32 {
   return highHalf(head) - <i32>get64(<i32>head + START);
 }
 
-/** An empty segment, as the held block, or 0. */
+/** Allocates an empty segment, which stays the thread's held block (see memory/heap.ts) until it is linked; or 0. */
 function newSegment(length: i32, start: u64): i32 {
   const segment = allocZeroed(slotAt(0, length));
   if (segment) {
@@ -85,7 +86,7 @@ export function setUpQueue(queue: i32, start: u64): bool {
   return true;
 }
 
-/** The index of the first slot without a message, in `last`; its length if no segment follows yet. */
+/** Sets `last` to the final segment, and gives the index of its first slot without a message, or its length if full. */
 function findEnd(queue: i32): i32 {
   const hazard = headHazard(queue) + TAIL_HAZARDS;
   while (true) {
@@ -108,7 +109,7 @@ function findEnd(queue: i32): i32 {
   }
 }
 
-/** What follows the messages, where `findEnd` stopped: 0 for nothing yet. */
+/** Rereads the slot or link at which `findEnd` stopped. It is 0 unless the queue has been closed or added to. */
 function wordAtEnd(index: i32): u64 {
   return index < get(last + LENGTH) ? read64(slotAt(last, index)) : <u64>read(last + NEXT);
 }
@@ -157,7 +158,7 @@ export function pushAtHint(queue: i32, word: u64, pendingAt: i32): bool {
   return false;
 }
 
-/** DONE, WAIT when at capacity, CLOSED or HEAP_FULL. `pendingAt` is 0 for a word with no message. */
+/** Enqueues a word. Gives DONE, WAIT when at capacity, CLOSED or HEAP_FULL. `pendingAt` is 0 if it has no message. */
 export function push(queue: i32, word: u64, pendingAt: i32): i32 {
   if (inline.always(pushAtHint(queue, word, pendingAt))) return DONE;
   while (true) {
@@ -184,7 +185,7 @@ export function push(queue: i32, word: u64, pendingAt: i32): i32 {
   }
 }
 
-/** Enqueues some of the `count` numbers at `from`, and gives how many; else as `push`. */
+/** Enqueues some of the `count` numbers at `from`, and gives how many. It fails as `push` does. */
 export function pushNumbers(queue: i32, from: i32, count: i32): i32 {
   const index = findEnd(queue);
   // Behind a full segment, one CAS can link another that is full already.
@@ -206,7 +207,7 @@ export function pushNumbers(queue: i32, from: i32, count: i32): i32 {
   return result === DONE ? 1 : result;
 }
 
-/** False if it was closed already. Needs no memory. */
+/** Gives false if the queue was closed already. It allocates nothing, so it works when the heap is full. */
 export function closeQueue(queue: i32): bool {
   while (true) {
     const index = findEnd(queue);
@@ -287,7 +288,7 @@ export function popNumber(queue: i32): u64 {
   return isNumber(word) && cas64(queue + HEAD, head, head + ONE_POSITION) ? word : 0;
 }
 
-/** Dequeues to `to` the numbers at the front, at most `limit`, and gives how many. */
+/** Dequeues up to `limit` numbers from the front, writes them at `to`, and gives how many. */
 export function popNumbers(queue: i32, to: i32, limit: i32): i32 {
   while (isNumber(peek(queue))) {
     const index = indexOf(peeked);

@@ -116,7 +116,7 @@ function tryCases(select: i32): i32 {
   return WAIT;
 }
 
-/** READY if some case may be, else the sum of the cases' stamps. */
+/** Gives READY if some case may be ready, and else the sum of the cases' stamps. */
 function stampOf(select: i32, ticket: i32): i32 {
   let sum = 0;
   for (let index = get(select + SELECT_COUNT) - 1; index >= 0; index--) {
@@ -127,7 +127,7 @@ function stampOf(select: i32, ticket: i32): i32 {
   return sum & i32.MAX_VALUE;
 }
 
-/** For a select whose cases have all just been refused. */
+/** Whether there was one instant at which no case was ready. Call it after every case has just been refused. */
 function wasIdleAtOneInstant(select: i32): bool {
   if (get(select + SELECT_COUNT) < 2) return true;
   const stamp = stampOf(select, 0);

@@ -1,10 +1,10 @@
 // Jobs, for pools and actors: requests in a job queue that run at most once, and whose caller always learns
-// what became of them, whoever is killed.
+// what became of them, whoever is killed. A job's "caller" submitted it, and its "runner" claimed it.
 //
 // A job's state is one word: serial (32) | runner's slot (11) | caller's slot (11) | flags and phase (10).
 //
 //   QUEUED -> RUNNING        by whoever claims it: a worker, or its caller in order to cancel it
-//   RUNNING -> the rest      by that runner, or by its reaper (LOST)
+//   RUNNING -> a final phase by that runner, or by its reaper (LOST)
 //   LINKED                   set until the job queue's head has passed the job
 //   WANTED                   set until the caller, or its reaper, has no more use for the job
 //   ABORTED, KILLED          set by the caller, for the runner to see
@@ -14,8 +14,8 @@
 //
 // A worker claims a job before it dequeues it, so at every moment the job is either in the job queue or marked
 // with its runner, and a kill cannot lose it. It is freed by whoever leaves it neither running, linked nor
-// wanted. The serial makes a claim on a recycled block fail. Jobs have pages of their own, so a reaper finds
-// a dead thread's jobs by walking those pages, and the fast paths keep no list.
+// wanted. The serial prevents ABA: it makes a late claim fail if the block has become another job. Jobs have pages
+// of their own, so a reaper finds a dead thread's jobs by walking those pages, and the fast paths keep no list.
 
 import { advance, peek, peeked, push } from "../channels/queue";
 import {
@@ -110,8 +110,9 @@ export function job_state(job: i32): i32 {
 }
 
 /**
- * Adds to the state, and gives the state before. Each field has one thread that may change
- * it, so this needs no loop, and a kill cannot part it from the step before.
+ * Adds `diff` to the state, puts the job on the trash if nobody needs it any more, and gives the previous state. Only
+ * one thread may change each field, so an atomic add serves in place of a CAS loop. Without a loop, an engine cannot
+ * kill the thread between this and its previous step.
  */
 function change(job: i32, diff: i32): u64 {
   const state = add64(job + JOB_STATE, <u64>(<i64>diff));
@@ -124,7 +125,7 @@ export function unlinkJob(job: i32): void {
   inline.always(change(job, -JOB_LINKED));
 }
 
-/** The job; else WAIT (at capacity), CLOSED or HEAP_FULL. Takes the value in every case. */
+/** Gives the new job; else WAIT (at capacity), CLOSED or HEAP_FULL. It consumes the input's message in every case. */
 export function job_submit(queue: i32, number: f64, token: i32, wanted: bool, selector: i32): i32 {
   const job = allocIn(JOB_CLASS);
   if (!job) {
@@ -153,7 +154,7 @@ export function job_submit(queue: i32, number: f64, token: i32, wanted: bool, se
   return result;
 }
 
-/** The job may be freed by now, so these use only its address. */
+/** The job may have been freed by now, so this and `wakeRunner` use its address and never read it. */
 function wakeCaller(job: i32, state: u64): void {
   const caller = recordOf(callerOf(state));
   if (<i32>state & JOB_WATCHED) wakeOnList(caller, job + JOB_WAITERS);
@@ -169,7 +170,10 @@ export function job_flag(job: i32, flag: i32): void {
   add64(job + JOB_STATE, <u64>flag);
 }
 
-/** For the runner, in pairs. A paused job does not keep the process alive, unless its caller has given it up. */
+/**
+ * For the runner, which must alternate pausing and resuming. A paused job does not keep the process alive, unless its
+ * caller has given it up.
+ */
 export function job_pause(job: i32, paused: bool): void {
   add64(job + JOB_STATE, <u64>(<i64>(paused ? JOB_PAUSED : -JOB_PAUSED)));
 }
@@ -188,7 +192,8 @@ function passClaimed(queue: i32, taking: bool): i32 {
     const job = <i32>peek(queue);
     if (job <= TOKEN_CLOSED) return job ? CLOSED : WAIT;
     if (!protects(JOB_PAGE_HAZARD, job & -PAGE_BYTES)) protect(JOB_PAGE_HAZARD, job & -PAGE_BYTES);
-    // While the head stands, the job is linked: first that makes its page safe, then its state its own.
+    // If HEAD has not moved, the job is still linked and so cannot have been freed. The first check shows that the
+    // hazard pointer was set in time, and the second that the state which was read is this job's.
     if (read64(queue + HEAD) !== peeked) continue;
     const state = read64(job + JOB_STATE);
     if (read64(queue + HEAD) !== peeked) continue;
@@ -202,7 +207,7 @@ function passClaimed(queue: i32, taking: bool): i32 {
   }
 }
 
-/** The oldest job, which the caller must finish while it holds the job queue; else WAIT or CLOSED. */
+/** Claims the oldest job, or gives WAIT or CLOSED. The runner must keep the queue alive until the job has ended. */
 export function job_take(queue: i32): i32 {
   return passClaimed(queue, true);
 }
@@ -218,19 +223,19 @@ function settle(job: i32, phase: i32): i32 {
   return <i32>before;
 }
 
-/** Takes the value. Gives the flags at that moment: under JOB_KILLED the runner must take no other job. */
+/** Stores the result, ends the job, and gives its flags. If JOB_KILLED is set, the runner must take no other job. */
 export function job_finish(job: i32, phase: i32, number: f64, token: i32): i32 {
   inline.always(putWord(job + JOB_RESULT, number, token));
   return settle(job, phase) & ((1 << CALLER_SHIFT) - 1);
 }
 
-/** For the caller, once: the job may be freed. */
+/** The caller gives up its interest in the job, which may then be freed at any moment. It must do so only once. */
 export function job_forget(job: i32): void {
   inline.always(change(job, -JOB_WANTED));
 }
 
 /**
- * For the caller: the number that a job returned, which is then forgotten. Else NaN, with the phase in R_OUT.
+ * The caller's fast path: gives the number that a job returned, and frees the job. Else NaN, with the phase in R_OUT.
  * Nobody else writes to a job that has ended and is not linked, so this needs no atomic write, and does not
  * wait for the runner's core to give up the cache line.
  */
@@ -254,7 +259,7 @@ export function job_abort(job: i32, kill: bool): i32 {
     if (phaseOf(state) > JOB_RUNNING) return 0;
     if (claim(job, state)) {
       settle(job, JOB_CANCELLED);
-      // It has given its room back, so it must not wait for a worker to free it.
+      // Cancelled jobs no longer count towards the capacity, so they would pile up if only workers dequeued them.
       passClaimed(get(job + JOB_QUEUE_OF), false);
       return 0;
     }
@@ -271,7 +276,7 @@ function nextJob(job: i32): i32 {
   return nextBlock(job, JOB_CLASS, JOB_PAGE_HAZARD);
 }
 
-/** A lost job that is still to be reported counts. */
+/** Whether any job should keep the process alive. That includes a lost job which the supervisor has yet to report. */
 export function anyJobUnfinished(): bool {
   for (let job = nextJob(0); job; job = nextJob(job)) {
     const state = read64(job + JOB_STATE);

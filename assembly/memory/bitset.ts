@@ -1,4 +1,4 @@
-// Sets of pages. A set has one bit for each page, and a summary with one bit for each word of those, which lets a search
+// Sets of pages. A set has one bit for each page, and a summary with one bit for each such word, which lets a search
 // skip empty words. The summary is only a hint, since a thread can stop between adding a page and announcing its word.
 // So a search that must not miss anything passes `thorough`, and ignores the summary.
 

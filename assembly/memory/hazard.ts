@@ -37,7 +37,7 @@ export function protects(hazard: i32, block: i32): bool {
   return get(inline.always(hazardAt(me, hazard))) === block;
 }
 
-/** The caller must then check that the block is still reachable. */
+/** Names the block in that hazard. The caller must then check that the block is still reachable. */
 export function protect(hazard: i32, block: i32): void {
   const before = swap(hazardAt(me, hazard), block);
   if (before & OWED) {

@@ -1,6 +1,6 @@
 // The barrier. WORD has the round in its high half, and the number of parties that have arrived in its low half.
-// FLAGS is how many a round takes.
-// A party that gives up, or dies, is counted out again, unless its round is over.
+// FLAGS is the number of parties that a round needs. A party that gives up or dies is subtracted again, unless its
+// round is over. Each waiter's ticket (see waiting/ticket.ts) records its round, so that a reaper can do that for it.
 
 import { DONE, FLAGS, HEAP_FULL, WAITERS, WORD } from "../layout";
 import { cas64, get, highHalf, pair, read64, set } from "../memory/access";
@@ -15,7 +15,7 @@ export function barrier_waiting(barrier: i32): i32 {
   return <i32>read64(barrier + WORD);
 }
 
-/** DONE for the party that ends the round, a ticket to wait with, or HEAP_FULL. */
+/** Gives DONE to the party that completes the round, and to any other a ticket to wait with; or HEAP_FULL. */
 export function barrier_arrive(barrier: i32): i32 {
   const ticket = takeTicket(0);
   if (!ticket) return HEAP_FULL;
@@ -51,7 +51,7 @@ export function countOut(barrier: i32, ticket: i32): bool {
   }
 }
 
-/** Ends every wait that got a ticket. True if the round was over. */
+/** Must be called at the end of each wait that got a ticket, however it ended. True if the round was over. */
 export function barrier_leave(barrier: i32, ticket: i32): bool {
   const passed = countOut(barrier, ticket);
   returnTicket(ticket);

@@ -10,7 +10,7 @@ import { wake_all } from "../waiting/wait-list";
 const NOTIFIED = 1;
 const BROADCAST = 2;
 
-/** A ticket for `condition_leave`, or HEAP_FULL. */
+/** Begins a wait. Gives a ticket that must be passed to `condition_leave`, or HEAP_FULL. */
 export function condition_enter(condition: i32): i32 {
   const ticket = takeTicket(condition);
   if (!ticket) return HEAP_FULL;
@@ -21,7 +21,7 @@ export function condition_enter(condition: i32): i32 {
   return HEAP_FULL;
 }
 
-/** Whether the waiter has been notified. With `withdraw`, a waiter that has not been can no longer be. */
+/** Whether the waiter has been notified. With `withdraw`, the answer is final: no later notification can reach it. */
 export function condition_notified(ticket: i32, withdraw: bool): bool {
   return (withdraw ? disarm(ticket) : outcomeOf(ticket)) !== 0;
 }

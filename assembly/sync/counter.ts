@@ -1,5 +1,6 @@
-// Atomic places, by the address of their 64-bit word. Each operation is one instruction, and gives the
-// value before. A fixnum is stored shifted left by 10 bits, so it wraps at 54 bits by itself.
+// Atomic integers ("places"), each known by the address of its 64 bits. An operation is one atomic instruction, and
+// gives the previous value. A "word" uses all 64 bits. A "fixnum" is a 54-bit signed integer, which a JavaScript number
+// holds exactly. It is stored shifted left by 10 bits, so that 64-bit addition wraps it correctly.
 
 import { add64, read64, swap64 } from "../memory/access";
 

@@ -13,7 +13,7 @@ export function gate_passed(gate: i32, arrival: i32): bool {
   return (arrival & 1) !== 0 || gate_state(gate) !== arrival;
 }
 
-/** True if that changed it. */
+/** Opens or closes the gate. False if it was in that state already. */
 export function gate_set(gate: i32, open: bool): bool {
   while (true) {
     const state = gate_state(gate);

@@ -1,10 +1,13 @@
-// The lock.
+// The lock. Its state is one word.
 //
-//   WORD             meaning                               left by
-//   0                free                                  anyone, by CAS
-//   id               held by that thread                   it; anyone if unsafe; its reaper
-//   id | BY_TASK     held by a guard of that thread        the same
-//   BY_THE_DEAD      LOCK_DEAD_HOLDER ended while holding it    anyone if unsafe; else never
+//   WORD           meaning                                       who may change it
+//   0              free                                          anyone, by CAS
+//   id             held by that thread                           that thread or its reaper; anyone if unsafe
+//   id | BY_TASK   held by one async task of that thread         the same
+//   BY_THE_DEAD    its holder, LOCK_DEAD_HOLDER, ended with it   nobody; anyone if unsafe
+//
+// A hold by a task comes from the promise form. It belongs to the guard that the task gets, and is never recursive.
+// An IMPORTANT lock never reaches the last state: it is freed when its holder ends, and the next holder is told.
 //
 // Only the holder writes LOCK_DEPTH and LOCK_ABANDONED. To keep locking cheap, nothing lists the locks that a thread
 // holds: when it ends, its reaper walks all the locks in the heap.
@@ -77,7 +80,10 @@ function contend(lock: i32, how: i32, since: f64, holder: i32): i32 {
   }
 }
 
-/** DONE, ABANDONED, WAIT, RESERVED, DEADLOCK (with itself) or DEAD_OWNER. For `since`, see fairness.ts. */
+/**
+ * Tries once to take the lock. Gives DONE, ABANDONED, WAIT, RESERVED, DEAD_OWNER, or DEADLOCK if the thread would wait
+ * for itself. `how` is TRYING, BLOCKING or AWAITING. For `since`, see waiting/fairness.ts.
+ */
 export function lock_acquire(lock: i32, how: i32, since: f64): i32 {
   const holder = how === AWAITING ? myId | BY_TASK : myId;
   if (since === 0 && !inline.always(isReserved(lock)) && cas(lock + WORD, 0, holder)) return taken(lock);

@@ -36,7 +36,10 @@ import { isMine, reapHolder, recordDeadHolder, taken } from "./lock";
 /** Long, because a writer's turn has to outlast the readers that were there before it. */
 const PATIENCE = 1000;
 
-/** The word with a slot's bit. The block of readers starts with an empty link, so it can be freed as a list of one. */
+/**
+ * The address of the word that has a thread slot's bit. The block of readers starts with an empty link, so that
+ * threads/sweep.ts can free it as a list of one block.
+ */
 function readersAt(lock: i32, slot: i32): i32 {
   return read(lock + LOCK_READERS) + 8 + ((slot >> 6) << 3);
 }
@@ -54,7 +57,7 @@ export function rwlock_new(flags: i32, meta: i32): i32 {
   return ref;
 }
 
-/** A walk of the heap can meet a lock that has no block of readers yet. */
+/** Whether the thread in that slot is a reader. A walk of the heap can meet a lock that has no block of readers yet. */
 export function rwlock_reads(lock: i32, slot: i32): bool {
   return read(lock + LOCK_READERS) !== 0 && (read64(readersAt(lock, slot)) & bit(slot)) !== 0;
 }
@@ -65,7 +68,7 @@ function anyReader(lock: i32): bool {
   return false;
 }
 
-/** Results as for `lock_acquire`. After a holder's death, every reader gets ABANDONED until a writer has. */
+/** Gives what `lock_acquire` does. After a holder's death, every reader gets ABANDONED until a writer gets it. */
 export function rwlock_read(lock: i32, how: i32, since: f64): i32 {
   const reading = rwlock_reads(lock, mySlot());
   while (true) {
@@ -104,7 +107,7 @@ export function rwlock_write(lock: i32, how: i32, since: f64): i32 {
     }
     if (!mayPass(lock, since, how, PATIENCE)) return RESERVED;
     if (!cas(lock + WORD, 0, myId)) continue;
-    // A reaper flags a dead reader before it clears the mark, so one of the two is seen.
+    // A reaper sets DEAD_READER before it clears the dead reader's bit, so at least one of the two is seen here.
     if (!anyReader(lock) && !(read(lock + FLAGS) & DEAD_READER)) break;
     rwlock_end_write(lock);
   }

@@ -28,7 +28,8 @@ import { rwlock_reads } from "../sync/rwlock";
 /** Added to the address in R_BLOCKED_ON by a writer, whom readers hold up too. */
 const WRITING = 1;
 
-// The search keeps an entry for each slot.
+// The search keeps an entry for each thread slot, with these fields. COUNT and WANTS are copies of the thread's
+// R_BLOCK_COUNT and R_BLOCKED_ON, and NEXT_TO_SEARCH links the queue of the breadth-first search.
 /** The slot that waits for a lock which this one holds. In the result, these links form the cycle. */
 const WAITER = 0;
 const COUNT = 4;

@@ -1,6 +1,6 @@
-// Cleaning up after a thread: by itself when it ends in good order, else by another, once it is certainly
-// dead. The reaper takes on the dead thread's identity and finishes what its record lists. Every step can
-// be repeated, so if the reaper is killed too, its own reaper carries on.
+// Reaping is the cleaning up after a thread. One that ends in good order reaps itself; any other is reaped by another
+// thread, once it is certainly dead. The reaper takes on the dead thread's identity and finishes what its record lists.
+// Every step can be repeated, so if the reaper is killed too, its own reaper carries on.
 
 import { reapExchange } from "../channels/exchange";
 import { settleSelect } from "../channels/select";
@@ -69,12 +69,15 @@ import { deadlock_end } from "./deadlock";
 import { sweep } from "./sweep";
 import { thread_flag } from "./thread";
 
-/** The id of a reaper that has none. */
+/** Stands in for the reaper's id when the calling instance has not entered as any thread. */
 const STRANGER = -1;
 /** In R_LAUNCHER: the launcher ended before the thread was launched. */
 const CALLED_OFF = -1;
 
-/** Finishes the step that the thread was in. Freeing uses these same words, so each waits its turn. */
+/**
+ * Finishes the step that the thread was in. The order matters: freeing a block uses these same words of the record,
+ * so each must be dealt with before a later step overwrites it.
+ */
 function finishStep(): void {
   returnRun();
   // Only a page is ever retired while a block is held, and retiring a page leaves R_HELD_BLOCK alone.
@@ -113,7 +116,7 @@ function dropOwned(): void {
   }
 }
 
-/** Others wait for a cache's value until the claim on it is dropped, so a claim that is kept must be ended. */
+/** Freeing a claim on a cache's value releases its waiters. If the thread keeps its blocks, this does so instead. */
 function endComputations(): void {
   for (let block = get(me + R_OWNED); block; block = get(block + NEXT)) {
     if (get(block + KIND) === FETCH_CLAIM) endComputation(block);
@@ -155,7 +158,7 @@ function cleanUp(killed: bool, keepMemory: bool): void {
 }
 
 /**
- * Only one may reap a thread, and it claims the work by writing its own id beside the thread's in R_ID. `instead`
+ * A thread has one reaper, which claims the work by writing its own id beside the thread's in R_ID. `instead`
  * is a dead reaper whose work may be taken over. The threads that this one had reserved and not launched, and
  * those that it was reaping, are reaped first.
  */
@@ -168,7 +171,7 @@ function reap(id: i32, reaper: i32, instead: i32, keepMemory: bool): void {
   for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) {
     const dependent = recordOf(slot);
     if (dependent === record) continue;
-    // Read first: once it is called off, another may reap it and the slot may go to a live thread.
+    // Its id is read first: once its launch is called off, another may reap it and a live thread may get the slot.
     const its = read64(dependent + R_ID);
     if (read(dependent + R_LAUNCHER) === id) cas(dependent + R_LAUNCHER, id, CALLED_OFF);
     // Whoever called it off may have been killed since.
@@ -193,13 +196,14 @@ export function thread_reap(id: i32): void {
 
 /**
  * As `thread_reap`, but the thread keeps its slot and the blocks that it owns, since the system may still write
- * to them. `thread_reap` must follow, and not overlap with this: it would take the thread to be in other hands.
+ * to them. `thread_reap` must follow, but only after this has returned. Any earlier, it would find a reaper at work
+ * and do nothing.
  */
 export function thread_end(id: i32): void {
   reapAs(myId, id, true);
 }
 
-/** The reserved thread will be started, whatever becomes of its launcher. False if it is too late. */
+/** Commits to starting a reserved thread, whatever becomes of its launcher. False if it has been called off already. */
 export function thread_launched(id: i32, launcher: i32): bool {
   const record = recordOf(id);
   if (idAt(record) !== id) return false;

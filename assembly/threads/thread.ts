@@ -51,7 +51,7 @@ export function memory_set_up(heapBytes: i32, reserveBytes: i32): void {
   write(G_VERSION, thisBuild());
 }
 
-/** An id, or OVER_LIMIT. Until `thread_launched`, the slot is freed if the caller ends. */
+/** Takes a free slot, and gives the new id or OVER_LIMIT. Until `thread_launched`, it is freed if the caller ends. */
 export function thread_reserve(service: bool): i32 {
   const end = min(MAX_THREADS + read(G_SERVICES) + (service ? 2 : 1), SLOTS);
   for (let slot = 1; slot < end; slot++) {
@@ -79,7 +79,7 @@ export function thread_enter(id: i32): void {
   resetClock();
 }
 
-/** A reference to the new object of a reserved thread, or 0. */
+/** Makes the object of a reserved thread, and gives a reference to it; or 0 if the heap is full. */
 export function thread_describe(id: i32, flags: i32, meta: i32): i32 {
   const ref = object_new(THREAD, 64, flags, meta);
   if (!ref) return 0;
@@ -112,8 +112,9 @@ function serials(): i32 {
 }
 
 /**
- * Whether a thread that keeps the process alive, or an unfinished job, exists. Work can start work behind
- * the scan and end before the scan reaches it, but starting anything changes a serial.
+ * Whether there is an unfinished job, or a thread that keeps the process alive. The scan alone could miss both a piece
+ * of work that ends before the scan reaches it, and another that it starts in a place already scanned. But starting
+ * anything raises some thread's R_SERIAL, so the sum of those is compared before and after.
  */
 export function work_remains(): bool {
   const before = serials();

@@ -1,12 +1,12 @@
-// The table of the workers of a pool or an actor, their "owner". Each slot is one word: a state, above the id
-// of the thread that wrote it.
+// The table of the workers of a pool or an actor, their "owner". Each slot is one 64-bit word, with a state in the
+// high half and the id of the thread that wrote it in the low.
 //
 //   VACANT, BACKING_OFF, STARTING   written by the supervisor, while the slot has no thread
 //   READY, IDLE, LEAVING            written by the slot's thread
 //
 // So a slot has one writer at a time, and needs no compare-and-swap. A worker that is killed cannot say so,
 // and a caller may learn of the death before the supervisor does. Readers therefore take a READY or IDLE slot
-// for LEAVING as soon as its thread is doomed or is being reaped.
+// for LEAVING as soon as its thread is being reaped, or is "doomed": flagged to be killed.
 
 import { channel_has_message } from "../channels/channel";
 import { queue_accepted } from "../channels/queue";
@@ -37,7 +37,7 @@ function slotAt(owner: i32, index: i32): i32 {
   return owner + WORKER_SLOTS + (index << 3);
 }
 
-/** Before the owner is shared. The first `starting` slots get a worker at once. */
+/** Must run before the owner is shared. The first `starting` slots get a worker at once. */
 export function workers_set_up(owner: i32, count: i32, starting: i32): void {
   set(owner + WORKER_COUNT, count);
   for (let index = 0; index < count; index++)

@@ -1,5 +1,5 @@
-// A cell holds a message that any thread may read or replace, without a lock. Its word is a version above
-// the message's address; a reader protects the message while it decodes it.
+// A cell holds a message that any thread may read or replace, without a lock. It is one 64-bit word, with a version
+// in the high half and the message's address in the low. A reader holds a hazard pointer while it decodes the message.
 
 import { R_OUT, R_RETIRING } from "../layout";
 import { cas64, highHalf, pair, read64, set } from "../memory/access";
@@ -23,7 +23,10 @@ export function cell_done(): void {
   protect(CELL_HAZARD, 0);
 }
 
-/** Stores an owned message, or 0, if the version is still that one, or `always`. Else the caller keeps it. */
+/**
+ * Stores a message that the caller owns, or 0 to empty the cell. Unless `always` is set, it fails if the cell's version
+ * is no longer `version`, and the caller then still owns the message.
+ */
 export function cell_write(cell: i32, message: i32, version: i32, always: bool): bool {
   while (true) {
     const seen = read64(cell);

@@ -1,5 +1,6 @@
-// Messages: a body that only the bindings read, then the references that it carries. The sender allocates
-// those, and the receiver adopts them, so that receiving needs no memory and a full heap can be drained.
+// A message is a block with an encoded value, its body, followed by references to the shared objects that the value
+// mentions. The sender allocates those references and the receiver takes them over, so receiving needs no memory and a
+// full heap can be drained. The bindings write and read the body; abi/bytes.ts knows only that of a byte array.
 
 import { MESSAGE, MESSAGE_BODY, MESSAGE_END, MESSAGE_REFS } from "../layout";
 import { copy, get, set } from "../memory/access";
@@ -10,12 +11,13 @@ export function refAt(message: i32, index: i32): i32 {
   return message + ((get(message + MESSAGE_END) + 3) & ~3) + (index << 2);
 }
 
-/** An owned message of `bytes` in all, or 0. Its body is that of `draft`, up to offset `end`. */
+/** Allocates an owned message of `bytes` in all, or gives 0. Its body is copied from `draft`, up to offset `end`. */
 export function message_new(bytes: i32, draft: i32, end: i32): i32 {
   const message = inline.always(allocOwned(MESSAGE, bytes));
   if (!message) return 0;
   if (end > MESSAGE_BODY) {
-    // One word brings the copy to a multiple of 8 without touching MESSAGE_REFS, which a reaper would trust.
+    // The first word goes separately, so that the rest is aligned to 8. Starting a word earlier would overwrite
+    // MESSAGE_REFS, which a reaper would trust.
     set(message + MESSAGE_BODY, get(draft + MESSAGE_BODY));
     copy(message + MESSAGE_BODY + 4, draft + MESSAGE_BODY + 4, end - MESSAGE_BODY - 4);
   }
@@ -41,7 +43,7 @@ export function message_attach(message: i32, object: i32): bool {
   return true;
 }
 
-/** The message's reference number `index`: adopted from an owned message, else only to be looked at. */
+/** Gives the reference at `index`. With `adopt` it moves to the caller, who must own the message; else it is lent. */
 export function message_ref(message: i32, index: i32, adopt: bool): i32 {
   const at = refAt(message, index);
   const ref = get(at);

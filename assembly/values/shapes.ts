@@ -1,5 +1,6 @@
-// Interned byte strings, which the bindings use for objects' lists of keys: a hash table that only grows,
-// in a fixed space. When that is used up, messages carry their keys themselves.
+// Interned byte strings. The bindings intern an object's list of keys, its "shape", so that a message can name it by a
+// number. The table is a lock-free hash table in a fixed space, and nothing is ever removed from it. Once it is full,
+// messages carry their keys themselves.
 
 import { G_SHAPE_TOP, SHAPE_BYTES, SHAPE_INDEX, SHAPE_SLOTS, SHAPES } from "../layout";
 import { add, cas, copy, get, read, set } from "../memory/access";
@@ -12,7 +13,10 @@ function holds(shape: i32, from: i32, bytes: i32): bool {
   return true;
 }
 
-/** A number below 2^16 for these bytes (a multiple of 4), which stay at `SHAPES + 4 * number`; or 0. */
+/**
+ * Gives a number below 2^16 for these bytes, which from then on are at `SHAPES + 4 * number`; or 0 if there is no room.
+ * `bytes` must be a multiple of 4.
+ */
 export function shape_intern(from: i32, bytes: i32): i32 {
   let hash = bytes;
   for (let i = 0; i < bytes; i += 4) hash = rotl<i32>((hash ^ get(from + i)) * 0x2c1b3c6d, 15);

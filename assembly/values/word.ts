@@ -1,8 +1,9 @@
-// A value in transit, as one 64-bit word. Zero means an empty slot. Every number but NaN has a complement
-// of 2^32 or more, which leaves the small words for tokens.
+// A value in transit is one 64-bit word, so that a single atomic instruction can move it. Zero means an empty slot.
+// A number is stored as the complement of its bits, which is 2^32 or more for every number but NaN. That leaves the
+// smaller words for tokens. A token is a constant such as TOKEN_NULL, or the address of a message.
 //
-// Across the boundary a value is a number and a token, of which the token counts unless it is 0. A result
-// is a number, or NaN with the token or a code in R_OUT.
+// JavaScript passes a value to the core as two arguments, a number and a token. The token is the value, unless it is 0.
+// The core returns a value as a number, or else returns NaN and leaves the token, or a failure's code, in R_OUT.
 
 import { CLOSED, HEAP, R_OUT, TOKEN_CLOSED, TOKEN_NAN, WAIT } from "../layout";
 import { get64, set, set64 } from "../memory/access";
@@ -26,7 +27,7 @@ export function pack(number: f64, token: i32): u64 {
   return token ? <u64>token : numberWord(number);
 }
 
-/** The caller must own the word's message already. */
+/** Turns a word into a result for JavaScript, as described above. The caller must own its message already. */
 export function unpack(word: u64): f64 {
   if (isNumber(word)) return reinterpret<f64>(~word);
   set(me + R_OUT, !word ? WAIT : word === <u64>TOKEN_CLOSED ? CLOSED : <i32>word);
@@ -48,7 +49,7 @@ export function word_take(at: i32): f64 {
   return unpack(word);
 }
 
-/** Gives up the message of the word at `at`. False if it has none. */
+/** If the word at `at` points to a block, clears the word and puts the block on the trash. False if it does not. */
 export function shedWord(at: i32): bool {
   const word = get64(at);
   if (!isBlock(word)) return false;

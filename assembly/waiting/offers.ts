@@ -217,7 +217,7 @@ export function oldestOffer(side: i32, except: i32): i32 {
   return oldest;
 }
 
-/** Read it before `accept`, whose success shows that the offer had not been reused. */
+/** The word that the offer sends. Read it before `accept`, whose success shows that the offer had not been reused. */
 export function offeredWord(offer: i32): u64 {
   return read64(offer + OFFER_WORD);
 }

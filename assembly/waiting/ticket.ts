@@ -55,7 +55,7 @@ export function takeTicket(subject: i32): i32 {
   return ticket;
 }
 
-/** The ticket must not be armed, and no offer may name it. */
+/** Puts the ticket back on the thread's free list. It must not be armed, and no offer may name it. */
 export function returnTicket(ticket: i32): void {
   set(ticket + SUBJECT, 0);
   write64(ticket + STATE, 0);

@@ -4,7 +4,7 @@
 // A list is a 64-bit word of two halves. In each, one bit stands for all the threads whose slots are equal modulo 32.
 // Every thread sleeps on a word of its own record, and there are four ways to enlist:
 //
-//   sleeper   A blocked thread. Sleepers are in the low half, and are woken one at a time. R_SLEEPING_ON holds the list.
+//   sleeper   A blocked thread. Sleepers are in the low half, and wake one at a time. R_SLEEPING_ON holds the list.
 //   watcher   A blocked thread that is on several lists, or that may be unable to use a wake-up which another needs.
 //             Watchers are in the high half, all of which is woken every time. R_SLEEPING_ON holds ANY.
 //   task      A promise. Its event loop may stay busy for ever, so it must not use up a wake-up, and is in the high

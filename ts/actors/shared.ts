@@ -10,7 +10,7 @@ import type { Supervised } from "../supervisor/supervised.js";
 import { isSettled, type Outcome, settle } from "../threads/outcome.js";
 import type { Spec } from "../threads/source.js";
 
-/** What an actor's object is made with, and never changes. The object's cell holds an ActorSetup, and later the outcome. */
+/** The fixed data that an actor's object is made with. Its cell holds an ActorSetup, and later the outcome. */
 export interface ActorParts {
   name: string | undefined;
   mailbox: JobQueue;

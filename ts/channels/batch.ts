@@ -102,7 +102,7 @@ export class Batch {
   }
 }
 
-/** `first`, and what else is there already, up to `max` values in all. */
+/** Gives `first` and whatever else can be received without waiting, up to `max` values in all. */
 export function receiveMore<T>(channel: number, first: T, max: number): T[] {
   // Growing an array would cost more than all the rest.
   const values = new Array<T>(Math.min(max, 1 + wasm.queue_size(channel)));

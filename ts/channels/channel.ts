@@ -1,3 +1,5 @@
+// The handle to a channel. Each operation tries the core once, and if it must wait goes on in send-receive.ts.
+
 import * as L from "../../assembly/layout.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
 import { stillLive } from "../objects/create.js";
@@ -58,7 +60,7 @@ export class Channel<T = unknown> extends Named {
     wasm.channel_close(this.$live());
   }
 
-  /** True if sent; false, with the message kept, if that takes a wait. */
+  /** True if sent. False if sending would have to wait, and then the caller still owns the message. */
   private $sendNow(value: T, token: number): boolean {
     noteSend();
     const result = wasm.channel_send(this.$at || stillLive(this, token), numberOf(value), token);

@@ -1,3 +1,5 @@
+// The queue that never waits, and what it has in common with channels and job queues.
+
 import * as L from "../../assembly/layout.js";
 import { consume } from "../codec/decode.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";

@@ -1,3 +1,5 @@
+// Select: doing exactly one of several sends and receives. The protocol is in assembly/channels/select.ts.
+
 import * as L from "../../assembly/layout.js";
 import { tokenOf } from "../codec/encode.js";
 import { start, stillLive } from "../objects/create.js";

@@ -1,3 +1,5 @@
+// Adapters from a channel to the web's ReadableStream and WritableStream.
+
 import { offAbort, onAbort } from "../runtime/abort.js";
 import { beginAsync, Task } from "../runtime/async-wait.js";
 import { type Channel, checkChannel } from "./channel.js";

@@ -48,7 +48,7 @@ export class JobQueue extends Handle {
   }
 
   counts(): JobCounts {
-    // A job's last count is read first, so that a job which moves on meanwhile makes no difference negative.
+    // The counts are read from the last stage to the first, so a job that moves on meanwhile makes none negative.
     const failed = Number(wasm.word_get(this.$live() + L.JOBS_FAILED));
     const { finished, started, accepted } = this;
     return {

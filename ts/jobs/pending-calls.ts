@@ -17,7 +17,7 @@ import { addCall, addList, type CallList, endScanIfEmpty, isScanLong, removeCall
 /** The reason for an abort by the library itself, which never kills a worker. */
 export const WITHDRAWN: unique symbol = Symbol("withdrawn");
 
-/** How many long scans a call stays for. */
+/** After this many long scans, an unfinished call gets a wait of its own. */
 const MOST_LONG_SCANS = 8;
 
 function ignore(): void {}

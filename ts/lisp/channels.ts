@@ -1,4 +1,4 @@
-// trivial-channels.
+// The functions of the Lisp library trivial-channels, over lockword's channels.
 
 import { Channel, makeChannel as makeAnyChannel } from "../index.js";
 import { refuse } from "../runtime/check.js";

@@ -1,4 +1,4 @@
-// bordeaux-threads: condition variables and semaphores.
+// The condition variables and semaphores of the Lisp library bordeaux-threads.
 
 import {
   Condition,

@@ -43,7 +43,7 @@ export function within<T>(seconds: Seconds, wait: (options?: WaitOptions) => T):
   try {
     return wait({ timeout });
   } catch (error) {
-    // One that comes early is the deadline of a withTimeoutSync around the call, which must unwind.
+    // A TimeoutError that comes early is from a withTimeoutSync around this call, and must reach that.
     if (error instanceof TimeoutError && now() - began >= timeout - TICK) return null;
     throw error;
   }

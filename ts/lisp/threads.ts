@@ -1,4 +1,4 @@
-// bordeaux-threads: threads and time-outs.
+// The threads and time-outs of the Lisp library bordeaux-threads.
 
 import {
   type Binding,

@@ -1,9 +1,9 @@
-// cl-workers. A worker is an actor.
+// The functions of the Lisp library cl-workers. What it calls a worker is one of lockword's actors.
 
 import { Actor, type ActorSelf, allActors, findActor, makeActor, type Source } from "../index.js";
 import { refuse, show } from "../runtime/check.js";
 
-// The whole function is inferred: beside a `self` that has no annotation, its messages alone would not be.
+// The body's whole type is a type parameter, since TypeScript cannot infer its messages if `self` has no annotation.
 // biome-ignore lint/suspicious/noExplicitAny: a body of any messages
 type Body<State> = Source<[self: ActorSelf<State>, ...message: any[]], unknown>;
 type WorkerOf<B> = B extends (self: never, ...message: infer Message) => infer Result

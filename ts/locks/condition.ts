@@ -1,3 +1,5 @@
+// The handle to a condition variable. The algorithm is in assembly/sync/condition.ts.
+
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
 import { beginAsync, waitAsync } from "../runtime/async-wait.js";
@@ -67,7 +69,7 @@ class Suspension {
   end(): void {
     wasm.condition_leave(this.at, this.ticket, this.guard.held);
     this.condition.$unpin();
-    // If the lock could not be taken again, the guard is spent, and nothing else would take its pin out.
+    // If the lock could not be taken again, the guard cannot be released, so nothing else would unpin the lock.
     if (!this.guard.held && this.guard.pinned) this.lock.$unpin();
     this.lock.$unpin();
   }

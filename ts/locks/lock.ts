@@ -1,3 +1,5 @@
+// The handle to a lock. The algorithm is in assembly/sync/lock.ts.
+
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
 import { quoted, threadInSlot } from "../objects/lookup.js";

@@ -1,3 +1,5 @@
+// The handle to a read-write lock. The algorithm is in assembly/sync/rwlock.ts.
+
 import * as L from "../../assembly/layout.js";
 import { describe } from "../objects/create.js";
 import { quoted } from "../objects/lookup.js";

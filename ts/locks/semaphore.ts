@@ -1,3 +1,5 @@
+// The handle to a counting semaphore. The algorithm is in assembly/sync/semaphore.ts.
+
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
 import { beginAsync, hasWaiters, type Limits, waitAsync } from "../runtime/async-wait.js";

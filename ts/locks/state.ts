@@ -30,7 +30,7 @@ export function isImportant(lock: number): boolean {
   return (read(lock + L.FLAGS) & L.IMPORTANT) !== 0;
 }
 
-/** Of a read-write lock, this and the functions on holders speak of the writer. */
+/** For a read-write lock, "holder" in this file means the writer. */
 export function isHeld(lock: number): boolean {
   return holderWord(lock) !== 0;
 }

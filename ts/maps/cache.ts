@@ -1,3 +1,5 @@
+// The handle to a cache: a shared map with bounds and expiry. fetch.ts computes its missing values.
+
 import * as M from "../../assembly/maps/layout.js";
 import { beginAsync } from "../runtime/async-wait.js";
 import { beginSync } from "../runtime/blocking.js";

@@ -1,3 +1,5 @@
+// The handle to a shared map. The algorithm is in assembly/maps/, and entries.ts makes the calls to it.
+
 import * as L from "../../assembly/layout.js";
 import * as M from "../../assembly/maps/layout.js";
 import { describe } from "../objects/create.js";

@@ -1,3 +1,5 @@
+// A box keeps one value in the shared heap. Closures, `share` and the plans of pools are built on it.
+
 import * as L from "../../assembly/layout.js";
 import { encode } from "../codec/encode.js";
 import { type Claim, defineHandle, Handle, Type } from "../runtime/handle.js";

@@ -19,7 +19,7 @@ export function readCell<T>(cell: number, decode: (message: number) => unknown =
   }
 }
 
-/** With a `version`, only if the cell still has it. The message is used up either way. */
+/** Stores the message; with a `version`, only if the cell still has that one. It consumes the message either way. */
 export function putInCell(cell: number, message: number, version?: number): boolean {
   const written = wasm.cell_write(cell, message, version ?? 0, version === undefined);
   if (!written && message) wasm.drop(message);
@@ -30,7 +30,10 @@ export function messageFor(value: unknown): number {
   return value === undefined ? 0 : encode(value);
 }
 
-/** `cell` gives the address, and is asked again after user code has run. `change` may run several times. */
+/**
+ * Replaces the value atomically, so `change` may run several times. `cell` gives the address. It is called again
+ * after user code has run, which may have disposed of the handle.
+ */
 export function updateCell<T>(cell: () => number, change: (value: T) => T): T {
   for (;;) {
     const before = readCell<T>(cell());

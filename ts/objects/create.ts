@@ -9,6 +9,7 @@ import { allocated, connect, enrol, enter, isConnected, myId, refuseUse, wasm } 
 import { createHeap } from "../runtime/memory.js";
 import { messageFor } from "./cell.js";
 
+/** Makes sure that this thread has a heap and an identity in it. If there is no heap yet, this creates one. */
 export function start(): void {
   if (myId) return;
   if (isConnected()) refuseUse();
@@ -23,7 +24,7 @@ export function start(): void {
   enrol(() => encode("main"));
 }
 
-/** A message for an object's `meta`, for the core to take. */
+/** Encodes an object's `meta`: its name and whatever else is fixed at its making. The core takes the message over. */
 export function describe(meta: unknown): number {
   start();
   return messageFor(meta);
@@ -41,7 +42,7 @@ export function heapStats(): HeapStats {
   return measureHeap();
 }
 
-/** @internal The address, once a value has been encoded: its getters may have disposed of the handle. */
+/** @internal The handle's address after an encoding, whose getters may have disposed of it. If so, frees `token`. */
 export function stillLive(handle: Handle, token: number): number {
   if (!handle.$at) discard(token);
   return handle.$live();

@@ -1,4 +1,5 @@
-// Finding listed objects, for the layers that only need to name them; see assembly/memory/listed.ts.
+// Getting handles to threads and locks from their addresses, for errors and dumps that need to name them. This is
+// safe without holding a reference, for the reasons in assembly/memory/listed.ts.
 
 import * as L from "../../assembly/layout.js";
 import { Claim, type Handle, makeHandle, Type } from "../runtime/handle.js";
@@ -53,7 +54,7 @@ export function isAlive(id: number): boolean {
   return !read(record + L.R_ID + 4) && read(record + L.R_THREAD) !== 0 && read(record + L.R_ID) === id;
 }
 
-/** The quoted name of a thread, whose handle is used up. */
+/** The quoted name of a thread. It disposes of the handle. */
 export function quoted(thread: Handle | undefined): string {
   const name = thread?.$printName();
   thread?.dispose();

@@ -28,7 +28,7 @@ export function allWithPrefix<T extends Handle>(prefix: string): T[] {
   return found as T[];
 }
 
-/** Sets or removes an entry, if `allowed` says so of the present one. */
+/** Atomically sets an entry, or with no value removes it. Gives false if `allowed` refuses, given the present entry. */
 export function register(
   wanted: string,
   value: Handle | undefined,

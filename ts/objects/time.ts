@@ -1,3 +1,5 @@
+// Sleeping, and deadlines over several waits. A sleep is a wait like any other, so an interrupt ends it.
+
 import { beginAsync, waitAsync } from "../runtime/async-wait.js";
 import { beginSync, block, withDeadline } from "../runtime/blocking.js";
 import { checkTime } from "../runtime/check.js";

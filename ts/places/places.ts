@@ -1,3 +1,5 @@
+// Atomic integers, which Lisp calls places. A fixnum fits a JavaScript number, and a word is a 64-bit bigint.
+
 import * as L from "../../assembly/layout.js";
 import { checkFunction, checkInteger, refuse, show } from "../runtime/check.js";
 import { type Claim, defineHandle, Handle, Type } from "../runtime/handle.js";

@@ -1,10 +1,12 @@
+// Lisp's special variables: a global value in a shared cell, and thread-local bindings that hide it.
+
 import * as L from "../../assembly/layout.js";
 import { messageFor, putInCell, readCell, updateCell } from "../objects/cell.js";
 import { newObject, stillLive } from "../objects/create.js";
 import { checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 
-/** This thread's own bindings, by variable. Each keeps its variable alive, so that the address stays its own. */
+/** This thread's own bindings, by variable. Each keeps its variable alive, so that the address is not reused. */
 const bindings = new Map<number, { value: unknown; variable: Named }>();
 
 /** A special variable: one global value, which a thread can hide behind a binding of its own. */

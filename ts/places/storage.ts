@@ -6,7 +6,7 @@ import type { Claim, Handle } from "../runtime/handle.js";
 import { i32 } from "../runtime/instance.js";
 import { recordSize } from "../runtime/weight.js";
 
-/** @internal `count` places of 64 bits, too few for the collector to care. */
+/** @internal `count` places of 64 bits. They are few, so the garbage collector is not told of their size. */
 export function newPlaces(count: number, meta?: unknown): Claim {
   return newObject(L.PLAIN, meta, count, L.DATA + 8 * count);
 }

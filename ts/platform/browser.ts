@@ -43,7 +43,7 @@ function isStarting(): boolean {
   return starting.length > 0;
 }
 
-/** Takes this worker's Web Lock. A refusal, as where the site may store nothing, reaches its maker as an error event. */
+/** Takes this worker's Web Lock. A refusal, as where the site may store nothing, is an error event in its maker. */
 function holdForLife(granted: () => void): void {
   navigator.locks
     .request(`lockword ${crypto.randomUUID()}`, (lock) => {

@@ -101,7 +101,7 @@ export function newSharedWords(count: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(4 * count));
 }
 
-/** @internal Blocks, deaf to interrupts. */
+/** @internal Blocks for that long, and ignores interrupts. */
 export function blockFor(ms: number): void {
   Atomics.wait(newSharedWords(1), 0, 0, ms);
 }

@@ -20,7 +20,7 @@ type Stdio = NodeJS.WriteStream & { _type?: string };
 const LONGEST_PAUSE_MS = 16;
 /** The longest that the main thread blocks for a pipe that nobody is reading. */
 const STALLED_READER_MS = 1000;
-/** A holder that makes no attempt for this long is taken for dead. If it is not, a line may be split, but none is lost. */
+/** A holder that makes no attempt for this long is taken for dead. If it is alive, a line may be split but not lost. */
 const SILENT_HOLDER_MS = 2000;
 const NEWLINE = 10;
 /** The index of the lock's second word. */
@@ -103,7 +103,7 @@ function takeTurn(fd: number, bytes: Uint8Array, from: number, limits: Limits): 
   }
 }
 
-/** @internal Blocks until the bytes are written. Output that nobody reads any more is dropped, as `console` drops it. */
+/** @internal Blocks until the bytes are written. Like `console`, it drops output that nobody reads any more. */
 export function writeNow(fd: number, bytes: Uint8Array): void {
   const limits = { forTurn: Infinity, forReader: Infinity, mustReach: () => bytes.length };
   try {

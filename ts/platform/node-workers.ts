@@ -35,7 +35,7 @@ const BOOTSTRAP = `{
   else import("node:module").then((module) => start(module.createRequire(process.cwd() + "/")));
 }`;
 
-/** A blocked thread does not hear that a worker has failed. If that worker ran no code, time is all there is to go by. */
+/** A blocked thread does not hear that a worker has failed. If that worker ran no code, only a time-out can tell. */
 const STALLED_SUPERVISOR: StalledStart = {
   afterMs: 30_000,
   message: "lockword's supervisor thread has not started: use the promise form, whose error gives the cause",

@@ -1,4 +1,4 @@
-// The promise form of a wait. Each pending promise is a Task, and `pump` moves them all on.
+// The promise form of a wait. Each pending promise is a Task, and one function, `pump`, retries and settles them all.
 //
 // A task that is first in one of its queues (see wait-queue.ts) starts out *fresh*: the pump attempts it over and over
 // for a moment, since an answer often comes sooner than a wake-up could. After that it is *enlisted* on its wait lists,
@@ -37,12 +37,12 @@ const MOST_TITLES = 4;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 const fresh: Task[] = [];
-/** Tasks that were refused for the sake of a reservation. No wake-up comes when that lapses, so a timer retries them. */
+/** Tasks that another waiter's reservation holds back. No wake-up comes when that lapses, so a timer retries them. */
 const heldBack = new Set<Task>();
 let enlistedTasks = 0;
-/** The task that was enlisted last, until it ends. After that the thread has other things to do than block. */
+/** The task that was enlisted last, until it ends. The thread calls `blockBriefly` only while there is one. */
 let latestEnlisted: Task | undefined;
-/** The users' tasks, which are those that are not quiet, as a list from the oldest to the newest. */
+/** The users' tasks, which are all but the `background` ones, as a list from the oldest to the newest. */
 let oldest: Task | undefined;
 let newest: Task | undefined;
 let usersTasks = 0;
@@ -106,7 +106,7 @@ export class Task<T = unknown> {
     return this.wait.overtakes === true || this.entries?.isFirst === true;
   }
 
-  /** Only the library's own waits may be idlers: they know that their thread has nothing else to do. */
+  /** How it enlists; see wait-list.ts in the core. Only the library's own waits know that their thread is idle. */
   private get how(): number {
     return this.wait.background && this.wait.wakeOne ? L.AS_IDLER : L.AS_TASK;
   }
@@ -117,7 +117,7 @@ export class Task<T = unknown> {
     fresh.push(this as Task);
   }
 
-  /** True if that ended it. */
+  /** Tries the operation once. True if that settled the promise. */
   attempt(): boolean {
     let result: Attempt<T>;
     try {
@@ -290,7 +290,7 @@ function returnToEventLoop(): void {
   if (enlistedTasks) onNextNotification(pump);
 }
 
-/** Moves every pending wait on that can be. */
+/** Retries the tasks that may now succeed, and arranges to run again while any are pending. */
 export function pump(): void {
   if (pumping) return;
   scheduled = false;
@@ -338,8 +338,8 @@ export function beginAsync(options: AsyncWaitOptions | undefined): Limits {
 }
 
 /**
- * Calls `expire` when the time is up or, with the signal, when that aborts. Gives what calls both off. A
- * `background` timer does not keep the process alive.
+ * Calls `expire()` when the time is up, or `expire(signal)` when the signal aborts. Gives a function that cancels
+ * both. A `background` timer does not keep the process alive.
  */
 export function onLimit(
   { timeout, signal }: Limits,
@@ -349,7 +349,7 @@ export function onLimit(
   if (timeout === Infinity && !signal) return undefined;
   const deadline = now() + timeout;
   let timer: ReturnType<typeof setTimeout> | undefined;
-  // A timer can fire early by the finer clock, and cannot be set for long.
+  // A timer can fire before the deadline by our finer clock, and its delay is limited, so it may need setting again.
   const setTimer = (ms: number): void => {
     timer = setTimeout(tick, Math.min(ms, LONGEST_TIMER));
     if (background) Object(timer).unref?.();
@@ -383,7 +383,7 @@ export function waitAsync<T>(wait: Wait<T>, limits = UNLIMITED): Promise<T> {
   });
 }
 
-/** The library's own wait for something about an object, until `attempt` gives other than PENDING. */
+/** A background wait: calls `attempt` whenever the list is woken, until it gives something other than PENDING. */
 export function watch<T>(subject: Wait<T>["subject"], list: number, attempt: () => Attempt<T>): Promise<T> {
   return waitAsync({ subject, lists: [list], background: true, attempt });
 }

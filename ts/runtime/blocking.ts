@@ -22,7 +22,7 @@ import {
 } from "./wait.js";
 import { BLOCKING_STATUS, writeStatus } from "./wait-status.js";
 
-/** A worker that fails to start cannot wake anybody, so a blocked thread asks after it this often. */
+/** A worker that fails to start cannot wake anybody, so a blocked thread checks on it this often. */
 const START_POLL_MS = 100;
 
 /** The deadline of the innermost `withTimeoutSync`. */
@@ -54,7 +54,7 @@ export function withDeadline<T>(ms: number, body: () => T): T {
   }
 }
 
-/** @internal How long a wait with no deadline may sleep. That is limited while a worker of this thread's has yet to start. */
+/** @internal How long a wait with no deadline may sleep: not long, while one of this thread's workers is starting. */
 export function untilStalled(since: number): number {
   const stalled = platform.stalledStart();
   if (!stalled) return Infinity;
@@ -130,7 +130,7 @@ export function block<T>(wait: Wait<T>, timeout: number): T {
   throw timedOut(wait.subject, Math.max(deadline - began, 0));
 }
 
-/** Until the deadline of `withDeadline`. */
+/** The milliseconds left until the deadline of the enclosing `withDeadline`; Infinity outside one. */
 export function timeLeft(): number {
   return scopeDeadline - now();
 }

@@ -1,3 +1,5 @@
+// The base class of all handles, and the table of their classes, by which a message's receiver rebuilds one.
+
 import * as L from "../../assembly/layout.js";
 import { allocated, i32, wasm } from "./instance.js";
 import { Reference } from "./reference.js";
@@ -84,7 +86,7 @@ type MetaDecoder = (message: number, parent: Handle) => unknown;
 let decodeMeta: MetaDecoder;
 let nextId = 1;
 
-/** @internal The codec is a higher layer, and reads what objects were made with on behalf of their handles. */
+/** @internal The codec is a higher layer that this file may not import, so it supplies the decoder for `$meta`. */
 export function setMetaDecoder(decoder: MetaDecoder): void {
   decodeMeta = decoder;
 }
@@ -139,7 +141,7 @@ export abstract class Handle {
     throw new TypeError(`This ${this.$handleLabel} handle was disposed of, and can be used no more`);
   }
 
-  /** @internal What the object was made with. Handles in it last as long as this one. */
+  /** @internal The fixed data that the object was made with, such as its name. Handles in it last as long as this. */
   $meta<T>(): T {
     const at = this.$live();
     const reference = this.$reference;

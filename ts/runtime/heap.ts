@@ -21,8 +21,8 @@ let allowance = 0;
 
 /**
  * @internal Runs `step`, which must be synchronous and run no code of the user's, with access to memory that
- * users' allocations cannot take. It is drawn on only once the rest is full. Any number of failures can await
- * their callers, so those get half, and leave the other half for starting and ending threads.
+ * users' allocations cannot take. It is drawn on only once the rest is full. Any number of recorded failures may
+ * be waiting to be read, so that purpose gets only half. The other half stays for starting and ending threads.
  */
 export function withReserve<T>(step: () => T, purpose?: "failure"): T {
   const outer = allowance;

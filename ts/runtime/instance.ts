@@ -20,7 +20,7 @@ export let f64: Float64Array;
 export let data: DataView;
 export let capacity = 0;
 export let canBlock = false;
-/** 0 before the start and after the end. */
+/** This thread's id, or 0 before it has entered the heap and after it has left. */
 export let myId = 0;
 export let record = 0;
 /** The index in `i32` of the last call's second result. */
@@ -114,8 +114,8 @@ export function enter(id: number): void {
 export function reserveThread(service: boolean): number {
   const id = wasm.thread_reserve(service);
   if (id < 0) throw new RangeError(`At most ${L.MAX_THREADS} threads can be alive: join some, or use a pool`);
-  // A thread dies with the attached worker that its maker dies with. threads/share.ts trusts R_ROOT only once R_ROOT_OF
-  // has the id, so that is written last.
+  // R_ROOT names the attached worker whose death would end the new thread too, which it inherits from its maker.
+  // threads/share.ts trusts R_ROOT only once R_ROOT_OF has the id, so that is written last.
   Atomics.store(i32, (recordOf(id) + L.R_ROOT) >> 2, myId ? read(record + L.R_ROOT) : platform.workerId());
   Atomics.store(i32, (recordOf(id) + L.R_ROOT_OF) >> 2, id);
   return id;
@@ -142,8 +142,8 @@ export function leave(): void {
 }
 
 /**
- * Gives up this thread's identity, whose record may then go to another. Code that runs afterwards can stage a key or
- * a message, or clear an interrupt, before the core refuses it. So it is given the record of slot 0, which is nobody's.
+ * Gives up this thread's identity, whose record may then go to another. Code that runs later, such as an exit hook,
+ * can write to the record before its call of the core is refused. So it is given that of slot 0, which is nobody's.
  */
 export function resign(): void {
   myId = 0;

@@ -12,6 +12,7 @@ export class Reference {
   readonly owner: Reference;
   /** The object's meta, once it has been decoded. */
   meta: unknown = undefined;
+  /** The handle's `$local`. */
   local: unknown = undefined;
   /** See weight.ts. */
   ballast: object | undefined = undefined;

@@ -1,7 +1,9 @@
-// Sleeping and waking cost tens of microseconds, so a wait spins first: always briefly, and while the thread
-// has credit, for longer than a wake-up takes. Spinning in vain wastes a core, and on a busy machine the very
-// one that the other thread needs. So long spins are paid for, out of the sleeps that spinning has saved and
-// a small share of the time that passes. Times are in milliseconds.
+// How long a wait spins before it sleeps. Sleeping and waking cost tens of microseconds, so every wait spins briefly.
+// Spinning for longer can save the sleep. But if it fails it has wasted a core, and on a busy machine the very one that
+// the other thread needs. So a thread has a budget, its `credit`, and spins for long only while that is positive. Long
+// spins spend it. Each spin that succeeds earns some, and so does a small share of the time that passes.
+//
+// Times are in milliseconds.
 
 import { platform } from "../platform/index.js";
 import { now, wasm } from "./instance.js";
@@ -9,9 +11,11 @@ import { now, wasm } from "./instance.js";
 /** Long enough for an answer from a thread that is spinning too, which is how both get out of sleeping. */
 const BRIEF = 0.004;
 const LONG = 0.25;
+/** The credit for a spin that succeeds, and so saves a sleep. */
 const SAVED = 0.01;
 /** A sleep and a wake-up take about this long, so a spin that succeeds sooner has wasted nothing. */
 const REFUNDED = 0.05;
+/** The shares of all elapsed time, and of time spent in a parallel loop, that become credit. */
 const SHARE = 0.01;
 const SHARE_OF_LOOP = 0.5;
 const MOST_CREDIT = 1;

@@ -1,5 +1,5 @@
 // Promises that are ready at once run as microtasks, and a flood of them would keep timers and I/O waiting
-// for ever. So the library's work in one turn of the event loop has a budget, after which it stands back.
+// for ever. So the library's work in one turn of the event loop has a time budget, and then yields until the next.
 
 import { platform } from "../platform/index.js";
 import { now } from "./instance.js";

@@ -45,7 +45,7 @@ export interface Wait<T> {
   key?: number | number[];
   /** For each list, where it stands in that queue: lower ranks go first. Without them, the oldest goes first. */
   ranks?: number[];
-  /** Its queue only saves attempts and promises no order, so it may be attempted wherever it stands. */
+  /** True if its queue is only there to save attempts and keeps no order, so it may be attempted from any position. */
   overtakes?: boolean;
   /** The first attempt is made at once, since it does more than the try before it: it reserves, offers or sends. */
   eager?: boolean;
@@ -53,7 +53,7 @@ export interface Wait<T> {
   pace?: number;
   /** True while only other code of this same thread can end the wait, so that spinning would be in vain. */
   needsOwnThread?: () => boolean;
-  /** The library's own: it ignores interrupts, is left out of dumps, and does not keep a process alive. */
+  /** The library's own wait: it ignores interrupts, is left out of dumps, and does not keep a process alive. */
   background?: boolean;
   /** Ignores interrupts and the deadline of `withTimeoutSync`. */
   uninterruptible?: boolean;
@@ -118,7 +118,7 @@ export function isInterrupted(): boolean {
   return true;
 }
 
-/** @internal Uses the interrupt up. The caller must throw `interruptedError()` somewhere, or restore it. */
+/** @internal Clears the pending interrupt. The caller must throw `interruptedError()` somewhere, or restore it. */
 export function clearInterrupt(): void {
   Atomics.store(i32, interrupt, 0);
   // A destroy() that came just now must not be forgotten.

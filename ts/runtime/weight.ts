@@ -12,7 +12,7 @@ const IS_WEBKIT = !FOR_NODE && "line" in new Error();
 const ENGINE_THRESHOLD = IS_WEBKIT ? 2 ** 30 : 64 * 2 ** 20;
 /** All threads' uncollected arrays together should take about this share of the heap. */
 const GARBAGE_SHARE = 1 / 8;
-/** Smaller buffers may be zeroed by hand, which would touch them. Small arrays add up until they reach this. */
+/** An allocator may write zeros over a smaller buffer, using real memory. So small arrays add up until this size. */
 const LEAST_BALLAST = ENGINE_THRESHOLD / 64;
 const MOST_BALLAST = 2 * ENGINE_THRESHOLD;
 
@@ -37,7 +37,7 @@ function untouched(bytes: number): object {
   return IS_WEBKIT ? new WebAssembly.Memory({ initial: pages, maximum: pages }) : new ArrayBuffer(bytes);
 }
 
-/** @internal Makes the collector feel the array that a new reference keeps allocated. */
+/** @internal Gives a new reference its ballast, so that the collector accounts for the array behind it. */
 export function weigh(reference: Reference): void {
   const serial = i32[(reference.address + L.ARRAY_SERIAL) >> 2];
   if (!serial || reference.owner !== reference || recent[serial & 255] === serial) return;

@@ -14,7 +14,7 @@ import type { Thread } from "../threads/thread.js";
 
 /** How long a thread that has stopped may stay alive to others, while its worker exits. */
 const EXIT_TIMEOUT_MS = 1000;
-/** How long to wait first for the cause of an unexplained stop. It comes with the exit, which a read can put off for ever. */
+/** How long to wait for the cause of an unexplained stop. It comes with the exit, which a read can delay for ever. */
 const CAUSE_TIMEOUT_MS = 3000;
 
 export interface Watched {
@@ -34,7 +34,7 @@ function firstOf(promises: Promise<unknown>[], ms: number): Promise<void> {
   });
 }
 
-/** Ends the worker when the thread is destroyed, and reaps the thread. Uses up the handle. */
+/** Ends the worker when the thread is destroyed, and reaps the thread. Disposes of the handle. */
 export async function monitor(thread: Thread, worker: Watched): Promise<void> {
   const id = thread.$threadId;
   const list = thread.$at + L.WAITERS;

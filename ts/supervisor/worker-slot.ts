@@ -74,7 +74,7 @@ export class WorkerSlot {
     await waitAsync(wait, { timeout: this.backoff, signal: undefined }).catch(() => {});
   }
 
-  /** Waits for the thread's end, which it brings about if the owner is destroyed. Uses up the handle. */
+  /** Waits for the thread's end, which it brings about if the owner is destroyed. Disposes of the handle. */
   private async exitOf(thread: Thread): Promise<WorkerExit> {
     const { owner } = this.plan;
     const ended = thread.$ended();

@@ -38,7 +38,7 @@ function ship(values: unknown[], transfer: readonly unknown[]): Handle {
   return attachment;
 }
 
-/** For encoding all that postMessage takes. */
+/** The mode of encoding that accepts all that postMessage does, by making attachments. */
 export const RICH: Mode = { ship };
 
 export function richWith(transfer: readonly unknown[] | undefined): Mode {

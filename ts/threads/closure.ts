@@ -1,3 +1,5 @@
+// Sendable functions. A closure is a box with a source and its leading arguments, which each receiver loads for itself.
+
 import { Box, newBox } from "../objects/box.js";
 import { type Claim, defineHandle, disposeKey, Type } from "../runtime/handle.js";
 import {

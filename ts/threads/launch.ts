@@ -1,3 +1,6 @@
+// Making a thread: reserve its slot, put its task in its cell, and have the supervisor start a worker. run.ts is the
+// new thread's side.
+
 import * as L from "../../assembly/layout.js";
 import { encode } from "../codec/encode.js";
 import { putInCell } from "../objects/cell.js";
@@ -48,7 +51,7 @@ export interface Launch {
   makeWorker?: () => object;
 }
 
-/** Ends the worker when the thread is destroyed, and tells the supervisor of its exit. Uses up the handle. */
+/** Ends the worker when the thread is destroyed, and tells the supervisor of its exit. Disposes of the handle. */
 async function watchOwnWorker(thread: Thread, worker: WorkerLink): Promise<void> {
   const id = thread.$threadId;
   const list = thread.$at + L.WAITERS;

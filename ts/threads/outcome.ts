@@ -60,7 +60,7 @@ export function settle(object: number, outcome: Outcome): Outcome | undefined {
     );
   else {
     try {
-      // Only a result that is next to nothing may use the reserve, since it stays until the thread is let go of.
+      // Only a result that is next to nothing may use the reserve, since it stays as long as the thread's object.
       const { value } = outcome;
       const small = value == null || typeof value === "number" || typeof value === "boolean";
       message = small ? withReserve(() => encode(outcome), "failure") : encode(outcome, RICH);
@@ -77,7 +77,7 @@ export function abnormalExit(title: string, { why, cause }: Outcome): AbnormalEx
     : new AbnormalExitError(`${title} ${why}: ${summary(cause)}`, { cause });
 }
 
-/** For one that has ended. */
+/** The outcome of a thread or an actor, which must have ended. */
 export function outcomeOf(handle: Handle): Outcome {
   const at = handle.$live();
   return isSettled(at) ? readCell(at + L.CELL, copyRich) : UNKNOWN;

@@ -1,4 +1,4 @@
-// Workers that the library did not start.
+// `share` and `attach`, by which workers that the library did not start join its heap, and how those are reaped.
 
 import * as L from "../../assembly/layout.js";
 import { encode } from "../codec/encode.js";
@@ -31,7 +31,7 @@ export interface ShareToken<T = unknown> {
   readonly value?: T;
 }
 
-/** @internal In a browser, any thread can hear that an attached worker is dead. The one that shared may be gone. */
+/** @internal In a browser, reaps attached workers as they die. Any thread may, since the sharing one may be gone. */
 export function reapAttached(): void {
   platform.onAttachedGone?.(f64[L.G_HEAP_ID >> 3], (id) => myId && wasm.thread_reap(id));
 }

@@ -1,3 +1,5 @@
+// A source is the code that a thread runs. This file turns one into a sendable `Spec`, and that back into a function.
+
 import { platform } from "../platform/index.js";
 import { checkFunction, refuse } from "../runtime/check.js";
 import type { Handle } from "../runtime/handle.js";
@@ -114,7 +116,7 @@ function urlOf({ kind = "thread", origin = "unknown" }: Spec): string {
   return `${kind}${MADE_AT}${origin.replace(/[\s"'`*]/g, (character) => escape(character))}`;
 }
 
-/** @internal A promise only for a module. */
+/** @internal Gives the source's function: at once, or for a module as a promise. */
 export function load(spec: Spec): Body | Promise<Body> {
   const { closure, code, module, export: name = "" } = spec;
   const pick = (from: Exports, where: string): Body =>
@@ -131,7 +133,7 @@ export function load(spec: Spec): Body | Promise<Body> {
   return entry.body;
 }
 
-/** @internal Says why, if the error comes of a function source that used the scope around it. */
+/** @internal Adds advice to a ReferenceError that arose because a function source used the scope around it. */
 export function explained(error: unknown): unknown {
   if (!(error instanceof ReferenceError) || error.message.includes(OUT_OF_SCOPE)) return error;
   const name = /^([\w$]+) is not defined|variable: ([\w$]+)/.exec(error.message)?.slice(1).join("");

@@ -1,5 +1,5 @@
 // The way to the supervisor: the one thread that never blocks, and so can start, watch and clean up after
-// all the others. A page's main thread is its own supervisor. Any other root starts one when it first needs it.
+// all the others. A page's main thread is its own supervisor. Any other root (see group.ts) starts one when needed.
 //
 // Whoever sends a request first adds one to the group's count of open requests, and the supervisor subtracts
 // one when it has finished with it. A request to start a thread stays open for that thread's life. So at a
@@ -117,7 +117,7 @@ function isBusy(): boolean {
   if (!myId) return false;
   routeOutput();
   if (wasm.work_remains()) return true;
-  // The last of the work may have left something for a quiet wait, such as a pool's onError.
+  // The last of the work may have left something for a background wait, such as a pool's onError.
   pump();
   return false;
 }

@@ -1,3 +1,5 @@
+// The handle to a thread: joining, interrupting and destroying it. launch.ts makes threads.
+
 import * as L from "../../assembly/layout.js";
 import { start } from "../objects/create.js";
 import { threadInSlot } from "../objects/lookup.js";
