@@ -101,14 +101,14 @@ export function lw_leave(): i32 {
 }
 
 /** The bindings' own threads are reaped by whoever started them, who first records how they ended. */
-function hasKeeper(id: i32): bool {
+function isReapedByBindings(id: i32): bool {
   const thread = read(recordOf(id) + R_THREAD);
   return thread !== 0 && (get(thread + FLAGS) & (SPAWNED | SERVICE)) !== 0 && idAt(recordOf(id)) === id;
 }
 
 export function lw_reap(id: i32): i32 {
   if (!isJoined()) return LW_NOT_JOINED;
-  if (!isId(id) || id === myId || hasKeeper(id)) return LW_BAD_ARGUMENT;
+  if (!isId(id) || id === myId || isReapedByBindings(id)) return LW_BAD_ARGUMENT;
   thread_reap(id);
   return LW_OK;
 }
