@@ -30,6 +30,11 @@ function capture(resolve: typeof newResolve, reject: typeof newReject): void {
   newReject = reject;
 }
 
+/** Left in place, the captured functions would keep the last promise and its result from being collected. */
+function forgetCaptured(): void {
+  newResolve = newReject = ignore;
+}
+
 /** Settles the promise that was last made with `capture`. */
 class Call {
   next: Call | undefined = undefined;
@@ -44,10 +49,7 @@ class Call {
   cleanUp: (() => void) | undefined = undefined;
 
   /** `job` is 0 once the call is settled. */
-  constructor(public job: number) {
-    // Left in place, they would keep the promise and its result from being collected.
-    newResolve = newReject = ignore;
-  }
+  constructor(public job: number) {}
 }
 
 /** While it has calls, it pins the owner's handle. */
@@ -95,6 +97,7 @@ export class PendingCalls implements CallList {
   ): Promise<unknown> {
     const promise = new Promise(capture);
     const call = new Call(job);
+    forgetCaptured();
     if (background) this.waitAlone(call, true);
     else this.addToScan(call);
     this.limit(call, limits, kill, background);
@@ -183,6 +186,7 @@ export class PendingCalls implements CallList {
   collect(): number {
     let unfinished = 0;
     let before: Call | undefined;
+    forgetCaptured();
     for (let call = this.first; call; call = call.next) {
       const phase = this.poll(call);
       if (phase) {
