@@ -23,6 +23,8 @@ import { median, percentile } from "./statistics.mjs";
  * @property {number} [cores] Pins the process to this many cores.
  * @property {boolean} [nodeOnly]
  * @property {string} [group] The heading under which it is published.
+ * @property {string[]} [beside] The peers that it is published beside, if not just its first goal's.
+ * @property {boolean} [tail] Its 99th-percentile latency is published too.
  * @property {boolean} [chart] Appears in the published chart.
  *
  * @typedef {object} Goal Has one of `faster`, `within` and `limit`.
@@ -159,10 +161,10 @@ export async function measure(host, scenario, names, settings, progress) {
   }
   for (const entry of entries) await entry.end();
 
-  const { name, title = name, unit = "ns", group, chart, goals = [] } = scenario;
+  const { name, title = name, unit = "ns", group, beside, tail, chart, goals = [] } = scenario;
   const contestants = entries.map((entry) => entry.summary());
   const figure = (who) => contestants.find((each) => each.name === who)?.median;
   const [subject] = Object.keys(scenario.contestants);
   const verdicts = goals.map((goal) => judge(goal, figure(subject), figure(goal.peer)));
-  return { name, title, unit, group, chart, contestants, goals: verdicts };
+  return { name, title, unit, group, beside, tail, chart, contestants, goals: verdicts };
 }

@@ -68,34 +68,52 @@ export function goalsTable(reports) {
   return [["Scenario", "Goal", ...reports.map(({ runtime }) => runtime)], ...rows.values()];
 }
 
-/** The peer of the first goal that has one, or else the fastest. @param {Result} scenario */
+/** The peer of the first goal that has one, or else the first peer. @param {Result} scenario */
 function mainPeer({ goals, contestants }) {
   const peers = contestants.slice(1).filter((each) => each.median && !each.name.startsWith("lockword"));
-  const named = goals.find(({ peer }) => peers.some((each) => each.name === peer))?.peer;
-  return named ?? peers.sort((a, b) => a.median - b.median)[0]?.name;
+  return goals.find(({ peer }) => peers.some((each) => each.name === peer))?.peer ?? peers[0]?.name;
 }
 
 /**
- * A row for each scenario, with a column for each report: the first contestant's figure, and for a time, how many
- * times faster than its main peer it is. The first report chooses the scenarios and the peers.
+ * The first contestant's figure, and for a time, how many times faster than the peer it is. Where that peer did not
+ * run, as in a browser, postMessage stands in for it.
+ * @param {Result | undefined} scenario @param {string | undefined} peer
+ * @param {(contestant: Result["contestants"][number]) => number | undefined} figureOf
+ */
+function comparison(scenario, peer, figureOf) {
+  const [ours, ...others] = scenario?.contestants ?? [];
+  if (!ours || figureOf(ours) === undefined) return "";
+  const figure = format(figureOf(ours), scenario.unit);
+  const other = [peer, "postMessage"]
+    .map((wanted) => others.find((each) => each.name === wanted && figureOf(each) !== undefined))
+    .find(Boolean);
+  if (!other) return figure;
+  const text =
+    scenario.unit === "ns"
+      ? `${figure}, **${Number((figureOf(other) / figureOf(ours)).toPrecision(2))}x**`
+      : `${figure} against ${format(figureOf(other), scenario.unit)}`;
+  return other.name === peer ? text : `${text} ${other.name}`;
+}
+
+/**
+ * A row for each scenario and peer, with a column for each report. The first report chooses the scenarios and peers.
  * @param {Report[]} reports @param {string | undefined} group
  */
 export function summaryTable(reports, group) {
   const rows = reports[0].scenarios
     .filter((scenario) => scenario.group === group)
-    .map((scenario) => {
-      const peer = mainPeer(scenario);
-      const cells = reports.map(({ scenarios }) => {
-        const [ours, ...others] = scenarios.find(({ name }) => name === scenario.name)?.contestants ?? [];
-        if (ours?.median === undefined) return "";
-        const theirs = others.find(({ name }) => name === peer)?.median;
-        const figure = format(ours.median, scenario.unit);
-        if (theirs === undefined) return figure;
-        return scenario.unit === "ns"
-          ? `${figure}, **${Number((theirs / ours.median).toPrecision(2))}x**`
-          : `${figure} against ${format(theirs, scenario.unit)}`;
-      });
-      return [scenario.title, peer ?? "", ...cells];
+    .flatMap((scenario) => {
+      const results = reports.map(({ scenarios }) => scenarios.find(({ name }) => name === scenario.name));
+      const row = (title, peer, figureOf) => [
+        title,
+        peer ?? "",
+        ...results.map((result) => comparison(result, peer, figureOf)),
+      ];
+      const peers = scenario.beside ?? [mainPeer(scenario)];
+      return [
+        ...peers.map((peer, index) => row(index ? "" : scenario.title, peer, (each) => each.median)),
+        ...(scenario.tail ? [row("Its 99th-percentile latency", peers[0], (each) => each.latency?.p99)] : []),
+      ];
     });
   return [[group ?? "Scenario", "Beside", ...reports.map(({ runtime }) => runtime.split(".")[0])], ...rows];
 }

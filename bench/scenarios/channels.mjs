@@ -80,7 +80,8 @@ export default [
   },
   {
     name: "arrays",
-    title: "Typed arrays of 1 MiB, thread to thread; a copy into a new array (slice) and an old one (set)",
+    beside: ["postMessage"],
+    title: "Typed arrays of 1 MiB, thread to thread",
     ...also(flow(["postMessage"], { payload: "array", capacity: 4 }), {
       slice: () => copying((bytes) => bytes.slice()),
       set(target = new Uint8Array(2 ** 20)) {
@@ -94,6 +95,5 @@ export default [
     title: "Blocking round trip between two threads, over unbounded channels",
     ...roundTrip(["postMessage", "Atomics", "crossbeam", "Go"], 1),
     goals: [faster(40, "postMessage", "floor"), faster(100, "postMessage")],
-    chart: true,
   },
 ];

@@ -143,6 +143,7 @@ export default [
   },
   {
     name: "loop-blur",
+    beside: ["piscina", "one-thread"],
     title: `Blurring a ${WIDTH} × ${HEIGHT} image ${BLUR_STEPS} times, on two cores`,
     contestants: contestants(blurring),
     expect: blurred,

@@ -37,7 +37,6 @@ export default [
     }),
     ms: POOL_RUN_MS,
     goals: [faster(100, "piscina", "floor"), faster(300, "piscina")],
-    chart: true,
   },
   {
     name: "pool-scaling",

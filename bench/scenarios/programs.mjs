@@ -17,6 +17,7 @@ const contestants = (program, ...args) =>
 export default [
   {
     name: "program-parse",
+    beside: ["piscina", "one thread"],
     title: "Parse and transform every module of two packages",
     nodeOnly: true,
     ms: 300,
@@ -26,6 +27,8 @@ export default [
   },
   {
     name: "program-server",
+    beside: ["piscina", "one thread"],
+    tail: true,
     title: `The Markdown server: a request, with ${CONNECTIONS} clients and no cache hits`,
     nodeOnly: true,
     ms: 500,
