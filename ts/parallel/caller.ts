@@ -3,6 +3,10 @@
 // Once no range is left to take, it cancels the jobs that have not started. So it never waits for a thread that has
 // not joined, which is why loops can nest and why busy helpers delay no blocking loop. It does wait for the jobs
 // that have started, whatever happens: when they have ended, no range is running.
+//
+// A caller that takes no ranges needs one job to start. But the helpers may all be in ranges that wait for this very
+// loop, by way of a thread, a job or an actor, and that cannot be told from their being busy. So if none starts for a
+// while, the caller offers the first job's place to its thread's spare helper too.
 
 import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
@@ -11,13 +15,13 @@ import { phaseOf, takeResult } from "../jobs/caller.js";
 import { putInCell, readCell } from "../objects/cell.js";
 import { type FixnumArray, makeFixnumArray } from "../places/arrays.js";
 import { waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
+import { beginSync, block, untilStalled } from "../runtime/blocking.js";
 import { ClosedError } from "../runtime/errors.js";
-import { record, wasm } from "../runtime/instance.js";
+import { myId, now, record, wasm } from "../runtime/instance.js";
 import { PENDING, timedOut, type Wait } from "../runtime/wait.js";
 import { copyRich, isDelayed, RICH } from "../threads/attachments.js";
 import { type Body, explained, load } from "../threads/source.js";
-import { type HelperPool, helperCount, helpersFor } from "./helpers.js";
+import { type HelperPool, helperCount, helpersFor, spareHelper } from "./helpers.js";
 import {
   CALLER,
   fail,
@@ -28,6 +32,7 @@ import {
   type Work,
   wallClock,
 } from "./loop.js";
+import { LOOK_MS, type Starvable, stopWatching, watchForStarvation } from "./starvation.js";
 
 export type Plan = Pick<Work, "spec" | "args" | "count" | "grain" | "threads">;
 
@@ -43,15 +48,26 @@ const PACE = 100;
 /** The state of this thread's last loop, for its next. A new handle for each would keep the collector busy. */
 let spareState: FixnumArray | undefined;
 
+/** Whether this thread has needed its spare helper since a shared one last worked for it. Its loops then ask at once. */
+let isStarved = false;
+
+interface HelperJob {
+  pool: HelperPool;
+  job: number;
+  member: number;
+}
+
 function hasEnded(job: number): boolean {
   return phaseOf(job) > L.JOB_RUNNING;
 }
 
-export class Caller {
+export class Caller implements Starvable {
   private readonly loop: Loop;
   private helpers: HelperPool | undefined = undefined;
   /** The helpers' jobs that have yet to be collected. */
-  private jobs: { job: number; member: number }[] = [];
+  private jobs: HelperJob[] = [];
+  /** Whether the loop depends on helpers, and is not yet known to have one. */
+  private mayStarve = false;
   /** The first error of each member that has one. */
   private readonly errors: unknown[] = [];
 
@@ -75,25 +91,61 @@ export class Caller {
   private publish(): unknown[] {
     const { loop } = this;
     const handles: unknown[] = [];
-    loop.join(CALLER);
+    loop.state.set(CALLER, myId);
     if (this.collector) loop.work.results ??= makeChannel();
     putInCell(this.cell, encode(loop.work, { ship: RICH.ship, handles }));
     return handles;
+  }
+
+  private submit(pool: HelperPool, member: number): void {
+    this.jobs.push({ pool, member, job: pool.$submitter.submit(this.loop.state, true, undefined, member) });
   }
 
   private invite(count: number, blocksWithoutWorking: boolean): void {
     if (!count) return;
     this.helpers = helpersFor(blocksWithoutWorking);
     try {
-      for (let member = CALLER + 1; member <= CALLER + count; member++) {
-        const job = this.helpers.$submitter.submit(this.loop.state, true, undefined, member);
-        this.jobs.push({ job, member });
-      }
+      for (let member = CALLER + 1; member <= CALLER + count; member++) this.submit(this.helpers, member);
     } catch (error) {
       // An idle pool may have closed itself just now. It still runs the jobs that it has accepted, and one is enough.
       if (!(error instanceof ClosedError)) throw error;
       if (!this.jobs.length) this.invite(count, blocksWithoutWorking);
     }
+  }
+
+  private inviteSpare(): void {
+    try {
+      this.submit(spareHelper(), CALLER + 1);
+    } catch (error) {
+      // It may have closed itself just now, and the next call then makes another.
+      if (!(error instanceof ClosedError)) throw error;
+      this.submit(spareHelper(), CALLER + 1);
+    }
+  }
+
+  private expectHelp(): void {
+    this.mayStarve = true;
+    if (isStarved) this.relieveStarvation();
+  }
+
+  relieveStarvation(): boolean {
+    this.mayStarve &&= !this.loop.isOver && this.jobs.every(({ job }) => phaseOf(job) === L.JOB_QUEUED);
+    // Helpers that run no job at all are only starting.
+    if (!this.mayStarve || !this.helpers?.stats.running) return this.mayStarve;
+    this.mayStarve = false;
+    isStarved = true;
+    try {
+      this.inviteSpare();
+    } catch (error) {
+      this.stop(error);
+      // This wakes the caller's wait.
+      this.cancelQueuedJobs();
+    }
+    return false;
+  }
+
+  private cancelQueuedJobs(): void {
+    for (const { job } of this.jobs) if (phaseOf(job) === L.JOB_QUEUED) wasm.job_abort(job, false);
   }
 
   private stop(error: unknown, member = CALLER): void {
@@ -113,20 +165,21 @@ export class Caller {
     }
   }
 
-  private collectJob(job: number, member: number): void {
+  private collectJob({ pool, job, member }: HelperJob): void {
     const phase = phaseOf(job);
+    if (phase !== L.JOB_CANCELLED && pool === this.helpers) isStarved = false;
     try {
       if (phase === L.JOB_CANCELLED) wasm.job_forget(job);
-      else if (this.helpers) takeResult(this.helpers, job, phase, false);
+      else takeResult(pool, job, phase, false);
     } catch (error) {
       this.stop(error, member);
     }
   }
 
   private collectJobs(): void {
-    this.jobs = this.jobs.filter(({ job, member }) => {
-      if (!hasEnded(job)) return true;
-      this.collectJob(job, member);
+    this.jobs = this.jobs.filter((each) => {
+      if (!hasEnded(each.job)) return true;
+      this.collectJob(each);
       return false;
     });
   }
@@ -135,9 +188,7 @@ export class Caller {
   private advance(): boolean {
     this.collectJobs();
     this.collectResults();
-    if (this.loop.isOver) {
-      for (const { job } of this.jobs) if (phaseOf(job) === L.JOB_QUEUED) wasm.job_abort(job, false);
-    }
+    if (this.loop.isOver) this.cancelQueuedJobs();
     return this.jobs.length > 0;
   }
 
@@ -177,6 +228,16 @@ export class Caller {
     });
   }
 
+  private blockForNews(): void {
+    const began = this.mayStarve ? now() : 0;
+    while (this.mayStarve && !this.loop.failure && this.timeLeft > LOOK_MS) {
+      if (!block<unknown>({ ...this.news(), onTimeout: { result: true } }, LOOK_MS)) return;
+      // A wait with a time-out does not check for helpers that cannot start. This throws if there are such.
+      if (this.relieveStarvation() && this.timeLeft === Infinity) untilStalled(began);
+    }
+    block(this.news(), this.timeLeft);
+  }
+
   /** `canRunHere` is false for a source that has to be awaited. */
   runSync(canRunHere: boolean): void {
     const { work } = this.loop;
@@ -187,12 +248,13 @@ export class Caller {
       const takesRanges = canRunHere && !readCell(this.cell, isDelayed);
       this.invite(work.threads - Number(takesRanges), !takesRanges);
       if (takesRanges) this.runOwnRanges(handles);
+      else this.expectHelp();
     } catch (error) {
       this.stop(explained(error));
     }
     while (this.advance()) {
       try {
-        block(this.news(), this.timeLeft);
+        this.blockForNews();
       } catch (error) {
         this.stop(error);
       }
@@ -206,6 +268,8 @@ export class Caller {
       // Encoding runs getters, which may have aborted the signal since it was checked.
       if (signal?.aborted) throw signal.reason;
       this.invite(this.loop.work.threads, false);
+      // A helper that awaits a loop is free to take that loop's job itself.
+      if (!this.helpers?.$worker) this.expectHelp();
     } catch (error) {
       this.stop(error);
     }
@@ -217,6 +281,7 @@ export class Caller {
     // The loop has a listener of its own, since an abort may come between two waits.
     const abort = (): void => this.stop(signal?.reason);
     signal?.addEventListener("abort", abort);
+    if (this.mayStarve) watchForStarvation(this);
     while (this.advance()) {
       try {
         await waitAsync(this.news(), {
@@ -227,6 +292,7 @@ export class Caller {
         this.stop(error);
       }
     }
+    stopWatching(this);
     signal?.removeEventListener("abort", abort);
     this.conclude();
   }

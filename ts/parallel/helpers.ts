@@ -14,7 +14,7 @@ import { closePool, partsOf } from "../pools/shared.js";
 import { currentWorker, type JobFunction } from "../pools/worker.js";
 import { defineHandle, type Handle, Type } from "../runtime/handle.js";
 import { group } from "../threads/group.js";
-import { fail, Loop, type Work } from "./loop.js";
+import { fail, join, Loop, type Work } from "./loop.js";
 import { bodyOf, copyWork } from "./work.js";
 
 /** Calls `next` at once unless the value has to be awaited. */
@@ -25,11 +25,11 @@ function andThen<T>(value: T | PromiseLike<T>, next: (value: T) => unknown): unk
 /** The pool's function. The job's input is the loop's state, and its selector says which member to be. */
 function help(input: unknown, { $selector: member }: Context): unknown {
   const state = input as FixnumArray;
+  if (!join(state, member)) return state.dispose();
   let loop: Loop | undefined;
   const takePart = (work: Work): unknown => {
     const joined = new Loop(state, work);
     loop = joined;
-    joined.join(member);
     return andThen(bodyOf(work.spec), (body) => joined.runRanges(body));
   };
   const leave = (): void => {
@@ -50,10 +50,15 @@ function help(input: unknown, { $selector: member }: Context): unknown {
   return leave();
 }
 
-/** How long the pool of a test runner's copy of the library stays with nothing to do. */
+const SPARE = "spare-parallel";
+
+/** How long a spare helper, or the pool of a test runner's copy of the library, stays with nothing to do. */
 const IDLE_MS = 1000;
 
-/** A test runner loads a copy of the library for each file, and a user has no way to stop that copy's helpers. */
+/**
+ * Nobody else would stop these pools. A spare helper may outlive the thread that made it, and a test runner loads a
+ * copy of the library for each file.
+ */
 async function closeWhenIdle(pool: HelperPool): Promise<void> {
   const { queue } = partsOf(pool);
   for (let finished = -1; finished !== queue.accepted; await delay(IDLE_MS)) finished = queue.finished;
@@ -62,7 +67,7 @@ async function closeWhenIdle(pool: HelperPool): Promise<void> {
 
 export class HelperPool extends PoolBase {
   override $load(): JobFunction {
-    if (group.temporary) closeWhenIdle(this);
+    if (group.temporary || this.name === SPARE) closeWhenIdle(this);
     return help;
   }
 }
@@ -120,6 +125,17 @@ function poolNamed(name: string): HelperPool {
  */
 export function helpersFor(blocksWithoutWorking: boolean): HelperPool {
   const own = currentWorker?.pool;
-  if (!(own instanceof HelperPool)) return poolNamed("parallel");
+  if (!(own instanceof HelperPool) || own.name === SPARE) return poolNamed("parallel");
   return poolNamed(`${blocksWithoutWorking ? "nested-" : ""}${own.name}`);
+}
+
+let spare: HelperPool | undefined;
+
+/**
+ * A pool of one helper that serves only this thread's loops, so no other thread's ranges can occupy it. There is at
+ * most one for each thread that calls loops, however long and many those are.
+ */
+export function spareHelper(): HelperPool {
+  if (!isOpen(spare)) spare = createPool(HelperPool, {}, { name: SPARE, workerCount: 1 }, {});
+  return spare;
 }

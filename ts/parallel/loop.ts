@@ -57,6 +57,14 @@ export function fail(state: FixnumArray, failure: number): void {
   state.compareAndSwap(FAILURE, 0, failure);
 }
 
+/**
+ * Makes this thread that member, unless another is. A member leaves only once no range is left, so of two helpers
+ * that were offered one place, only one takes ranges.
+ */
+export function join(state: FixnumArray, member: number): boolean {
+  return state.compareAndSwap(member, 0, myId) === 0;
+}
+
 export class Loop {
   /** The address of the state's first element. A loop of short ranges cannot afford the array's checks. */
   private readonly elements: number;
@@ -79,10 +87,6 @@ export class Loop {
   /** Whether no range is left to take. Some may still be running. */
   get isOver(): boolean {
     return this.failure !== 0 || this.get(NEXT) >= this.work.count;
-  }
-
-  join(member: number): void {
-    this.state.set(member, myId);
   }
 
   leave(member: number): void {
@@ -152,6 +156,8 @@ export class Loop {
     const value = outsideJob(body, [start, end, ...this.work.args]);
     if (!isThenable(value)) return this.report(start, end, value);
     if (this.work.mayAwait) return Promise.resolve(value).then((awaited) => this.report(start, end, awaited));
+    // Nobody can await it, and left unhandled its rejection would end a thread that other loops use.
+    if (value instanceof Promise) value.catch(() => {});
     throw new TypeError(
       "The function of a blocking parallel loop gave a promise: declare it async, or await the form without Sync",
     );

@@ -80,3 +80,24 @@ test("at a full heap a loop throws HeapFullError, and works again once there is 
   };
   expect(await evaluate(program)).toEqual(["HeapFullError", "HeapFullError", 9, 9]);
 });
+
+test("a promise that a blocking loop refuses goes on, and its rejection ends no thread", async () => {
+  const program = async ({ makeFixnum, makeGate, parallelForSync, sleep }) => {
+    const [gate, written] = [makeGate(), makeFixnum()];
+    const source = (_start, _end, gate, written) =>
+      gate.wait().then(() => {
+        written.incf();
+        throw new Error("too late");
+      });
+    let thrown;
+    try {
+      parallelForSync(1, source, { args: [gate, written] });
+    } catch (error) {
+      thrown = [error.name, written.value];
+    }
+    gate.open();
+    while (!written.value) await sleep(1);
+    return [thrown, written.value];
+  };
+  expect(await evaluate(program)).toEqual([["TypeError", 0], 1]);
+});
