@@ -63,6 +63,37 @@ describe("at a full heap", () => {
     });
   });
 
+  test("a key too long for the reserve fails reads and deletes until there is room, but not clear()", async () => {
+    const seen = await evaluate(({ configure, makeCache, makeSharedArray, makeSharedMap }) => {
+      configure({ heapBytes: 32 * 2 ** 20 });
+      const attempt = (step) => {
+        try {
+          return step();
+        } catch (error) {
+          return error.name;
+        }
+      };
+      const [fits, tooLong, overLimit] = [1.5, 2, 8.5].map((size) => "k".repeat(size * 2 ** 20));
+      const maps = [makeSharedMap(), makeCache({ maxEntries: 9 })];
+      for (const map of maps) map.set(fits, 1).set(tooLong, 2);
+      const ballast = [];
+      attempt(() => {
+        for (;;) ballast.push(makeSharedArray(Uint8Array, 2 ** 16));
+      });
+      const full = maps.map((map) => [
+        ...["get", "has", "delete"].map((method) => attempt(() => map[method](tooLong))),
+        attempt(() => map.get(overLimit)),
+        map.get(fits),
+        map.size,
+      ]);
+      maps[0].clear();
+      for (const array of ballast) array.dispose();
+      return { full, cleared: maps[0].size, withRoom: maps[1].get(tooLong) };
+    });
+    const full = ["HeapFullError", "HeapFullError", "HeapFullError", "RangeError", 1, 2];
+    expect(seen).toEqual({ full: [full, full], cleared: 0, withRoom: 2 });
+  });
+
   test("a cache evicts, whichever way it is written to", async () => {
     const seen = await inSmallHeap(async ({ makeCache }) => {
       const cache = makeCache({ maxEntries: 1e9, ttl: 1e9 });
