@@ -13,11 +13,20 @@ import { BUFFER_VIEW, DOM_EXCEPTION, HAS_SEEN, NodeBuffer, Tag, viewTypes } from
 import { GraphWriter, ONE_BUILD } from "./graph-writer.js";
 import { detach, isCheaperToCopy } from "./transfer.js";
 
+/** The part of a message that goes by postMessage. */
+export interface Shipment {
+  /** Stands for that part in the message. */
+  handle: Handle;
+  post(): void;
+}
+
 /** How a route treats the values that cannot be copied through the heap. By default they are refused. */
 export interface Mode {
-  /** Sends what only postMessage can carry, and gives the handle that stands for it. */
-  ship?: (extras: unknown[], transfer: readonly unknown[]) => Handle;
+  /** Prepares to send what only postMessage can carry. */
+  ship?: (extras: unknown[], transfer: readonly unknown[]) => Shipment;
   transfer?: readonly unknown[];
+  /** Called when the message is complete and nothing has been transferred yet. It may throw to refuse the message. */
+  beforeTransfer?: () => void;
   /** What cannot be sent becomes a description of it. */
   lenient?: boolean;
   /** Collects the handles and closures that the message holds, in its order, for `copyOf`. */
@@ -53,16 +62,19 @@ class Encoder extends GraphWriter {
     this.mode = mode;
     this.depth = 0;
     this.hasSeen = false;
-    let attachment: Handle | undefined;
+    let shipment: Shipment | undefined;
     try {
       if (!this.value(value))
         throw new TypeError(`Cannot send ${this.refused} at value${this.path}: ${this.advice}`);
       this.endBody(this.hasSeen ? HAS_SEEN : 0);
       if (mode.ship && (this.attached || mode.transfer?.length)) {
-        attachment = mode.ship(this.attached ?? [], mode.transfer ?? []);
-        this.hold(attachment);
+        shipment = mode.ship(this.attached ?? [], mode.transfer ?? []);
+        this.hold(shipment.handle);
       }
       const message = this.finish();
+      // A transfer cannot be undone, so it comes after everything else that can fail.
+      mode.beforeTransfer?.();
+      shipment?.post();
       if (this.toDetach) detach(this.toDetach);
       return message;
     } catch (error) {
@@ -72,7 +84,7 @@ class Encoder extends GraphWriter {
       this.identities.clear();
       this.mode = PLAIN;
       this.attached = this.toDetach = undefined;
-      attachment?.dispose();
+      shipment?.handle.dispose();
     }
   }
 

@@ -6,10 +6,11 @@ import { stillLive } from "../objects/create.js";
 import { beginAsync } from "../runtime/async-wait.js";
 import { beginSync } from "../runtime/blocking.js";
 import { checkFlag, checkTime } from "../runtime/check.js";
-import { heapFull, now, record, wasm } from "../runtime/instance.js";
+import { withReserve } from "../runtime/heap.js";
+import { allocated, heapFull, now, record, wasm } from "../runtime/instance.js";
 import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../runtime/wait.js";
 import { blockOnWorkers } from "../supervisor/worker-launcher.js";
-import { richWith } from "../threads/attachments.js";
+import { RICH, richWith } from "../threads/attachments.js";
 import { abandon, type JobOwner, phaseOf, REPLY_PACE, takeResult } from "./caller.js";
 import type { JobQueue } from "./job-queue.js";
 import { PendingCalls } from "./pending-calls.js";
@@ -30,6 +31,9 @@ export function runTimeoutOf(options: JobOptions | undefined): number {
   return options?.runTimeout === undefined ? Infinity : checkTime(options.runTimeout, "runTimeout");
 }
 
+/** The most that queueing a job can take from the heap: a page for jobs, and a page for the queue's next segment. */
+const QUEUEING_BYTES = 2 * L.PAGE_BYTES;
+
 /** @internal Submits jobs through one handle of a pool or an actor. */
 export class Submitter {
   private pending: PendingCalls | undefined = undefined;
@@ -45,21 +49,41 @@ export class Submitter {
   /** Gives the job, or throws why it was not accepted. Only a `wanted` job may be looked at afterwards. */
   submit(input: unknown, wanted: boolean, transfer?: readonly object[], selector = 0): number {
     const { owner } = this;
-    if (transfer) this.checkRoom();
-    const token =
-      typeof input === "number" && transfer === undefined ? 0 : tokenOf(input, richWith(transfer));
-    if (!owner.$at) stillLive(owner, token);
-    const job = wasm.job_submit(this.queueAt, numberOf(input), token, wanted, selector);
+    const job =
+      transfer === undefined
+        ? this.enqueue(input, typeof input === "number" ? 0 : tokenOf(input, RICH), wanted, selector)
+        : this.enqueueWithTransfer(input, transfer, wanted, selector);
     if (job > 0) return job;
     throw job === L.HEAP_FULL ? heapFull() : owner.$refusal(job);
   }
 
-  /** A refusal after the transfer would lose what was transferred. */
+  private enqueue(input: unknown, token: number, wanted: boolean, selector: number): number {
+    if (!this.owner.$at) stillLive(this.owner, token);
+    return wasm.job_submit(this.queueAt, numberOf(input), token, wanted, selector);
+  }
+
+  /**
+   * A refusal after the transfer would lose what was transferred, so room is checked just before it. If another
+   * thread fills the heap between the check and the queueing, the reserve makes up for it.
+   */
+  private enqueueWithTransfer(
+    input: unknown,
+    transfer: readonly object[],
+    wanted: boolean,
+    selector: number,
+  ): number {
+    const token = tokenOf(input, { ...richWith(transfer), beforeTransfer: () => this.checkRoom() });
+    const enqueue = (): number => this.enqueue(input, token, wanted, selector);
+    // An input with no message has transferred nothing, and has not been checked.
+    return token < L.HEAP ? enqueue() : withReserve(enqueue, "failure");
+  }
+
   private checkRoom(): void {
     const { owner, queue } = this;
     owner.$live();
     if (queue.isClosed) throw owner.$refusal(L.CLOSED);
     if (queue.isFull) throw owner.$refusal(L.WAIT);
+    wasm.drop(allocated(wasm.message_new(QUEUEING_BYTES, 0, 0)));
   }
 
   /** Throws, and does not reject, if the job is not accepted. */

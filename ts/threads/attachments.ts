@@ -4,7 +4,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { consume, copyOf } from "../codec/decode.js";
-import { discard, type Mode } from "../codec/encode.js";
+import { discard, type Mode, type Shipment } from "../codec/encode.js";
 import { newObject } from "../objects/create.js";
 import { newMessageChannel, newSharedWords } from "../platform/host.js";
 import { platform } from "../platform/index.js";
@@ -24,18 +24,19 @@ const UNREACHABLE = -1;
 
 class Attachment extends Handle {}
 
-function ship(values: unknown[], transfer: readonly unknown[]): Handle {
+function ship(values: unknown[], transfer: readonly unknown[]): Shipment {
   supervisorPort();
   const attachment = new Attachment(newObject(L.ATTACHMENT, undefined, ensureGroup().root));
   const id = unique();
   f64[(attachment.$at + L.WORD) >> 3] = id;
-  try {
-    sendToSupervisor({ type: "store", id, at: attachment.$at, values, transfer: [...transfer] }, transfer);
-  } catch (cause) {
-    attachment.dispose();
-    throw new TypeError(`Cannot send that value: ${(cause as Error)?.message}`, { cause });
-  }
-  return attachment;
+  const post = (): void => {
+    try {
+      sendToSupervisor({ type: "store", id, at: attachment.$at, values, transfer: [...transfer] }, transfer);
+    } catch (cause) {
+      throw new TypeError(`Cannot send that value: ${(cause as Error)?.message}`, { cause });
+    }
+  };
+  return { handle: attachment, post };
 }
 
 /** The mode of encoding that accepts all that postMessage does, by making attachments. */
@@ -127,11 +128,14 @@ export function consumeRich(token: number): unknown {
 }
 
 export async function consumeLater(token: number): Promise<unknown> {
+  let values: unknown[] | undefined;
   try {
-    return copyOf(token, await fetchLater(attachmentIn(token), true));
-  } finally {
+    values = await fetchLater(attachmentIn(token), true);
+  } catch (error) {
     discard(token);
+    throw error;
   }
+  return consume(token, values);
 }
 
 /** As `copyOf`, for a message that was encoded as RICH. */

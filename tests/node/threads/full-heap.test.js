@@ -42,3 +42,44 @@ test("at a full heap threads run, failures keep their cause, kills finish and a 
     true,
   ]);
 });
+
+// A small buffer is copied and then detached, and a large one goes by postMessage.
+test.each([16, 2 ** 16])(
+  "a job that a full heap refuses keeps the %i bytes that it would transfer",
+  async (length) => {
+    const outcomes = await evaluate(
+      async (lw, length) => {
+        lw.configure({ heapBytes: 2 ** 20 });
+        const go = lw.makeGate();
+        const pool = lw.makePool((job) => job.go?.waitSync(), { workerCount: 1 });
+        await pool.ready();
+        pool.push({ go });
+        const ballast = [];
+        try {
+          for (;;) ballast.push(lw.makeSharedArray(Uint8Array, 3000));
+        } catch {}
+        // Each round frees a little and uses it up, so that the heap runs out at a different step of a submission.
+        const seen = new Set();
+        for (let round = 0; round < 20; round++) {
+          ballast.pop().dispose();
+          for (let refused = false; !refused; ) {
+            const buffer = new ArrayBuffer(length);
+            try {
+              pool.push({ buffer, text: "x".repeat(20 * round) }, { transfer: [buffer] });
+              seen.add(`accepted, ${buffer.byteLength} left`);
+            } catch (error) {
+              refused = true;
+              seen.add(`${error.name}, ${buffer.byteLength} left`);
+            }
+          }
+        }
+        for (const array of ballast) array.dispose();
+        go.open();
+        await pool.stop();
+        return [...seen].sort();
+      },
+      { args: [length] },
+    );
+    expect(outcomes).toEqual([`HeapFullError, ${length} left`, "accepted, 0 left"]);
+  },
+);
