@@ -166,6 +166,8 @@ describe.each([3, 63, 64, 1000])("an array of %i elements", (length) => {
       (array) => delete array[1] && Object.assign(array, { named: 1 }),
       (array) => Object.defineProperty(array, "__proto__", { value: 1, enumerable: true }),
       (array) => Object.assign(Object.defineProperty(array, 1, { enumerable: false }), { a: 1, b: 2 }),
+      (array) => Object.assign(Object.defineProperty(array, 1, { enumerable: false }), { a: "named" }),
+      (array) => Object.defineProperty(array, 1, { enumerable: false }),
       (array) => Object.assign(array, { length: 2 ** 32 - 1 }),
     ];
     for (const change of changes) {
@@ -313,6 +315,21 @@ describe.each([16, 2 ** 20])("a transfer of %i bytes", (length) => {
       expect(await echo(job, transfer).catch((error) => error)).toBeInstanceOf(TypeError);
       expect(buffer.byteLength).toBe(length);
     }
+  });
+
+  test("takes nothing if a getter stops the pool, or disposes of a handle in the job", async () => {
+    const pool = makePool((same) => same, { workerCount: 1 });
+    const buffer = new ArrayBuffer(length);
+    const queue = makeQueue();
+    for (const [handle, meddle, name] of [
+      [queue, () => queue.dispose(), "TypeError"],
+      [undefined, () => void pool.stop(), "ClosedError"],
+    ]) {
+      const job = Object.defineProperty({ buffer, handle }, "last", { enumerable: true, get: meddle });
+      const error = await pool.run(job, { transfer: [buffer] }).catch((error) => error);
+      expect([error.name, buffer.byteLength]).toEqual([name, length]);
+    }
+    await pool.stop();
   });
 });
 

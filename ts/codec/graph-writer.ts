@@ -3,7 +3,6 @@
 // The methods that take a value give false if it holds something that cannot be sent, and add their step to
 // `path` on the way out. Getters run once each, and may do anything, including sending another message.
 
-import { builtin } from "../platform/host.js";
 import { extensions } from "./extensions.js";
 import { MAX_DEPTH, Tag } from "./format.js";
 import { IdentityTable } from "./identity.js";
@@ -12,7 +11,7 @@ import { Writer } from "./writer.js";
 
 type Fields = Record<string, unknown>;
 
-/** From this length, listing an array's keys costs more than the other ways of finding its named fields. */
+/** From this length, listing an array's keys costs more than listing its values. */
 const LONG_ARRAY = 64;
 const RUNTIME_MARK = Symbol.for("lockword.internal");
 export const ONE_BUILD =
@@ -32,32 +31,14 @@ function listsEveryIndex(keys: string[], length: number): boolean {
   return length === 0 || keys[length - 1] === `${length - 1}`;
 }
 
-/** Whether Node's `inspect` can be asked; other runtimes imitate it, so that is tested on first use. */
-let canInspect: boolean | undefined;
-
 /**
- * True only if the array has no named fields. The language has no way to learn that without visiting every
- * element, which takes longer than copying them all. `inspect` does it in constant time, and runs no getter.
+ * Whether `Object.values` gave as many values as the array is long, and ended with its last element. The count
+ * alone would miss a named field that makes up for an element that is not enumerable.
  */
-function printsAsBare(array: unknown[]): boolean {
-  const options = {
-    maxArrayLength: 0,
-    depth: 0,
-    customInspect: false,
-    showProxy: true,
-    showHidden: false,
-    getters: false,
-    colors: false,
-    compact: 3,
-    breakLength: 80,
-  };
-  return builtin("util").inspect(array, options) === `[ ... ${array.length} more items ]`;
-}
-
-function isKnownBare(array: unknown[]): boolean {
-  if (!FOR_NODE) return false;
-  canInspect ??= !printsAsBare(Object.assign([0, 0], { named: 0 }));
-  return canInspect && printsAsBare(array);
+function endsWithLastElement(values: unknown[], array: unknown[], length: number): boolean {
+  if (values.length !== length) return false;
+  const last = Object.getOwnPropertyDescriptor(array, length - 1);
+  return last !== undefined && "value" in last && Object.is(last.value, values[length - 1]);
 }
 
 export abstract class GraphWriter extends Writer {
@@ -139,26 +120,26 @@ export abstract class GraphWriter extends Writer {
     const start = this.offset();
     // These are the elements and then the named fields, so there are `length` of them if it has neither holes
     // nor named fields. Their getters have run, and must not run again.
-    const copy = isKnownBare(array) ? undefined : Object.values(array);
-    const isAligned = !copy || copy.length === length || listsEveryIndex(Object.keys(array), length);
+    const copy = Object.values(array);
+    const isAligned = endsWithLastElement(copy, array, length) || listsEveryIndex(Object.keys(array), length);
     let tag = Tag.IntArray;
     this.tagAndInt32(Tag.Array, length);
     let i = 0;
     for (; isAligned && i < length; i++) {
-      const element = read(copy ?? array, i);
-      if ((copy || element === undefined) && !(i in array)) break;
+      if (!(i in array)) break;
+      const element = read(copy, i);
       if (typeof element === "number") {
         if (!this.number(element) && tag === Tag.IntArray) tag = Tag.NumberArray;
       } else if (this.value(element)) tag = Tag.Array;
       else return this.failedAt(i);
     }
-    if (i === length && (!copy || copy.length === length)) {
+    if (i === length && copy.length === length) {
       this.patchTag(start, tag);
       return true;
     }
     const keys = Object.keys(array);
     const rest = keys.filter((key) => !(Number(key) < i && String(Number(key) >>> 0) === key));
-    if (copy?.length !== keys.length) return this.restOfArray(start, array, rest);
+    if (copy.length !== keys.length) return this.restOfArray(start, array, rest);
     return this.restOfArray(start, Object.fromEntries(keys.map((key, index) => [key, copy[index]])), rest);
   }
 
