@@ -117,7 +117,13 @@ export function receiveMore<T>(channel: number, first: T, max: number): T[] {
     for (let i = 0; i < count; i++) values[length + i] = numbers[from + i] as T;
     length += count;
     if (count) continue;
-    const value = received<T, typeof PENDING>(wasm.channel_recv(channel), PENDING);
+    let value: T | typeof PENDING;
+    try {
+      value = received<T, typeof PENDING>(wasm.channel_recv(channel), PENDING);
+    } catch (error) {
+      // The values so far have left the channel, and cannot be put back.
+      throw Object.assign(error as Error, { received: values.slice(0, length) });
+    }
     if (value === PENDING) break;
     values[length++] = value;
   }

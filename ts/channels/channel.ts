@@ -164,7 +164,10 @@ export class Channel<T = unknown> extends Named {
     return received<T, F | undefined>(wasm.channel_recv(this.$live()), fallback);
   }
 
-  /** Waits for one message, and takes up to `max` in all. */
+  /**
+   * Waits for one message, and takes up to `max` in all. If a later one cannot be decoded, those before it are in the
+   * error's `received`.
+   */
   async recvMany(max: number, options?: AsyncWaitOptions): Promise<T[]> {
     checkMax(max);
     const at = this.$live();
