@@ -143,7 +143,8 @@ export function browserPlatform(): Platform {
       return linkTo(newWorker(scriptUrl, name), message, false);
     },
 
-    adoptWorker: (worker, message) => linkTo(worker as Worker, message, true),
+    // The message goes out in a later task, when the worker is ready, so `terminate` can still call it off.
+    adoptWorker: (worker, message) => ({ ...linkTo(worker as Worker, message, true), start() {} }),
     stalledStart: () => (isStarting() ? STALLED_WORKER : undefined),
 
     listen(port, onMessage, onError) {

@@ -3,7 +3,7 @@
 import type * as Threads from "node:worker_threads";
 import { build, builtin, HOST_FUNCTIONS, host, isNodeItself, newSharedWords } from "./host.js";
 import { hasPreloads, withoutPreloads, withWorkerFlags } from "./node-preloads.js";
-import type { StalledStart, StartMessage, WorkerLink, WorkerSettings } from "./types.js";
+import type { AdoptedWorker, StalledStart, StartMessage, WorkerLink, WorkerSettings } from "./types.js";
 
 interface WorkerData extends StartMessage {
   script: string;
@@ -116,9 +116,19 @@ export function startWorker(script: string, message: StartMessage, settings: Wor
 }
 
 /** @internal */
-export function adoptWorker(worker: unknown, message: StartMessage): WorkerLink {
-  (worker as Threads.Worker).postMessage(message, transferListOf(message));
-  return linkTo(worker as Threads.Worker);
+export function adoptWorker(given: unknown, message: StartMessage): AdoptedWorker {
+  const worker = given as Threads.Worker;
+  const link = linkTo(worker);
+  const start = (): void => {
+    try {
+      worker.postMessage(message, transferListOf(message));
+    } catch (error) {
+      message.port.close();
+      link.terminate();
+      worker.emit("error", error);
+    }
+  };
+  return { ...link, start };
 }
 
 /** @internal */

@@ -48,6 +48,12 @@ export interface WorkerLink {
   identity?: unknown;
 }
 
+/** @internal A worker that the user's code made. */
+export interface AdoptedWorker extends WorkerLink {
+  /** Lets it have its start message. Call this or `terminate` at once. A failure is reported through `exited`. */
+  start(): void;
+}
+
 /** @internal A start that will never finish while this thread blocks. */
 export interface StalledStart {
   /** How long to wait before believing it. */
@@ -77,8 +83,8 @@ export interface Platform {
   // Other workers.
   /** Starts a worker that runs `script`, an expression that gives a function of the host and the message. */
   startWorker(script: string, message: StartMessage, settings: WorkerSettings): WorkerLink;
-  /** Sends the message to a worker that the user's code made, and whose file calls `expose`. */
-  adoptWorker(worker: unknown, message: StartMessage): WorkerLink;
+  /** Takes charge of a worker that the user's code made, and whose file calls `expose`. */
+  adoptWorker(worker: unknown, message: StartMessage): AdoptedWorker;
   /** Set while a worker of this thread's has yet to start. */
   stalledStart(): StalledStart | undefined;
   /** Resolves once the thread at the far end of the port will certainly run no more code. */

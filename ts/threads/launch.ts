@@ -8,7 +8,7 @@ import { describe, start } from "../objects/create.js";
 import { type Binding, defaultSpecialBindings, Special } from "../places/special.js";
 import { newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import type { WorkerLink, WorkerSettings } from "../platform/types.js";
+import type { AdoptedWorker, WorkerLink, WorkerSettings } from "../platform/types.js";
 import { watch } from "../runtime/async-wait.js";
 import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { Claim, type NameOption } from "../runtime/handle.js";
@@ -79,18 +79,22 @@ async function watchOwnWorker(thread: Thread, worker: WorkerLink): Promise<void>
 function startOwnWorker(thread: Thread, makeWorker: () => object): void {
   const id = thread.$threadId;
   const twin = withReserve(() => thread.$twin());
+  let link: AdoptedWorker | undefined;
   try {
     const worker = makeWorker();
     if (typeof (worker as Worker | undefined)?.terminate !== "function")
       refuse("What { worker } gives", "a Worker", worker);
     const { port1, port2 } = newMessageChannel();
-    const link = platform.adoptWorker(worker, startMessageFor(id, port2));
+    link = platform.adoptWorker(worker, startMessageFor(id, port2));
     sendToSupervisor({ type: "watch", id, creator: myId, port: port1, identity: link.identity }, [port1]);
-    watchOwnWorker(twin, link);
   } catch (error) {
+    link?.terminate();
     twin.dispose();
     throw error;
   }
+  watchOwnWorker(twin, link);
+  // This comes last because the caller reaps the id after an error, and the worker must not then enter it.
+  link.start();
 }
 
 /** @internal Starts a thread. If this returns, the thread runs or fails to start, however full the heap gets. */
