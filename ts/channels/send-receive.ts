@@ -114,7 +114,8 @@ export function receiveWait<T, R>(
   if (capacityOf(at) === 0) {
     const selection = new Selection(1, false);
     selection.add(at, false, 0, 0);
-    // Every receiver's offer is out at once, so that each can be met without this thread's help.
+    // Every receiver's offer is out at once, so that each can be met without this thread's help. The price is
+    // order: one that finds a sender waiting takes its message, even if an older one's offer is still out.
     return selection.wait(channel, (_index, value, closed) => finish(closed ? END : (value as T)));
   }
   return {
