@@ -13,10 +13,14 @@ export function referenceCount(token: number): number {
   return token < L.HEAP ? 0 : i32[(token + L.MESSAGE_REFS) >> 2];
 }
 
-/** @internal The addresses of those objects, in the order in which the message holds them. */
+/** @internal The address of one of those objects, by its place in the message. */
+export function referencedObject(token: number, index: number): number {
+  return i32[(wasm.message_ref(token, index, false) + L.REF_TARGET) >> 2];
+}
+
+/** @internal The addresses of them all, in order. */
 export function referencedObjects(token: number): number[] {
   const addresses: number[] = [];
-  for (let i = 0; i < referenceCount(token); i++)
-    addresses.push(i32[(wasm.message_ref(token, i, false) + L.REF_TARGET) >> 2]);
+  for (let i = 0; i < referenceCount(token); i++) addresses.push(referencedObject(token, i));
   return addresses;
 }

@@ -1,9 +1,10 @@
 // The queue of a pool's jobs or of an actor's messages. See assembly/jobs/job.ts.
 
 import * as L from "../../assembly/layout.js";
+import { capacityOf, receiversOf } from "../channels/fields.js";
 import { newQueue } from "../channels/queue.js";
 import { defineHandle, Handle, Type } from "../runtime/handle.js";
-import { i32, read, wasm } from "../runtime/instance.js";
+import { i32, wasm } from "../runtime/instance.js";
 
 export interface JobCounts {
   queued: number;
@@ -15,7 +16,7 @@ export interface JobCounts {
 export class JobQueue extends Handle {
   /** The wait list that is woken when a job is accepted, and when the queue is closed. */
   get waiters(): number {
-    return this.$live() + L.RECEIVERS;
+    return receiversOf(this.$live());
   }
 
   get hasJob(): boolean {
@@ -32,7 +33,7 @@ export class JobQueue extends Handle {
   }
 
   get isFull(): boolean {
-    return this.accepted - this.finished >= read(this.$live() + L.CAPACITY) >>> 0;
+    return this.accepted - this.finished >= capacityOf(this.$live()) >>> 0;
   }
 
   get accepted(): number {

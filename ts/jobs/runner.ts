@@ -2,7 +2,8 @@
 
 import * as L from "../../assembly/layout.js";
 import { numberOf, tokenOf } from "../codec/encode.js";
-import { i32, out, read, record, wasm } from "../runtime/instance.js";
+import { i32, out, wasm } from "../runtime/instance.js";
+import { ownThread } from "../runtime/thread-fields.js";
 import { isInterrupted, PENDING, type Wait } from "../runtime/wait.js";
 import { consumeLater, consumeRich, isDelayed, RICH } from "../threads/attachments.js";
 import { errorMessage } from "../threads/outcome.js";
@@ -57,7 +58,7 @@ function finish(job: number, phase: number, number: number, token: number): void
   const state = wasm.job_finish(job, phase, number, token);
   // The caller is about to kill this thread, and the kill must not find it in somebody else's job.
   if (state & L.JOB_KILLED) {
-    wasm.thread_flag(read(record + L.R_THREAD), L.DOOMED);
+    wasm.thread_flag(ownThread(), L.DOOMED);
     isInterrupted();
   }
 }

@@ -1,6 +1,7 @@
 // The caller's end of a stream; see stream-link.ts.
 
 import * as L from "../../assembly/layout.js";
+import { receiversOf } from "../channels/fields.js";
 import { waitAsync } from "../runtime/async-wait.js";
 import { f64, i32, out, record, wasm } from "../runtime/instance.js";
 import { overdue, ready } from "../runtime/time-slice.js";
@@ -103,7 +104,7 @@ export class ItemStream<T> implements AsyncIterableIterator<T> {
     const token = attempt();
     if (token !== PENDING) return token;
     items.$pin();
-    const wait = { subject: this.title, lists: [channel + L.RECEIVERS], pace: ITEM_PACE, attempt };
+    const wait = { subject: this.title, lists: [receiversOf(channel)], pace: ITEM_PACE, attempt };
     return waitAsync<number>(wait).finally(() => items.$unpin());
   }
 

@@ -1,6 +1,7 @@
 // The worker's end of a stream; see stream-link.ts.
 
 import * as L from "../../assembly/layout.js";
+import { sendersOf } from "../channels/fields.js";
 import { discard, type Mode, numberOf, tokenOf } from "../codec/encode.js";
 import { messageBytes, referenceCount } from "../codec/message.js";
 import { type Context, inJob } from "../jobs/context.js";
@@ -86,7 +87,7 @@ class Sender {
     try {
       await waitAsync({
         subject: "the consumer of a stream",
-        lists: [this.channel + L.SENDERS, this.context.$waiters],
+        lists: [sendersOf(this.channel), this.context.$waiters],
         pace: ROOM_PACE,
         attempt: () => (this.hasRoom() || !this.isWanted ? undefined : PENDING),
       });

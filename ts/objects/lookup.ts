@@ -5,6 +5,7 @@ import * as L from "../../assembly/layout.js";
 import { Claim, type Handle, makeHandle, Type } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, read, recordOf, wasm } from "../runtime/instance.js";
+import { threadIdOf } from "../runtime/thread-fields.js";
 
 const typeOfKind: Record<number, Type> = {
   [L.THREAD]: Type.Thread,
@@ -42,7 +43,7 @@ export function threadInSlot<T extends Handle>(slot: number): T | undefined {
 
 export function threadWithId<T extends Handle>(id: number): T | undefined {
   const thread = threadInSlot<T>(id);
-  if (!thread || read(thread.$at + L.THREAD_ID) === id) return thread;
+  if (!thread || threadIdOf(thread.$at) === id) return thread;
   thread.dispose();
   return undefined;
 }

@@ -10,6 +10,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
+import { receiversOf } from "../channels/fields.js";
 import { encode } from "../codec/encode.js";
 import { phaseOf, takeResult } from "../jobs/caller.js";
 import { putInCell, readCell } from "../objects/cell.js";
@@ -198,7 +199,7 @@ export class Caller implements Starvable {
     const results = uninterruptible ? undefined : this.loop.work.results;
     return {
       subject: uninterruptible ? `the last ranges of ${SUBJECT}` : SUBJECT,
-      lists: results ? [record + L.R_REPLIES, results.$at + L.RECEIVERS] : [record + L.R_REPLIES],
+      lists: results ? [record + L.R_REPLIES, receiversOf(results.$at)] : [record + L.R_REPLIES],
       pace: PACE,
       uninterruptible,
       attempt: () =>

@@ -6,7 +6,8 @@ import { Context, inJob } from "../jobs/context.js";
 import { fail, hasNoCaller, isThenable, succeed, TRY_AGAIN, withInput } from "../jobs/runner.js";
 import type { Box } from "../objects/box.js";
 import { delay } from "../platform/host.js";
-import { read, record, wasm } from "../runtime/instance.js";
+import { wasm } from "../runtime/instance.js";
+import { ownThread } from "../runtime/thread-fields.js";
 import { overdue } from "../runtime/time-slice.js";
 import { Notifier } from "../supervisor/background.js";
 import { keepThreadAlive } from "../supervisor/supervised.js";
@@ -93,7 +94,7 @@ export class PoolWorker {
     this.source.markIdle(false);
     this.isLeaving = true;
     // A teardown that has begun is work that the process must finish, like a job.
-    if (this.hasTeardown) wasm.thread_flag(read(record + L.R_THREAD), L.KEEPS_ALIVE);
+    if (this.hasTeardown) wasm.thread_flag(ownThread(), L.KEEPS_ALIVE);
     this.actors.refuseMore();
     this.pool.$markWorker(this.index, L.WORKER_LEAVING);
   }

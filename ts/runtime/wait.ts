@@ -4,7 +4,8 @@
 import * as L from "../../assembly/layout.js";
 import { checkOptions, checkTime, refuse } from "./check.js";
 import { InterruptedError, TimeoutError } from "./errors.js";
-import { i32, interrupt, read, record, resign, wasm } from "./instance.js";
+import { i32, interrupt, resign, wasm } from "./instance.js";
+import { ownThread, threadHas } from "./thread-fields.js";
 
 export interface WaitOptions {
   /** In milliseconds. The default is for ever; 0 is one try. */
@@ -106,8 +107,8 @@ export function signalOf(options: AsyncWaitOptions | undefined): AbortSignal | u
  */
 export function isInterrupted(): boolean {
   if (!Atomics.load(i32, interrupt)) return false;
-  const thread = read(record + L.R_THREAD);
-  if (read(thread + L.FLAGS) & L.DOOMED) {
+  const thread = ownThread();
+  if (threadHas(thread, L.DOOMED)) {
     const never = new Int32Array(new SharedArrayBuffer(4));
     const core = wasm;
     // Ending a worker breaks off the wait below, and a handler of errors may then run.
@@ -122,7 +123,7 @@ export function isInterrupted(): boolean {
 export function clearInterrupt(): void {
   Atomics.store(i32, interrupt, 0);
   // A destroy() that came just now must not be forgotten.
-  if (read(read(record + L.R_THREAD) + L.FLAGS) & L.DOOMED) restoreInterrupt();
+  if (threadHas(ownThread(), L.DOOMED)) restoreInterrupt();
 }
 
 /** @internal Keeps an interrupt that ended no wait for the next one. */

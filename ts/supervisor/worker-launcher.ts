@@ -3,6 +3,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
+import { receiversOf } from "../channels/fields.js";
 import { discard, encode } from "../codec/encode.js";
 import { waitAsync, watch } from "../runtime/async-wait.js";
 import { block } from "../runtime/blocking.js";
@@ -56,7 +57,7 @@ export async function serveLaunchRequests(plan: WorkerPlan, makeWorker: () => ob
     for (let index = requests.tryRecv(); index !== undefined; index = requests.tryRecv()) serve(index);
   };
   for (let index = 0; index < plan.permanent; index++) serve(index);
-  const list = requests.$at + L.RECEIVERS;
+  const list = receiversOf(requests.$at);
   launchers.set(list, servePending);
   while (!requests.closed) {
     // The wait takes nothing, since the maker might block before it got round to what it had taken.
@@ -87,7 +88,7 @@ export async function launchWorker(plan: WorkerPlan, index: number, first: boole
   });
   return waitAsync<Launched>({
     subject: maker,
-    lists: [replies[index].$at + L.RECEIVERS, ...maker.$ended().lists],
+    lists: [receiversOf(replies[index].$at), ...maker.$ended().lists],
     background: true,
     attempt: () => replies[index].tryRecv(maker.alive ? PENDING : orphaned()),
   });

@@ -2,7 +2,8 @@
 
 import * as L from "../../assembly/layout.js";
 import { waitAsync } from "../runtime/async-wait.js";
-import { i32, now, read, wasm } from "../runtime/instance.js";
+import { i32, now, wasm } from "../runtime/instance.js";
+import { isDeathReported, jobsLostWith } from "../runtime/thread-fields.js";
 import { PENDING } from "../runtime/wait.js";
 import { type Outcome, outcomeOf } from "../threads/outcome.js";
 import type { Thread } from "../threads/thread.js";
@@ -92,8 +93,8 @@ export class WorkerSlot {
       outcome,
       failedToStart: !thread.$is(L.LOADED | L.DOOMED),
       fatal: false,
-      lostJobs: read(thread.$at + L.THREAD_LOST_JOBS),
-      known: read(thread.$at + L.THREAD_DEATH_REPORTED) !== 0 || outcome.why === "was destroyed",
+      lostJobs: jobsLostWith(thread.$at),
+      known: isDeathReported(thread.$at) || outcome.why === "was destroyed",
     };
     thread.dispose();
     return exit;

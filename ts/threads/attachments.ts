@@ -5,6 +5,7 @@
 import * as L from "../../assembly/layout.js";
 import { consume, copyOf } from "../codec/decode.js";
 import { discard, type Mode, type Shipment } from "../codec/encode.js";
+import { referenceCount, referencedObject } from "../codec/message.js";
 import { newObject } from "../objects/create.js";
 import { newMessageChannel, newSharedWords } from "../platform/host.js";
 import { platform } from "../platform/index.js";
@@ -12,7 +13,8 @@ import { untilStalled } from "../runtime/blocking.js";
 import { checkArray } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { Handle } from "../runtime/handle.js";
-import { f64, i32, now, read, record, unique, wasm } from "../runtime/instance.js";
+import { f64, i32, now, read, unique, wasm } from "../runtime/instance.js";
+import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { ensureGroup, group } from "./group.js";
 import { sendToSupervisor, supervisorPort } from "./supervisor-port.js";
 
@@ -57,9 +59,9 @@ export function isAttachmentAlive(at: number, id: number): boolean {
 
 /** The id of the attachment in a token's message, or 0. It is the message's last reference. */
 export function attachmentIn(token: number): number {
-  const count = token < L.HEAP ? 0 : i32[(token + L.MESSAGE_REFS) >> 2];
+  const count = referenceCount(token);
   if (!count) return 0;
-  const last = i32[(wasm.message_ref(token, count - 1, false) + L.REF_TARGET) >> 2];
+  const last = referencedObject(token, count - 1);
   if (i32[(last + L.KIND) >> 2] !== L.ATTACHMENT) return 0;
   return i32[(last + L.FLAGS) >> 2] === group?.root ? f64[(last + L.WORD) >> 3] : UNREACHABLE;
 }
@@ -83,7 +85,7 @@ function fetchNow(id: number, last: boolean): unknown[] | undefined {
   if (!FOR_NODE) {
     throw new UnsupportedError("In a browser, a result that only postMessage can carry must be awaited");
   }
-  if (read(read(record + L.R_THREAD) + L.FLAGS) & L.SERVICE)
+  if (threadHas(ownThread(), L.SERVICE))
     return valuesOf({ problem: "the supervisor cannot wait for itself" });
   const signal = newSharedWords(1);
   sendToSupervisor({ type: "fetch", id, last, signal });

@@ -5,7 +5,8 @@
 
 import * as L from "../../assembly/layout.js";
 import { isNodeItself } from "../platform/host.js";
-import { leave, myId, read, record, resign, wasm } from "../runtime/instance.js";
+import { leave, myId, resign, wasm } from "../runtime/instance.js";
+import { ownThread } from "../runtime/thread-fields.js";
 import { hasViews } from "../runtime/views.js";
 
 function mayHavePendingReads(): boolean {
@@ -16,7 +17,7 @@ function mayHavePendingReads(): boolean {
 export function exitWatchedThread(): void {
   if (mayHavePendingReads()) {
     const core = wasm;
-    const thread = read(record + L.R_THREAD);
+    const thread = ownThread();
     resign();
     core.thread_flag(thread, L.HALTED);
   } else leave();

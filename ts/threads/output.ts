@@ -7,6 +7,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { type Channel, makeChannel } from "../channels/channel.js";
+import { receiversOf } from "../channels/fields.js";
 import { encode } from "../codec/encode.js";
 import { putInCell, readCell } from "../objects/cell.js";
 import { threadWithId } from "../objects/lookup.js";
@@ -23,7 +24,8 @@ import { watch } from "../runtime/async-wait.js";
 import { HeapFullError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
-import { capacity, myId, read, record } from "../runtime/instance.js";
+import { capacity, myId } from "../runtime/instance.js";
+import { ownThread } from "../runtime/thread-fields.js";
 import { PENDING } from "../runtime/wait.js";
 import { group, isRoot, Word } from "./group.js";
 
@@ -110,7 +112,7 @@ function takeOverFromSupervisor(): boolean {
 }
 
 function whenNotEmpty(queue: Channel<Forwarded>, looking?: () => void): Promise<void> {
-  return watch(queue, queue.$at + L.RECEIVERS, () => {
+  return watch(queue, receiversOf(queue.$at), () => {
     looking?.();
     return queue.size ? undefined : PENDING;
   });
@@ -143,7 +145,7 @@ function flushWhenSent(queue: Channel<Forwarded>): void {
 function openChannel(): void {
   const queue = withReserve(() => {
     const made = makeChannel<Forwarded>();
-    putInCell(read(record + L.R_THREAD) + L.CELL, encode(made));
+    putInCell(ownThread() + L.CELL, encode(made));
     return made;
   });
   channel = queue;

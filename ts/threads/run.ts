@@ -8,7 +8,8 @@ import type { StartMessage } from "../platform/types.js";
 import { checkFunction, checkOptions } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { withReserve } from "../runtime/heap.js";
-import { connect, enter, isConnected, myId, read, record, wasm } from "../runtime/instance.js";
+import { connect, enter, isConnected, myId, wasm } from "../runtime/instance.js";
+import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { exitWatchedThread } from "./exit.js";
 import { joinGroup } from "./group.js";
 import type { Task } from "./launch.js";
@@ -21,7 +22,7 @@ import { upperLayers } from "./upper-layers.js";
 
 /** @internal The thread's source has loaded, so a failure from now on is not a failure to start. */
 export function markStarted(): void {
-  wasm.thread_flag(read(record + L.R_THREAD), L.LOADED);
+  wasm.thread_flag(ownThread(), L.LOADED);
 }
 
 function recordOutcome(outcome: Outcome): void {
@@ -33,7 +34,7 @@ function recordOutcome(outcome: Outcome): void {
     // Even the reserve has no room for a handle, which only printing the failure needs.
   }
   if (thread) thread.$settle(outcome);
-  else settle(read(record + L.R_THREAD), outcome);
+  else settle(ownThread(), outcome);
 }
 
 /** Takes the task out of the thread's cell, and runs it. */
@@ -49,7 +50,7 @@ async function runTask(cell: number): Promise<unknown> {
 }
 
 async function run(): Promise<void> {
-  const thread = read(record + L.R_THREAD);
+  const thread = ownThread();
   let concluded = false;
   const conclude = (outcome: Outcome): void => {
     if (concluded) return;
@@ -75,7 +76,7 @@ async function run(): Promise<void> {
   try {
     conclude({ value: await runTask(thread + L.CELL) });
   } catch (cause) {
-    return fail(cause, read(thread + L.FLAGS) & L.LOADED ? "threw" : "failed to start");
+    return fail(cause, threadHas(thread, L.LOADED) ? "threw" : "failed to start");
   }
   if (platform.finishFileOperations) await platform.finishFileOperations();
   exit();

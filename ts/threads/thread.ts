@@ -8,6 +8,7 @@ import { beginSync, block } from "../runtime/blocking.js";
 import { DeadlockError, UnsupportedError } from "../runtime/errors.js";
 import { defineHandle, Named, Type } from "../runtime/handle.js";
 import { myId, read, wasm } from "../runtime/instance.js";
+import { threadHas, threadIdOf } from "../runtime/thread-fields.js";
 import {
   type AsyncWaitOptions,
   PENDING,
@@ -25,12 +26,12 @@ export class Thread<Result = unknown> extends Named {
 
   /** @internal */
   get $threadId(): number {
-    return read(this.$live() + L.THREAD_ID);
+    return threadIdOf(this.$live());
   }
 
   /** @internal */
   $is(flags: number): boolean {
-    return (read(this.$live() + L.FLAGS) & flags) !== 0;
+    return threadHas(this.$live(), flags);
   }
 
   /** @internal Whether the library started it, and so can end it. */
@@ -56,7 +57,7 @@ export class Thread<Result = unknown> extends Named {
       lists: [at + L.WAITERS],
       // Waits queue up behind one another only while they have something to wait for.
       key: this.alive ? at + L.WAITERS : 0,
-      attempt: () => (read(at + L.FLAGS) & L.ENDED ? undefined : PENDING),
+      attempt: () => (threadHas(at, L.ENDED) ? undefined : PENDING),
     };
   }
 
