@@ -10,9 +10,9 @@ const PLACES = [
   ["in a thread", (lw, ...args) => lw.makeThread({ module: "/suites.js" }, { args }).join()],
 ];
 
-/** WebKit lets a pending read hold up the abort of a pipe, and hides uncaught errors; see docs/browsers.md. */
+/** WebKit hides uncaught errors; see docs/browsers.md. */
 const SKIPPED = {
-  webkit: ["an aborted pipe leaves no receive behind", "of a timer that one left, tells onError why"],
+  webkit: ["of a timer that one left, tells onError why"],
 };
 
 inEachBrowser((visit, browser) => {

@@ -1,5 +1,6 @@
 // Adapters from a channel to the web's ReadableStream and WritableStream.
 
+import { platform } from "../platform/index.js";
 import { offAbort, onAbort } from "../runtime/abort.js";
 import { beginAsync, Task } from "../runtime/async-wait.js";
 import { type Channel, checkChannel } from "./channel.js";
@@ -65,26 +66,62 @@ function override(
 }
 
 /**
- * An aborted pipe writes what it has read, but drops what its pending read is given afterwards. So `pipeTo` gets a
- * signal of its own, which aborts only after `setEnding(true)` has settled that read.
+ * An aborted pipe drops what its pending read is given afterwards, and in WebKit it does not end until that read does.
+ * So a pipe with a signal reads through a relay, and is aborted in three steps. First `setEnding(true)` stops the
+ * receiving. A turn later, when any message that was taken has reached the sink, the pipe is aborted. Then the relay is
+ * closed, which ends the read.
  */
-function aroundPipeAbort(stream: ReadableStream, setEnding: (isEnding: boolean) => void): void {
-  override(stream, "pipeTo", (pipeTo) => async (sink: unknown, options?: StreamPipeOptions) => {
+function aroundPipeAbort<T>(stream: ReadableStream<T>, setEnding: (isEnding: boolean) => void): void {
+  override(stream, "pipeTo", (pipeTo) => async (sink: WritableStream<T>, options?: StreamPipeOptions) => {
     const signal = options?.signal;
     if (!(signal instanceof AbortSignal) || signal.aborted || stream.locked) return pipeTo(sink, options);
-    const controller = new AbortController();
+    const reader = stream.getReader();
+    const relay = relayFrom(reader);
+    const delayed = new AbortController();
     const abort = (): void => {
       setEnding(true);
-      controller.abort(signal.reason);
+      platform.soon(() => {
+        delayed.abort(signal.reason);
+        relay.close();
+      });
     };
     onAbort(signal, abort);
     try {
-      await pipeTo(sink, Object.create(options as object, { signal: { value: controller.signal } }));
+      await relay.stream.pipeTo(
+        sink,
+        Object.create(options as object, { signal: { value: delayed.signal } }),
+      );
     } finally {
       offAbort(signal, abort);
+      if (delayed.signal.aborted && !options?.preventCancel) reader.cancel(signal.reason).catch(() => {});
+      reader.releaseLock();
       setEnding(false);
     }
   });
+}
+
+/** A stream of what the reader gives, which can be closed while a read is pending. */
+function relayFrom<T>(reader: ReadableStreamDefaultReader<T>): { stream: ReadableStream<T>; close(): void } {
+  let controller: ReadableStreamDefaultController<T>;
+  const source: UnderlyingDefaultSource<T> = {
+    start(given) {
+      controller = given;
+    },
+    async pull() {
+      const result = await reader.read();
+      if (result.done) close();
+      else controller.enqueue(result.value);
+    },
+    cancel: (reason) => reader.cancel(reason),
+  };
+  function close(): void {
+    try {
+      controller.close();
+    } catch {
+      // The pipe has cancelled it already, or the reader has ended or failed.
+    }
+  }
+  return { stream: new ReadableStream(source, { highWaterMark: 0 }), close };
 }
 
 /**
