@@ -149,16 +149,18 @@ describe("every promise that is given up has an error of its own", () => {
   async function giveUpThree(rt, wait, how) {
     const options = how === "a time-out" ? { timeout: 1 } : undefined;
     const waits = [1, 2, 3].map(() => wait("", options).catch((error) => error));
+    const line = () =>
+      rt
+        .dumpThreads()
+        .split("\n")
+        .find((each) => each.startsWith(`"${rt.currentThread().name}"`));
     if (!options) {
-      await rt.sleep(1);
+      // An interrupt ends the waits that have begun, and those on a condition first take its lock in turn.
+      while (!line().includes("and 2 more")) await new Promise((resolve) => setTimeout(resolve));
       rt.currentThread().interrupt();
     }
     const errors = await Promise.all(waits);
-    const line = rt
-      .dumpThreads()
-      .split("\n")
-      .find((each) => each.startsWith(`"${rt.currentThread().name}"`));
-    return [new Set(errors).size, [...new Set(errors.map((error) => error.name))], line.includes("awaits")];
+    return [new Set(errors).size, [...new Set(errors.map((error) => error.name))], line().includes("awaits")];
   }
 
   test.each([
