@@ -110,8 +110,8 @@ export function nodePlatform(): Platform {
         idle = true;
         // It goes behind the user's hooks, which may write to views of the memory that it is about to free.
         process.off("exit", hook).on("exit", hook);
-        // This runs only if another listener has found more work.
-        setImmediate(() => (idle = false)).unref?.();
+        // This runs only if another listener has found more work. Bun would count it as work, and never exit.
+        if (isNodeItself) setImmediate(() => (idle = false)).unref();
       });
       process.on("exit", hook);
     },
