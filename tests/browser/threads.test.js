@@ -18,6 +18,39 @@ inEachBrowser((visit, browser) => {
       expect(results).toEqual(["thread", "pool", "actor"]);
     });
 
+    test("wakes for a message that comes just as its event loop goes to sleep", async () => {
+      const rounds = await visit((lw) => {
+        const shared = { requests: lw.makeChannel(), replies: lw.makeChannel(), listens: lw.makeFixnum() };
+        const echo = async ({ requests, replies, listens }) => {
+          const { waitAsync } = Atomics;
+          Atomics.waitAsync = (...args) => {
+            const wait = waitAsync(...args);
+            listens.value = 1;
+            return wait;
+          };
+          for await (const round of requests) {
+            listens.value = 0;
+            replies.trySend(round);
+          }
+        };
+        const ask = ({ requests, replies, listens }) => {
+          let round = 0;
+          while (round < 40_000) {
+            // Each message follows the other thread's last step by a different few microseconds.
+            for (const end = performance.now() + 5; !listens.value && performance.now() < end; );
+            for (let reads = (round * 7919) % 1000; reads > 0; reads--) listens.value;
+            requests.trySend(round);
+            round = replies.recvSync({ timeout: 20_000 }) + 1;
+          }
+          requests.close();
+          return round;
+        };
+        lw.makeThread(echo, { args: [shared] });
+        return lw.makeThread(ask, { args: [shared], trapConditions: true }).join();
+      });
+      expect(rounds).toBe(40_000);
+    });
+
     test("gives up its important lock when destroyed, and not before it has stopped", async () => {
       const results = await visit((lw) => {
         const kill = async (how) => {

@@ -47,12 +47,15 @@ const builtins: Partial<Builtins> = {};
 
 /** @internal One of Node's modules. Each is loaded on first use, which keeps importing the library quick. */
 export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] {
-  builtins[name] ??= host.require?.(`node:${name}`) as Builtins[Name];
+  builtins[name] ??= (FOR_NODE && host.require?.(`node:${name}`)) as Builtins[Name];
   return builtins[name] as Builtins[Name];
 }
 
 /** @internal Node itself, as opposed to Bun and Deno, which load the same build. */
 export const isNodeItself: boolean = FOR_NODE && !process.versions.bun && !process.versions.deno;
+
+/** @internal Of the browsers, only WebKit gives an error a `line`. */
+export const isWebKit: boolean = !FOR_NODE && "line" in new Error();
 
 /** @internal Whether this copy of the library is in a vm context, as under Jest. Node's functions are foreign there. */
 export function isInSandbox(): boolean {

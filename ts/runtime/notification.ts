@@ -4,7 +4,7 @@
 // `Atomics.waitAsync` serves every pending promise of the thread, and the marks say roughly which to try again.
 
 import * as L from "../../assembly/layout.js";
-import { setTimeout } from "../platform/host.js";
+import { clearTimeout, isWebKit, setTimeout } from "../platform/host.js";
 import { canBlock, i32, now, record } from "./instance.js";
 import { hasOneCore } from "./spin.js";
 import { overdue } from "./time-slice.js";
@@ -19,6 +19,7 @@ const BRIEF_BLOCK = 0.2;
 const BLOCK_PAST_TICK = 5;
 const SUCCESSES_FOR_LONG_BLOCK = 256;
 const LONGEST_POLL = 32;
+const LONGEST_TICK = 256;
 
 let listening = false;
 let listeningSince = 0;
@@ -29,6 +30,7 @@ let backOff = 0;
 let promptCount = 0;
 let successes = 0;
 let pollPause = 1;
+let ticker: ReturnType<typeof setTimeout> | undefined;
 
 function notifiedIndex(): number {
   return (record + L.R_NOTIFIED) >> 2;
@@ -78,6 +80,14 @@ export function blockBriefly(): boolean {
   return comesPromptly;
 }
 
+/**
+ * A worker in WebKit that is notified just as its event loop goes to sleep sleeps on, and its `Atomics.waitAsync`
+ * resolves only after some other event. So there a timer keeps firing while the thread listens.
+ */
+function keepTicking(pause: number): void {
+  ticker = setTimeout(keepTicking, pause, Math.min(2 * pause, LONGEST_TICK));
+}
+
 /** Calls `listener` from the event loop at the next notification, unless that has been arranged already. */
 export function onNextNotification(listener: () => void): void {
   if (listening) return;
@@ -85,12 +95,14 @@ export function onNextNotification(listener: () => void): void {
   listeningSince = now();
   const notified = (): void => {
     listening = false;
+    if (isWebKit && canBlock) clearTimeout(ticker);
     comesPromptly = now() - listeningSince < BRIEF_BLOCK && ++promptCount >= backOff;
     listener();
   };
   if (Atomics.waitAsync) {
     const { async, value } = Atomics.waitAsync(i32, notifiedIndex(), 0);
     (async ? value : (overdue() ?? Promise.resolve())).then(notified);
+    if (isWebKit && canBlock) keepTicking(1);
   } else {
     setTimeout(notified, pollPause);
     pollPause = Math.min(2 * pollPause, LONGEST_POLL);

@@ -3,13 +3,12 @@
 // holds a buffer of matching size, its ballast, which is never touched and therefore takes no real memory.
 
 import * as L from "../../assembly/layout.js";
+import { isWebKit } from "../platform/host.js";
 import { capacity, i32, read, unique } from "./instance.js";
 import type { Reference } from "./reference.js";
 
-/** Of the browsers, only WebKit gives an error a `line`. */
-const IS_WEBKIT = !FOR_NODE && "line" in new Error();
 /** About how many bytes of new buffers make an engine collect. */
-const ENGINE_THRESHOLD = IS_WEBKIT ? 2 ** 30 : 64 * 2 ** 20;
+const ENGINE_THRESHOLD = isWebKit ? 2 ** 30 : 64 * 2 ** 20;
 /** All threads' uncollected arrays together should take about this share of the heap. */
 const GARBAGE_SHARE = 1 / 8;
 /** An allocator may write zeros over a smaller buffer, using real memory. So small arrays add up until this size. */
@@ -34,7 +33,7 @@ export function sizeOf(array: number): number {
 /** WebKit writes zeros over an ArrayBuffer of any size, but leaves the pages of a WebAssembly memory alone. */
 function untouched(bytes: number): object {
   const pages = Math.floor(bytes / 2 ** 16);
-  return IS_WEBKIT ? new WebAssembly.Memory({ initial: pages, maximum: pages }) : new ArrayBuffer(bytes);
+  return isWebKit ? new WebAssembly.Memory({ initial: pages, maximum: pages }) : new ArrayBuffer(bytes);
 }
 
 /** @internal Gives a new reference its ballast, so that the collector accounts for the array behind it. */
