@@ -106,7 +106,8 @@ describe.each(FORMS)("a loop, %s", (_, loop, reduce, test) => {
   });
 
   test("hides the scope around the function from every thread", async () => {
-    const outside = 1;
+    // Bun would put a constant's value into the function's text.
+    const outside = Date.now();
     const error = await failure(() => loop(1, () => outside));
     expect(error).toBeInstanceOf(ReferenceError);
     expect(error.message).toMatch(/outside.*args/);

@@ -113,11 +113,12 @@ test("map's runTimeout leaves out the time in the queue, and its kill frees a st
     pool.push(job);
     await begun();
     const began = makeFixnum();
-    const spin = task((began) => {
+    const stick = (began, never) => {
       began.incf();
-      for (;;);
-    }, began);
-    const outcome = failure(collect(pool.map([spin], { runTimeout: 100, kill: true })));
+      never.waitSync();
+    };
+    const stuck = task(stick, began, makeGate());
+    const outcome = failure(collect(pool.map([stuck], { runTimeout: 100, kill: true })));
     await new Promise((resolve) => setTimeout(resolve, 150));
     expect(await isPending(outcome)).toBe(true);
     release();
