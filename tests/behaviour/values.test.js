@@ -195,6 +195,29 @@ describe.each([3, 63, 64, 1000])("an array of %i elements", (length) => {
   });
 });
 
+test("an object of many keys keeps their order and its cycle, and loses a field that a getter deletes", () => {
+  const entries = range(100).map((i) => [`${"long ".repeat(i % 20)}key ${i}`, `値 ${i}`]);
+  const object = {
+    get first() {
+      delete this.second;
+      return this;
+    },
+    second: 2,
+    third: undefined,
+    ...Object.fromEntries(entries),
+  };
+  const copy = sent(object);
+  expect(copy.first).toBe(copy);
+  expect(Object.entries(copy).slice(1)).toEqual([["third", undefined], ...entries]);
+});
+
+test.each(["é", "値"])("long text of %s arrives whole from any place in a message", (character) => {
+  for (const before of range(8)) {
+    const value = ["x".repeat(before), ...[255, 256, 257, 70_000].map((length) => character.repeat(length))];
+    expect(sent(value)).toEqual(value);
+  }
+});
+
 describe("an object that is sent often", () => {
   test("runs each getter once, and loses the fields that a getter deletes", () => {
     for (const _ of OFTEN) {

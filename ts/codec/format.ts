@@ -24,9 +24,9 @@ export enum Tag {
   Float,
   /** Length (1), Latin-1 characters. */
   ShortText,
-  /** Length (4), characters. */
+  /** Length (4), padding (see `textStart`), characters. */
   Latin1,
-  /** Length (4), padding to 2, code units. */
+  /** As Latin1, with code units of two bytes. */
   Utf16,
   /** Length (1): that many characters from the current chunk of text; see writer.ts. */
   Slice,
@@ -78,6 +78,15 @@ export enum Tag {
   AttachedBuffer,
   /** The library's `runtime` object. */
   Runtime,
+  /** An object of many fields: count (4), keys, then values, of which those that a getter deleted are Absent. */
+  Dictionary,
+}
+
+/** Where text begins. Browsers copy long text eight times as fast to and from an aligned address. */
+export function textStart(at: number, length: number, wide: boolean): number {
+  // The keys of a shape are shorter than this, as they must be, since the table of shapes is aligned only to 4.
+  const slack = length > 255 ? 7 : wide ? 1 : 0;
+  return (at + slack) & ~slack;
 }
 
 /** Added to the first tag of a message in which Seen occurs. The reader of any other need not number objects. */

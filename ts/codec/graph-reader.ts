@@ -7,8 +7,6 @@ import { Reader } from "./reader.js";
 
 type Fields = Record<string, unknown>;
 
-/** V8 turns an object into a hash table anyway when about this many fields are added by computed keys. */
-const MANY_FIELDS = 20;
 /** What Tag.Absent is read as. It never reaches the receiver. */
 const ABSENT = Symbol("absent");
 
@@ -81,6 +79,8 @@ export abstract class GraphReader extends Reader {
         return this.sparseArray();
       case Tag.Object:
         return this.object();
+      case Tag.Dictionary:
+        return this.dictionary();
       case Tag.Shaped:
         return buildShaped(this.uint16(), this);
       case Tag.PartlyShaped:
@@ -130,10 +130,8 @@ export abstract class GraphReader extends Reader {
   }
 
   private object(): Fields {
-    const count = this.int32();
-    if (count >= MANY_FIELDS) return this.dictionary(count);
     const object: Fields = this.keep({});
-    for (let i = 0; i < count; i++) {
+    for (let count = this.int32(); count > 0; count--) {
       const key = this.key();
       // Assigning to these would reach Object.prototype's `__proto__` setter, or fail if that object is frozen.
       if (key in Object.prototype) define(object, key, this.value());
@@ -143,9 +141,14 @@ export abstract class GraphReader extends Reader {
   }
 
   /** An object with no prototype is a hash table from the start, and inherits nothing that a key could reach. */
-  private dictionary(count: number): Fields {
+  private dictionary(): Fields {
     const object: Fields = this.keep(Object.create(null));
-    for (let i = 0; i < count; i++) object[this.key()] = this.value();
+    const keys = new Array<string>(this.int32());
+    for (let i = 0; i < keys.length; i++) keys[i] = this.key();
+    for (let i = 0; i < keys.length; i++) {
+      const value = this.value();
+      if (value !== ABSENT) object[keys[i]] = value;
+    }
     return Object.setPrototypeOf(object, Object.prototype);
   }
 

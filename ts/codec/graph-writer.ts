@@ -13,6 +13,8 @@ type Fields = Record<string, unknown>;
 
 /** From this length, listing an array's keys costs more than listing its values. */
 const LONG_ARRAY = 64;
+/** V8 turns an object into a hash table anyway when about this many fields are added by computed keys. */
+const MANY_FIELDS = 20;
 const RUNTIME_MARK = Symbol.for("lockword.internal");
 export const ONE_BUILD =
   "two different copies of the package are loaded, so make them one version (see npm ls lockword)";
@@ -155,6 +157,7 @@ export abstract class GraphWriter extends Writer {
     const keys = Object.keys(object);
     const shape = shapeOf(keys, this);
     if (shape === 0) {
+      if (keys.length >= MANY_FIELDS) return this.dictionary(object as Fields, keys);
       this.byte(Tag.Object);
       return this.fields(object, keys);
     }
@@ -176,6 +179,19 @@ export abstract class GraphWriter extends Writer {
     for (const key of keys) {
       if (!Object.getOwnPropertyDescriptor(object, key)) this.byte(Tag.Absent);
       else if (!this.value((object as Fields)[key])) return this.failedAt(key);
+    }
+    return true;
+  }
+
+  /** The keys go together, so that they stay Latin-1 among wider values. The receiver interns those faster. */
+  private dictionary(object: Fields, keys: string[]): boolean {
+    this.tagAndInt32(Tag.Dictionary, keys.length);
+    for (let i = 0; i < keys.length; i++) this.key(keys[i]);
+    for (let i = 0; i < keys.length; i++) {
+      const key = keys[i];
+      const value = object[key];
+      if (value === undefined && !(key in object)) this.byte(Tag.Absent);
+      else if (!this.value(value)) return this.failedAt(key);
     }
     return true;
   }

@@ -3,7 +3,7 @@
 import * as L from "../../assembly/layout.js";
 import { data, u8 } from "../runtime/instance.js";
 import { readBytes } from "./bytes.js";
-import { Tag } from "./format.js";
+import { Tag, textStart } from "./format.js";
 import { codeAt, readShortText, readText } from "./text.js";
 
 const KEY_CACHE_BITS = 12;
@@ -69,7 +69,7 @@ export abstract class Reader {
   protected wholeText(tag: Tag): string {
     const wide = tag === Tag.Utf16;
     const length = this.int32();
-    const start = wide ? (this.at + 1) & ~1 : this.at;
+    const start = textStart(this.at, length, wide);
     this.at = start + (wide ? 2 * length : length);
     return readText(start, length, wide);
   }

@@ -10,7 +10,7 @@ import * as L from "../../assembly/layout.js";
 import type { Handle } from "../runtime/handle.js";
 import { allocated, capacity, data, heapFull, u8, wasm } from "../runtime/instance.js";
 import { writeBytes } from "./bytes.js";
-import { Tag } from "./format.js";
+import { Tag, textStart } from "./format.js";
 import { codeAt, isWide, writeText } from "./text.js";
 
 /** A message with no more strings than this is faster without chunks. */
@@ -221,9 +221,9 @@ export class Writer {
     const { length } = text;
     const wide = isWide(text);
     const bytes = wide ? 2 * length : length;
-    this.reserve(bytes + 6);
+    this.reserve(textStart(this.at + 5, length, wide) - this.at + bytes);
     this.tagAndInt32(wide ? Tag.Utf16 : Tag.Latin1, length);
-    const at = wide ? (this.at + 1) & ~1 : this.at;
+    const at = textStart(this.at, length, wide);
     writeText(text, at, wide);
     this.at = at + bytes;
   }
