@@ -155,7 +155,8 @@ export class World extends Driver {
   #apply({ ended, value, error }) {
     const wait = [...this.waits].find(({ id }) => id === ended);
     if (value === false) error = { name: wait.form === "try" ? "NotReady" : "TimeoutError" };
-    const noRoom = error?.name === "HeapFullError" && this.full && !(wait.certain && wait.needsNoRoom);
+    const mayLackRoom = (this.full || wait.sawFullHeap) && !(wait.certain && wait.needsNoRoom);
+    const noRoom = error?.name === "HeapFullError" && mayLackRoom;
     const allowed = error
       ? (noRoom || wait.errors.includes(error.name)) && wait.fail(error)
       : wait.succeed(value);

@@ -71,6 +71,8 @@ async function fill(world, name = world.pick(Object.keys(JUST_BEFORE))) {
 /** An agent that is blocked keeps its few blocks until the next time. The main agent has nearly all. */
 export async function makeRoom(world) {
   if (!world.full) throw new Skip();
+  // A wait that has failed for lack of room may have its report still on the way.
+  for (const wait of world.waits) wait.sawFullHeap = true;
   for (const agent of world.free) await world.run(agent, disposeOfFilling);
   world.full = false;
 }
