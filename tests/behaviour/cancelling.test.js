@@ -2,7 +2,7 @@
 
 import { dumpThreads, makeChannel, makeClosure, runtime, toReadable, toWritable } from "lockword";
 import { describe, expect, test } from "vitest";
-import { elsewhere, FORMS, failure, range, spawn, turn } from "../support/threads.js";
+import { asleep, elsewhere, FORMS, failure, lineOf, range, spawn, turn } from "../support/threads.js";
 import { WAITS } from "../support/waits.js";
 
 const DONE = { done: true, value: undefined };
@@ -196,6 +196,23 @@ describe("every promise that is given up has an error of its own", () => {
     };
     expect(await elsewhere(interrupted, runtime)).toEqual([2, 5]);
   });
+});
+
+test("a thread whose wait has ended is no longer shown as awaiting, while it goes on working", async () => {
+  const [start, reports] = [makeChannel({ name: "start" }), makeChannel()];
+  const work = async (start, reports) => {
+    await start.recv();
+    // Only try forms, so that nothing else renews its status.
+    reports.trySend("working");
+    while (!start.tryRecv());
+  };
+  const thread = await asleep(spawn(work, start, reports), "start");
+  start.trySend("go");
+  await reports.recv();
+  const line = lineOf(thread);
+  start.trySend("stop");
+  await thread.join();
+  expect(line).not.toContain("awaits");
 });
 
 describe("an interrupt is never lost", () => {

@@ -52,6 +52,8 @@ let interruptibleTasks = 0;
 let endedTasks = 0;
 
 let keptAlive = false;
+/** Whether the thread's status names any tasks. */
+let isDescribed = false;
 let scheduled = false;
 let retrying = false;
 /** A stream's sink can be called from within the pump, and so user code can begin a wait while it runs. */
@@ -192,6 +194,8 @@ export class Task<T = unknown> {
       this.older = this.newer = undefined;
       usersTasks--;
       if (!wait.uninterruptible) interruptibleTasks--;
+      // The code that the promise resumes may run for long, and the thread must not seem to await meanwhile.
+      if (isDescribed && !usersTasks) updateStatus();
     }
     setPinned(wait.subject, false);
   }
@@ -282,9 +286,14 @@ function describeTasks(): string {
   return [...titles].join(", ") + (others ? ` and ${others} more` : "");
 }
 
+function updateStatus(): void {
+  isDescribed = usersTasks > 0;
+  writeStatus(AWAITING_STATUS, isDescribed ? describeTasks() : "");
+}
+
 function returnToEventLoop(): void {
   const awaits = usersTasks > 0;
-  if (awaits || keptAlive) writeStatus(AWAITING_STATUS, describeTasks());
+  if (awaits) updateStatus();
   if (keptAlive !== awaits) platform.keepAlive(awaits);
   keptAlive = awaits;
   if (enlistedTasks) onNextNotification(pump);
