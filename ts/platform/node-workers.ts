@@ -19,7 +19,7 @@ interface WorkerData extends StartMessage {
  * What a worker runs first. The library is not part of this text, which Node parses twice and with no cache.
  * A worker inherits --input-type, so the text must work both as a script and as a module.
  */
-const BOOTSTRAP = `{
+const bootstrap = (): string => `{
   const start = (require) => {
     globalThis.require ??= require;
     const { workerData } = require("node:worker_threads");
@@ -89,7 +89,7 @@ function newWorker(workerData: WorkerData, settings: WorkerSettings): WorkerLink
   const { Worker, SHARE_ENV } = builtin("worker_threads");
   const env = (settings.env ?? SHARE_ENV) as Threads.WorkerOptions["env"];
   const options: Threads.WorkerOptions = { ...settings, env, workerData, argv: process.argv.slice(2) };
-  return linkTo(new Worker(BOOTSTRAP, { ...options, eval: true, transferList: transferListOf(workerData) }));
+  return linkTo(new Worker(bootstrap(), { ...options, eval: true, transferList: transferListOf(workerData) }));
 }
 
 function startSupervisor(given: WorkerData, serving: Int32Array, settings: WorkerSettings): WorkerLink {
