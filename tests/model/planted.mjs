@@ -51,8 +51,7 @@ export const PLANTED = {
   "a failure at a full heap loses its cause": {
     edits: [["for (const attempt of [whole, brief]) {", "$& const withReserve = (step) => step();"]],
     favours: ["fill"],
-    // A thread that returns at a full heap loses its result in the same way, and may be the first to show it.
-    symptom: /lost cause|too full to record how/,
+    symptom: /lost cause/,
   },
   "a select needs room to receive a ready message": {
     edits: [

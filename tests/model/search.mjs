@@ -27,6 +27,7 @@ function programsOf(weights) {
  * @param {number} [options.hangMs] after how long a wait counts as a hang
  * @param {number} [options.shrinkSeconds] how long to look for a shorter program that fails
  * @param {Record<string, number>} [options.weights] replaces the weights of these commands
+ * @param {RegExp} [options.symptom] for a planted fault, which can show in several ways: goes on until it shows so
  * @param {Array[]} [options.examples] programs to run first
  * @param {Array[]} [options.repeated] a program to run again and again, in place of random ones
  */
@@ -39,7 +40,7 @@ export async function search(options) {
     hangMs = 60_000,
     shrinkSeconds = 30,
   } = options;
-  const { examples = [], repeated } = options;
+  const { examples = [], repeated, symptom } = options;
   const report = { programs: 0, performed: {} };
   let deadline = Date.now() + 1000 * seconds;
   let runner = new RunnerProcess(build, hangMs);
@@ -49,10 +50,14 @@ export async function search(options) {
     runner ??= new RunnerProcess(build, hangMs);
     const { performed, fault, log } = await runner.perform(program);
     if (fault) {
-      if (!report.failure) deadline = Date.now() + 1000 * shrinkSeconds;
-      report.failure = { fault, log, program };
       runner.close();
       runner = undefined;
+      if (symptom && !symptom.test(fault)) {
+        report.programs++;
+        return true;
+      }
+      if (!report.failure) deadline = Date.now() + 1000 * shrinkSeconds;
+      report.failure = { fault, log, program };
     } else if (!report.failure) {
       for (const [name, count] of Object.entries(performed)) report.performed[name] += count;
       report.programs++;

@@ -17,6 +17,7 @@ test.each(Object.keys(PLANTED))("the model-based test catches it if %s", async (
   plant(sound, edits, build);
   const weights = Object.fromEntries(favours.map((command) => [command, 20]));
   const { seed } = runs(1);
-  const { failure } = await search({ build, seed, weights, programs: 100, hangMs: 15_000, shrinkSeconds: 0 });
-  expect(failure?.fault ?? "no program failed").toMatch(symptom);
+  const limits = { programs: 100, hangMs: 15_000, shrinkSeconds: 0 };
+  const { failure } = await search({ build, seed, weights, symptom, ...limits });
+  expect(failure?.fault ?? "no program failed in that way").toMatch(symptom);
 });

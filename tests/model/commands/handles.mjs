@@ -68,7 +68,8 @@ async function partOfDisposed(world) {
   const part = await takePart(world);
   let whole = part;
   while (whole.parent) whole = whole.parent;
-  if (isView(whole)) throw new Skip();
+  // The handle that a view came from may have been left to the collector.
+  if (isView(whole) || !world.refs.includes(whole)) throw new Skip();
   await dispose(world, whole);
   return part;
 }
