@@ -89,7 +89,9 @@ function newWorker(workerData: WorkerData, settings: WorkerSettings): WorkerLink
   const { Worker, SHARE_ENV } = builtin("worker_threads");
   const env = (settings.env ?? SHARE_ENV) as Threads.WorkerOptions["env"];
   const options: Threads.WorkerOptions = { ...settings, env, workerData, argv: process.argv.slice(2) };
-  return linkTo(new Worker(bootstrap(), { ...options, eval: true, transferList: transferListOf(workerData) }));
+  return linkTo(
+    new Worker(bootstrap(), { ...options, eval: true, transferList: transferListOf(workerData) }),
+  );
 }
 
 function startSupervisor(given: WorkerData, serving: Int32Array, settings: WorkerSettings): WorkerLink {
