@@ -24,7 +24,8 @@ async function command(method, url, body) {
 
 /** Starts a virtual display, since WebKitGTK has no headless mode. */
 async function startDisplay() {
-  const server = spawn("Xvfb", ["-displayfd", "1", "-nolisten", "tcp"], {
+  // By default it resets when one browser has gone, and drops the next if that connects meanwhile.
+  const server = spawn("Xvfb", ["-displayfd", "1", "-nolisten", "tcp", "-noreset"], {
     stdio: ["ignore", "pipe", "ignore"],
   });
   await once(server, "spawn");
