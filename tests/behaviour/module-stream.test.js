@@ -62,8 +62,9 @@ test.each([
     let taken = 0;
     for (const count of [1, 1, most]) {
       for (const end = taken + count; taken < end; taken++) await iterator.next();
+      // Until it is ahead again, the pause that is seen may be the one from which it has just been woken.
+      await until(() => made.value > taken);
       await paused(pool);
-      expect(made.value).toBeGreaterThan(taken);
       expect(made.value).toBeLessThanOrEqual(taken + most);
     }
     await iterator.return();

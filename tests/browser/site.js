@@ -28,10 +28,10 @@ function runOnPage(entry) {
 }
 
 async function runUndriven(server, entry) {
-  const page = `<script>(${textOf(runOnPage)})("${entry}")
+  const script = `(${textOf(runOnPage)})("${entry}")
     .catch((error) => JSON.stringify({ error: String(error) }))
-    .then((json) => fetch("/report?" + encodeURIComponent(json)));</script>`;
-  writeFiles(project, { "undriven.html": page });
+    .then((json) => fetch("/report?" + encodeURIComponent(json)));`;
+  writeFiles(project, { "undriven.js": script, "undriven.html": '<script src="/undriven.js"></script>' });
   try {
     const { value, error } = JSON.parse(await inUndrivenFirefox(`${server.url}undriven.html`, server.report));
     if (error) throw new Error(error);
@@ -44,10 +44,10 @@ async function runUndriven(server, entry) {
 /**
  * Declares `tests(visit, browserName)` once for each browser.
  *
- * `visit(program, { args, inWorker, ...serverOptions })` opens a new page and gives, by way of JSON, what
+ * `visit(program, { args, inWorker, nests, ...serverOptions })` opens a new page and gives, by way of JSON, what
  * `program(lockword, ...args)` returns there. Like a thread's function, it cannot see the scope around it.
- * `inWorker` runs it in a plain worker of that page. The files of fixtures/ are at the site's root, and the
- * exports of fixtures/helpers.js are in scope.
+ * `inWorker` runs it in a plain worker of that page, and `nests` says that one of its workers makes another.
+ * The files of fixtures/ are at the site's root, and the exports of fixtures/helpers.js are in scope.
  */
 export function inEachBrowser(tests) {
   describe.each(ALL_BROWSERS)("%s", (name) => {
@@ -57,7 +57,7 @@ export function inEachBrowser(tests) {
     });
     afterAll(() => browser?.close());
 
-    tests(async (program, { args = [], inWorker = false, ...options } = {}) => {
+    tests(async (program, { args = [], inWorker = false, nests = inWorker, ...options } = {}) => {
       const server = await serve(project, { imports, ...options });
       // The program is a script of the site's, since what a debugger evaluates is exempt from a CSP.
       const script = `import * as lockword from "lockword";
@@ -65,7 +65,7 @@ export function inEachBrowser(tests) {
         export default async () => JSON.stringify({ value: await (${textOf(program)})(lockword, ...${JSON.stringify(args)}) });`;
       writeFiles(project, { "program.js": script });
       const entry = inWorker ? "/in-worker.js" : "/program.js";
-      if (inWorker && name === "firefox") return runUndriven(server, entry);
+      if (nests && name === "firefox") return runUndriven(server, entry);
       const page = await browser.newPage();
       try {
         await page.goto(server.url);

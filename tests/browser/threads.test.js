@@ -235,7 +235,7 @@ inEachBrowser((visit, browser) => {
           new Uint8Array(shared)[0],
         ];
       };
-      expect(await visit(program, { csp: STRICT })).toEqual([6, 9, 16, 25, 7]);
+      expect(await visit(program, { csp: STRICT, nests: true })).toEqual([6, 9, 16, 25, 7]);
     });
 
     test("a { worker } source serves a module pool", async () => {
@@ -312,13 +312,13 @@ inEachBrowser((visit, browser) => {
     });
 
     test("ends with the thread that made it, and is not waited for in vain", async () => {
-      const error = await visit(async (lw) => {
+      const program = async (lw) => {
         const make = (rt, url) =>
           rt.makeThread({ worker: () => new Worker(url, { type: "module" }) }, { trapConditions: true });
         const orphan = await lw.makeThread(make, { args: [lw.runtime, `${location}exposes.js`] }).join();
         return refusal(() => orphan.join());
-      });
-      expect(error).toMatch(/^AbnormalExitError: .* failed to start/);
+      };
+      expect(await visit(program, { nests: true })).toMatch(/^AbnormalExitError: .* failed to start/);
     });
   });
 });
