@@ -11,8 +11,11 @@ import type { Reference } from "./reference.js";
 const ENGINE_THRESHOLD = isWebKit ? 2 ** 30 : 64 * 2 ** 20;
 /** All threads' uncollected arrays together should take about this share of the heap. */
 const GARBAGE_SHARE = 1 / 8;
-/** An allocator may write zeros over a smaller buffer, using real memory. So small arrays add up until this size. */
-const LEAST_BALLAST = ENGINE_THRESHOLD / 64;
+/**
+ * glibc may cut a smaller buffer from memory that it has used before, and then writes zeros over it, which takes time
+ * and real memory. So small arrays add up until this size.
+ */
+const LEAST_BALLAST = 2 ** 25;
 const MOST_BALLAST = 2 * ENGINE_THRESHOLD;
 
 /** The serial numbers of arrays that this thread met lately. One that comes with every job is weighed once. */
