@@ -6,7 +6,7 @@
 //
 // A caller that takes no ranges needs one job to start. But the helpers may all be in ranges that wait for this very
 // loop, by way of a thread, a job or an actor, and that cannot be told from their being busy. So if none starts for a
-// while, the caller offers the first job's place to its thread's spare helper too.
+// while, the caller offers the first job's place to a spare helper too; see starvation.ts.
 
 import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
@@ -33,7 +33,14 @@ import {
   type Work,
   wallClock,
 } from "./loop.js";
-import { LOOK_MS, type Starvable, stopWatching, watchForStarvation } from "./starvation.js";
+import {
+  LOOK_MS,
+  noteProgress,
+  relieveStall,
+  type Starvable,
+  stopWatching,
+  watchForStarvation,
+} from "./starvation.js";
 
 export type Plan = Pick<Work, "spec" | "args" | "count" | "grain" | "threads">;
 
@@ -69,6 +76,7 @@ export class Caller implements Starvable {
   private jobs: HelperJob[] = [];
   /** Whether the loop depends on helpers, and is not yet known to have one. */
   private mayStarve = false;
+  private hasInvitedSpare = false;
   /** The first error of each member that has one. */
   private readonly errors: unknown[] = [];
 
@@ -114,14 +122,30 @@ export class Caller implements Starvable {
     }
   }
 
-  private inviteSpare(): void {
+  private submitToSpare(mustBeFree: boolean): void {
     try {
-      this.submit(spareHelper(), CALLER + 1);
+      this.submit(spareHelper(mustBeFree), CALLER + 1);
     } catch (error) {
-      // It may have closed itself just now, and the next call then makes another.
+      // It may have closed itself just now, and the next call then gives another.
       if (!(error instanceof ClosedError)) throw error;
-      this.submit(spareHelper(), CALLER + 1);
+      this.submit(spareHelper(mustBeFree), CALLER + 1);
     }
+  }
+
+  inviteSpare(mustBeFree: boolean): void {
+    this.hasInvitedSpare = true;
+    isStarved = true;
+    try {
+      this.submitToSpare(mustBeFree);
+    } catch (error) {
+      this.stop(error);
+      // This wakes the caller's wait.
+      this.cancelQueuedJobs();
+    }
+  }
+
+  get awaitsSpare(): boolean {
+    return this.mayStarve && this.hasInvitedSpare;
   }
 
   private expectHelp(): void {
@@ -132,17 +156,8 @@ export class Caller implements Starvable {
   relieveStarvation(): boolean {
     this.mayStarve &&= !this.loop.isOver && this.jobs.every(({ job }) => phaseOf(job) === L.JOB_QUEUED);
     // Helpers that run no job at all are only starting.
-    if (!this.mayStarve || !this.helpers?.stats.running) return this.mayStarve;
-    this.mayStarve = false;
-    isStarved = true;
-    try {
-      this.inviteSpare();
-    } catch (error) {
-      this.stop(error);
-      // This wakes the caller's wait.
-      this.cancelQueuedJobs();
-    }
-    return false;
+    if (this.mayStarve && !this.hasInvitedSpare && this.helpers?.stats.running) this.inviteSpare(false);
+    return this.mayStarve;
   }
 
   private cancelQueuedJobs(): void {
@@ -168,7 +183,10 @@ export class Caller implements Starvable {
 
   private collectJob({ pool, job, member }: HelperJob): void {
     const phase = phaseOf(job);
-    if (phase !== L.JOB_CANCELLED && pool === this.helpers) isStarved = false;
+    if (phase !== L.JOB_CANCELLED) {
+      noteProgress();
+      if (pool === this.helpers) isStarved = false;
+    }
     try {
       if (phase === L.JOB_CANCELLED) wasm.job_forget(job);
       else takeResult(pool, job, phase, false);
@@ -235,6 +253,7 @@ export class Caller implements Starvable {
       if (!block<unknown>({ ...this.news(), onTimeout: { result: true } }, LOOK_MS)) return;
       // A wait with a time-out does not check for helpers that cannot start. This throws if there are such.
       if (this.relieveStarvation() && this.timeLeft === Infinity) untilStalled(began);
+      if (this.awaitsSpare) relieveStall(this);
     }
     block(this.news(), this.timeLeft);
   }

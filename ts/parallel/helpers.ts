@@ -129,13 +129,17 @@ export function helpersFor(blocksWithoutWorking: boolean): HelperPool {
   return poolNamed(`${blocksWithoutWorking ? "nested-" : ""}${own.name}`);
 }
 
-let spare: HelperPool | undefined;
+/** This thread's spare helpers, the newest first. Each is a pool of one, which serves only this thread's loops. */
+let spares: HelperPool[] = [];
 
-/**
- * A pool of one helper that serves only this thread's loops, so no other thread's ranges can occupy it. There is at
- * most one for each thread that calls loops, however long and many those are.
- */
-export function spareHelper(): HelperPool {
-  if (!isOpen(spare)) spare = createPool(HelperPool, {}, { name: SPARE, workerCount: 1 }, {});
-  return spare;
+export function spareCount(): number {
+  spares = spares.filter(isOpen);
+  return spares.length;
+}
+
+/** The newest spare. If it `mustBeFree` and that one is in a loop, this makes another. */
+export function spareHelper(mustBeFree: boolean): HelperPool {
+  if (!spareCount() || (mustBeFree && spares[0].stats.running))
+    spares.unshift(createPool(HelperPool, {}, { name: SPARE, workerCount: 1 }, {}));
+  return spares[0];
 }

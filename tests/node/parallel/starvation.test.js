@@ -46,6 +46,32 @@ test("a loop nests through one thread after another", async () => {
   expect(await evaluate(program, { args: [CORES] })).toBe(CORES);
 });
 
+test.each(["", "Sync"])(
+  "a range on the spare can wait for its caller's next parallelReduce%s",
+  async (form) => {
+    const program = async ({ runtime: rt }, form, cores) => {
+      const [entered, answered] = [rt.makeSemaphore(), rt.makeGate()];
+      const waitForAnswer = (_start, _end, entered, answered) => {
+        entered.signal();
+        answered.waitSync();
+      };
+      const occupy = (count) => rt.parallelFor(count, waitForAnswer, { grain: 1, args: [entered, answered] });
+      const onHelpers = occupy(cores);
+      await entered.wait({ count: cores });
+      const onSpare = occupy(1);
+      await entered.wait();
+      const queued = Array.from({ length: 10 }, () => occupy(1));
+      const width = async (start, end) => end - start;
+      const answer = await rt[`parallelReduce${form}`](10, width, (a, b) => a + b);
+      const spares = rt.allThreads().filter(({ name }) => name.startsWith("spare-")).length;
+      answered.open();
+      await Promise.all([onHelpers, onSpare, ...queued]);
+      return { answer, spares };
+    };
+    expect(await evaluate(program, { args: [form, CORES] })).toEqual({ answer: 10, spares: 2 });
+  },
+);
+
 test("a thread's starved loops share one spare, which keeps to `threads` and ends when idle", async () => {
   const program = async ({ runtime: rt }, cores) => {
     const until = async (isSo) => {
