@@ -15,7 +15,7 @@ export {
   trySelect,
 } from "./channels/select.js";
 export { toReadable, toWritable } from "./channels/streams.js";
-export { currentJob, type JobContext } from "./jobs/context.js";
+export { currentJob, type JobContext, type StatefulJobContext } from "./jobs/context.js";
 export { move } from "./jobs/move.js";
 export type { JobOptions } from "./jobs/submitter.js";
 export { Barrier, makeBarrier } from "./locks/barrier.js";

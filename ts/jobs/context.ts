@@ -5,22 +5,21 @@ import { Task } from "../runtime/async-wait.js";
 import { i32, wasm } from "../runtime/instance.js";
 import { PENDING } from "../runtime/wait.js";
 
-/** The second argument of a pool's function, and what `currentJob()` gives. */
-export type JobContext<State = unknown> = {
+/** The second argument of a pool's function. */
+export interface JobContext {
   /** Aborts when the caller times out or aborts. `aborted` turns true even in a busy loop. */
   readonly signal: AbortSignal;
-} & (unknown extends State ? Partial<WithState<State>> : WithState<State>);
+}
 
-/** It is optional where nothing is known of it, so that a test can call a pool's function with `{ signal }`. */
-interface WithState<State> {
-  /** What the pool's `setup` gave in this worker. */
+/** The context together with what the pool's `setup` gave in this worker. */
+export interface StatefulJobContext<State = unknown> extends JobContext {
   readonly state: State;
 }
 
 function ignore(): void {}
 
 /** @internal The signal is made only for jobs that ask for it. */
-export class Context implements JobContext {
+export class Context implements StatefulJobContext {
   private $signal: AbortSignal | undefined = undefined;
   private $isAsync = false;
   /** Set for a stream, which is of no use without its caller, so that the caller's death aborts it too. */
@@ -133,6 +132,6 @@ export function outsideJob(body: (...args: unknown[]) => unknown, args: unknown[
 }
 
 /** In a pool's job, until its first `await`: that job's signal and its worker's state. Else undefined. */
-export function currentJob<State = unknown>(): JobContext<State> | undefined {
-  return current as JobContext<State> | undefined;
+export function currentJob<State = unknown>(): StatefulJobContext<State> | undefined {
+  return current as StatefulJobContext<State> | undefined;
 }

@@ -1,6 +1,6 @@
 // The pool of one function.
 
-import type { JobContext } from "../jobs/context.js";
+import type { StatefulJobContext } from "../jobs/context.js";
 import type { JobOptions } from "../jobs/submitter.js";
 import { checkOptions } from "../runtime/check.js";
 import { defineHandle, Type } from "../runtime/handle.js";
@@ -45,7 +45,7 @@ export function makePool<
   State = any,
   Args extends readonly unknown[] = any[],
 >(
-  source: Source<[job: Job, context: JobContext<State>], Result | PromiseLike<Result>>,
+  source: Source<[job: Job, context: StatefulJobContext<State>], Result | PromiseLike<Result>>,
   options?: PoolOptions<State, Args>,
 ): Pool<Job, Awaited<Result>> {
   return createPool(Pool<Job, Awaited<Result>>, source, options as PoolOptions | undefined);
