@@ -11,9 +11,9 @@ const MOST_OF_HEAP = 1 / 256;
 export function isCheaperToCopy(transfer: readonly unknown[]): transfer is readonly ArrayBuffer[] {
   let bytes = 0;
   for (const each of transfer) bytes += each instanceof ArrayBuffer ? each.byteLength : Infinity;
-  if (bytes === 0 || bytes > Math.min(MOST_BYTES, capacity * MOST_OF_HEAP)) return false;
-  // A buffer that is listed twice is left for postMessage to refuse, since Deno's structuredClone does not.
-  return "structuredClone" in globalThis && new Set(transfer).size === transfer.length;
+  return (
+    bytes > 0 && bytes <= Math.min(MOST_BYTES, capacity * MOST_OF_HEAP) && "structuredClone" in globalThis
+  );
 }
 
 /** Throws for a list that postMessage would refuse. */

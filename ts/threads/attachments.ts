@@ -45,7 +45,11 @@ function ship(values: unknown[], transfer: readonly unknown[]): Shipment {
 export const RICH: Mode = { ship };
 
 export function richWith(transfer: readonly unknown[] | undefined): Mode {
-  return transfer === undefined ? RICH : { ship, transfer: checkArray(transfer, "transfer") };
+  if (transfer === undefined) return RICH;
+  // Not every engine refuses this itself.
+  if (checkArray(transfer, "transfer").length > 1 && new Set(transfer).size < transfer.length)
+    throw new TypeError("Cannot send that value: transfer lists a duplicate");
+  return { ship, transfer };
 }
 
 /** @internal Whether the object at that address is still the attachment with that id. True if it cannot be told. */
