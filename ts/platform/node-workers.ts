@@ -17,7 +17,8 @@ interface WorkerData extends StartMessage {
 
 /**
  * What a worker runs first. The library is not part of this text, which Node parses twice and with no cache.
- * A worker inherits --input-type, so the text must work both as a script and as a module.
+ * A worker inherits --input-type, so the text must work both as a script and as a module. This is a function because
+ * esbuild keeps a template with substitutions even if it is unused, and the browser build must not name Node's modules.
  */
 const bootstrap = (): string => `{
   const start = (require) => {

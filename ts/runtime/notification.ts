@@ -84,6 +84,10 @@ export function blockBriefly(): boolean {
  * A worker in WebKit that is notified just as its event loop goes to sleep sleeps on, and its `Atomics.waitAsync`
  * resolves only after some other event. So there a timer keeps firing while the thread listens.
  */
+function missesNotifications(): boolean {
+  return isWebKit && canBlock;
+}
+
 function keepTicking(pause: number): void {
   ticker = setTimeout(keepTicking, pause, Math.min(2 * pause, LONGEST_TICK));
 }
@@ -95,14 +99,14 @@ export function onNextNotification(listener: () => void): void {
   listeningSince = now();
   const notified = (): void => {
     listening = false;
-    if (isWebKit && canBlock) clearTimeout(ticker);
+    if (missesNotifications()) clearTimeout(ticker);
     comesPromptly = now() - listeningSince < BRIEF_BLOCK && ++promptCount >= backOff;
     listener();
   };
   if (Atomics.waitAsync) {
     const { async, value } = Atomics.waitAsync(i32, notifiedIndex(), 0);
     (async ? value : (overdue() ?? Promise.resolve())).then(notified);
-    if (isWebKit && canBlock) keepTicking(1);
+    if (missesNotifications()) keepTicking(1);
   } else {
     setTimeout(notified, pollPause);
     pollPause = Math.min(2 * pollPause, LONGEST_POLL);
