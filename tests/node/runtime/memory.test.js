@@ -14,6 +14,7 @@ import { describe, expect, test } from "vitest";
 import { DEATHS, doom } from "../../support/deaths.js";
 import { HANDLES } from "../../support/handles.js";
 import { growthOver, LONG, settledUse } from "../../support/heap.js";
+import { evaluate } from "../../support/run.js";
 import { elsewhere, failure, range, spawn, thrown, until } from "../../support/threads.js";
 
 const MiB = 2 ** 20;
@@ -220,6 +221,24 @@ describe("garbage collection", () => {
     go.open();
     expect((await Promise.all(waits)).sort()).toEqual(["first", "joined", "second"]);
     expect(noise.filter((channel) => channel.hasMessage)).toEqual([]);
+  });
+
+  test("is told of arrays' sizes without taking real memory for it", async () => {
+    const program = async (lw) => {
+      lw.configure({ heapBytes: 2 ** 26 });
+      const kept = [lw.makeGate()];
+      const before = process.memoryUsage.rss();
+      for (let i = 0; i < 400; i++) {
+        const array = lw.makeSharedArray(Uint8Array, 2 ** 17);
+        if (i % 2) kept.push(array);
+        else array.dispose();
+        if (i % 10 === 0) await new Promise(setImmediate).then(() => globalThis.gc());
+      }
+      return [process.memoryUsage.rss() - before, kept.length];
+    };
+    // The arrays that are kept take 25 MiB. Buffers that the allocator had cleared would take 125 more.
+    const [growth] = await evaluate(program, { nodeArgs: ["--expose-gc"] });
+    expect(growth).toBeLessThan(75 * MiB);
   });
 
   test("spares a shared array of which only the view is kept", async () => {
