@@ -3,6 +3,7 @@
 import { once } from "node:events";
 import { read } from "node:fs";
 import { collectGarbage, lw } from "./agent.mjs";
+import { fillHeap } from "./fill-heap.mjs";
 
 export async function job({ action, message, started }, { signal, state }) {
   if (action === "count") {
@@ -49,4 +50,12 @@ export async function startReading(pipe, reading) {
   // The read has to reach the system's thread pool, where it can no longer be called off.
   await lw.sleep(10);
   reading.open();
+}
+
+/** The handles stay reachable, so that the heap is still full when the thread records its failure. */
+const filling = [];
+
+export function fillAndFail(holdsHandle) {
+  fillHeap({ lw, filling, holdsHandle });
+  JSON.parse("{");
 }

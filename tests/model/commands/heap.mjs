@@ -2,25 +2,11 @@
 
 import assert from "node:assert/strict";
 import { Skip } from "../driver.mjs";
+import { fillHeap } from "../fill-heap.mjs";
 import { receive, select, send } from "./channels.mjs";
 import { plainForm } from "./forms.mjs";
 import { some } from "./handles.mjs";
-
-/** Leaves the calling thread no room for a block of any size. Each thread has free blocks that only it can take. */
-function fillHeap({ lw, filling, holdsHandle }) {
-  const untilFull = (make) => {
-    try {
-      for (;;) filling.push(make());
-    } catch (error) {
-      if (!(error instanceof lw.HeapFullError)) throw error;
-    }
-  };
-  untilFull(() => lw.makeSharedArray(Uint8Array, 2 ** 17));
-  for (const units of [64, 32, 21, 16, 12, 8, 6, 4, 3, 2, 1])
-    untilFull(() => lw.makeSharedArray(Uint8Array, 64 * units - 64));
-  // Those took two blocks each. Receiving a copy of a handle takes just one, of the smallest size.
-  untilFull(() => holdsHandle.value);
-}
+import { module } from "./services.mjs";
 
 const disposeOfFilling = ({ filling }) => {
   for (const handle of filling.splice(0)) handle.dispose();
@@ -33,8 +19,21 @@ const JUST_BEFORE = {
     const thread = lw.makeThread(() => 7);
     return async () => (await thread.join()) === 7 || "the thread gave a wrong result";
   },
+  // A new thread needs a block for each handle that it is given, and here that is more than any cache holds.
+  threadWithHandles: (lw) => {
+    const args = Array.from({ length: 500 }, () => lw.makeGate());
+    const thread = lw.makeThread((...gates) => gates.length, { args, trapConditions: true });
+    return async () => (await thread.join()) === args.length || "the thread gave a wrong result";
+  },
   failingThread: (lw) => {
     const thread = lw.makeThread(() => JSON.parse("{"), { trapConditions: true });
+    return () =>
+      thread.join().catch((error) => error.cause?.name === "SyntaxError" || `lost cause: ${error.stack}`);
+  },
+  // This one takes the last blocks itself, so that nothing but the reserve can hold its error.
+  threadThatFillsAndFails: (lw, module, holdsHandle) => {
+    const options = { args: [holdsHandle], trapConditions: true };
+    const thread = lw.makeThread({ module, export: "fillAndFail" }, options);
     return () =>
       thread.join().catch((error) => error.cause?.name === "SyntaxError" || `lost cause: ${error.stack}`);
   },
@@ -57,13 +56,21 @@ async function fill(world, name = world.pick(Object.keys(JUST_BEFORE))) {
   // What has been freed since the heap was filled is filled again.
   if (world.full) name = "nothing";
   world.log.push(`  just after starting ${name}`);
-  const code = `(tools) => {
-    const check = (${JUST_BEFORE[name]})(tools.lw);
-    (${fillHeap})(tools);
+  // Handles that were collected after the filling would make room again. All but a little is filled beforehand, so
+  // that the rest is full before a new thread has booted.
+  const code = `async (tools, module) => {
+    const fillHeap = ${fillHeap};
+    await tools.collectGarbage();
+    const room = ${name !== "nothing"} && tools.lw.makeSharedArray(Uint8Array, 2 ** 18);
+    fillHeap(tools);
+    if (!room) return;
+    room.dispose();
+    const check = (${JUST_BEFORE[name]})(tools.lw, module, tools.holdsHandle);
+    fillHeap(tools);
     return check();
   }`;
   world.full = true;
-  const verdict = await world.run(world.main, code);
+  const verdict = await world.run(world.main, code, module);
   assert.ok(typeof verdict !== "string", verdict);
   for (const agent of world.free) await world.run(agent, fillHeap);
 }
@@ -98,7 +105,7 @@ async function endWhileReading(world) {
     await thread.join();
     fs.closeSync(pipe);
   };
-  await world.run(world.main, code, new URL("../sources.mjs", import.meta.url).href);
+  await world.run(world.main, code, module);
 }
 
 export default {
