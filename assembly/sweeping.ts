@@ -70,8 +70,15 @@ export function job_forget(job: i32): void {
   sweepIfNeeded();
 }
 
-export function job_submit(queue: i32, number: f64, token: i32, wanted: bool, selector: i32): i32 {
-  return swept(jobs.job_submit(queue, number, token, wanted, selector));
+export function job_submit(
+  queue: i32,
+  number: f64,
+  token: i32,
+  wanted: bool,
+  selector: i32,
+  pastCapacity: bool,
+): i32 {
+  return swept(jobs.job_submit(queue, number, token, wanted, selector, pastCapacity));
 }
 
 export function job_take(queue: i32): i32 {

@@ -9,7 +9,8 @@
 //   - TOKEN_CLOSED, in a slot or as a segment's link, is the last thing ever written, and is never passed.
 //   - In a bounded queue, a slot is filled only if its position is less than the capacity ahead of HEAD. To spare
 //     producers from reading HEAD, TAIL_LIMIT remembers that bound from some earlier time. HEAD only grows, so a stale
-//     limit is too low, and it is refreshed before anyone is refused.
+//     limit is too low, and it is refreshed before anyone is refused. The one exception is a `push` with `pastCapacity`,
+//     after which others are refused until the queue is below its capacity again.
 //
 // Until the CAS that publishes it, a word with a message is also stored at `pendingAt`, where the producer's reaper
 // would find and free it.
@@ -159,12 +160,12 @@ export function pushAtHint(queue: i32, word: u64, pendingAt: i32): bool {
 }
 
 /** Enqueues a word. Gives DONE, WAIT when at capacity, CLOSED or HEAP_FULL. `pendingAt` is 0 if it has no message. */
-export function push(queue: i32, word: u64, pendingAt: i32): i32 {
+export function push(queue: i32, word: u64, pendingAt: i32, pastCapacity: bool = false): i32 {
   if (inline.always(pushAtHint(queue, word, pendingAt))) return DONE;
   while (true) {
     const index = findEnd(queue);
     const segment = last;
-    const room = roomAt(queue, index, 1);
+    const room = pastCapacity ? 1 : roomAt(queue, index, 1);
     if (!room) return WAIT;
     const length = get(segment + LENGTH);
     if (room > 0 && index < length) {

@@ -125,8 +125,18 @@ export function unlinkJob(job: i32): void {
   inline.always(change(job, -JOB_LINKED));
 }
 
-/** Gives the new job; else WAIT (at capacity), CLOSED or HEAP_FULL. It consumes the input's message in every case. */
-export function job_submit(queue: i32, number: f64, token: i32, wanted: bool, selector: i32): i32 {
+/**
+ * Gives the new job; else WAIT (at capacity), CLOSED or HEAP_FULL. It consumes the input's message in every case.
+ * `pastCapacity` is for a caller that has seen room, and has since done something that it cannot undo.
+ */
+export function job_submit(
+  queue: i32,
+  number: f64,
+  token: i32,
+  wanted: bool,
+  selector: i32,
+  pastCapacity: bool,
+): i32 {
   const job = allocIn(JOB_CLASS);
   if (!job) {
     if (token >= HEAP) discard(token);
@@ -145,7 +155,7 @@ export function job_submit(queue: i32, number: f64, token: i32, wanted: bool, se
   const flags = JOB_QUEUED | JOB_LINKED | (wanted ? JOB_WANTED : 0);
   write64(job + JOB_STATE, pair(serial, (mySlot() << CALLER_SHIFT) | flags));
   write(me + R_SERIAL, serial + 1);
-  const result = push(queue, <u64>job, me + R_PENDING_WORD);
+  const result = push(queue, <u64>job, me + R_PENDING_WORD, pastCapacity);
   if (result === DONE) {
     wakeOne(queue + RECEIVERS);
     return job;

@@ -51,20 +51,27 @@ export class Submitter {
     const { owner } = this;
     const job =
       transfer === undefined
-        ? this.enqueue(input, typeof input === "number" ? 0 : tokenOf(input, RICH), wanted, selector)
+        ? this.enqueue(input, typeof input === "number" ? 0 : tokenOf(input, RICH), wanted, selector, false)
         : this.enqueueWithTransfer(input, transfer, wanted, selector);
     if (job > 0) return job;
     throw job === L.HEAP_FULL ? heapFull() : owner.$refusal(job);
   }
 
-  private enqueue(input: unknown, token: number, wanted: boolean, selector: number): number {
+  private enqueue(
+    input: unknown,
+    token: number,
+    wanted: boolean,
+    selector: number,
+    pastCapacity: boolean,
+  ): number {
     if (!this.owner.$at) stillLive(this.owner, token);
-    return wasm.job_submit(this.queueAt, numberOf(input), token, wanted, selector);
+    return wasm.job_submit(this.queueAt, numberOf(input), token, wanted, selector, pastCapacity);
   }
 
   /**
    * A refusal after the transfer would lose what was transferred, so room is checked just before it. If another
-   * thread fills the heap between the check and the queueing, the reserve makes up for it.
+   * thread fills the heap or the queue between the check and the queueing, the job takes the heap's reserve or a
+   * place beyond the queue's capacity.
    */
   private enqueueWithTransfer(
     input: unknown,
@@ -73,9 +80,9 @@ export class Submitter {
     selector: number,
   ): number {
     const token = tokenOf(input, { ...richWith(transfer), beforeTransfer: () => this.checkRoom() });
-    const enqueue = (): number => this.enqueue(input, token, wanted, selector);
-    // An input with no message has transferred nothing, and has not been checked.
-    return token < L.HEAP ? enqueue() : withReserve(enqueue, "failure");
+    // Nothing has been transferred if the input has no message or the list is empty.
+    if (token < L.HEAP || !transfer.length) return this.enqueue(input, token, wanted, selector, false);
+    return withReserve(() => this.enqueue(input, token, wanted, selector, true), "failure");
   }
 
   private checkRoom(): void {

@@ -152,7 +152,14 @@ export interface Core {
   fetch_block(ref: At): number;
   fetch_unblock(): void;
 
-  job_submit(queue: At, number: number, token: number, wanted: Flag, selector: number): At;
+  job_submit(
+    queue: At,
+    number: number,
+    token: number,
+    wanted: Flag,
+    selector: number,
+    pastCapacity: Flag,
+  ): At;
   job_flag(job: At, flag: number): void;
   job_pause(job: At, paused: boolean): void;
   job_take(queue: At): At;

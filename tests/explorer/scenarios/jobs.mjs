@@ -38,11 +38,21 @@ function* submit(t, state, value, wanted) {
   if (job > 0) state.accepted.push(value);
   else state.saw("refused");
   const running = state.accepted.length - state.finishing - state.stops.length;
-  ensure(state.capacity === UNBOUNDED || running <= state.capacity, "more jobs than the capacity");
+  ensure(job < 0 || state.capacity === UNBOUNDED || running <= state.capacity, "more jobs than the capacity");
   return job;
 }
 
 const post = (value) => (t, state) => submit(t, state, value, false);
+
+/** As after a transfer. An ordinary job that follows is still held to the capacity, which `submit` checks. */
+const postPastCapacity = (value) =>
+  function* (t, state) {
+    const token = yield* tokenFor(t, value);
+    yield PAUSE;
+    const job = yield t.core.job_submit(state.jobQueue, value, token, false, 0, true);
+    ensure(job > 0, "a job that may pass the capacity was refused");
+    state.accepted.push(value);
+  };
 
 const inPhaseAbove = (t, job, phase) =>
   calling(
@@ -323,6 +333,12 @@ export default [
     {
       reaches: ["refused"],
     },
+  ),
+  jobs(
+    "jobs: passing the capacity, into a new segment",
+    { capacity: 1, passed: 4, holding: [1] },
+    [postPastCapacity(102), inTurn(postPastCapacity(3), post(4)), serveOne],
+    { reaches: ["refused"] },
   ),
   jobs("jobs: work that starts work is seen", { holding: [1] }, [watch, relay]),
   jobs("jobs: a timed caller hears of the start", {}, [callTimed, serveAfter(untilStartIsHeard)]),

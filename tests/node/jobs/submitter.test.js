@@ -1,5 +1,5 @@
 import { currentThread, InterruptedError, makeGate, runtime } from "lockword";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { holder, task, withPool } from "../../support/pools.js";
 import { evaluate } from "../../support/run.js";
 import { failure, range, spawn, turn } from "../../support/threads.js";
@@ -133,3 +133,32 @@ test("a caller with a backlog of short jobs gets every result, its interrupt, an
   };
   return withPool({}, (other) => withPool({}, (pool) => backlog(pool, other), busyFor));
 });
+
+test.each([
+  ["copied", 2 ** 10, () => [globalThis, "structuredClone"]],
+  ["posted", 2 ** 20, () => [MessagePort.prototype, "postMessage"]],
+])("a job whose buffer is being %s when the queue fills is accepted", (_how, bytes, moverOf) =>
+  withPool({ maxQueue: 1 }, async (pool) => {
+    const { job, begun, release } = holder();
+    pool.push(job);
+    await begun();
+    const [owner, name] = moverOf();
+    const mover = vi.spyOn(owner, name).mockImplementation(function (...args) {
+      mover.mockRestore();
+      pool.push(task(() => {}));
+      return owner[name].apply(this, args);
+    });
+    const measure = (buffer) =>
+      pool.run(
+        task((buffer) => buffer.byteLength, buffer),
+        { transfer: [buffer] },
+      );
+    const [moved, kept] = [new ArrayBuffer(bytes), new ArrayBuffer(bytes)];
+    const accepted = measure(moved);
+    const refusal = await failure(measure(kept));
+    const { queued } = pool.stats;
+    release();
+    expect([await accepted, moved.byteLength, queued]).toEqual([bytes, 0, 2]);
+    expect([refusal.name, kept.byteLength]).toEqual(["QueueFullError", bytes]);
+  }),
+);
