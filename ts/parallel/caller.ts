@@ -122,21 +122,21 @@ export class Caller implements Starvable {
     }
   }
 
-  private submitToSpare(mustBeFree: boolean): void {
+  private submitToSpare(): void {
     try {
-      this.submit(spareHelper(mustBeFree), CALLER + 1);
+      this.submit(spareHelper(), CALLER + 1);
     } catch (error) {
-      // It may have closed itself just now, and the next call then gives another.
+      // It may have closed itself just now, and the next call then makes another.
       if (!(error instanceof ClosedError)) throw error;
-      this.submit(spareHelper(mustBeFree), CALLER + 1);
+      this.submit(spareHelper(), CALLER + 1);
     }
   }
 
-  inviteSpare(mustBeFree: boolean): void {
+  inviteSpare(): void {
     this.hasInvitedSpare = true;
     isStarved = true;
     try {
-      this.submitToSpare(mustBeFree);
+      this.submitToSpare();
     } catch (error) {
       this.stop(error);
       // This wakes the caller's wait.
@@ -156,7 +156,7 @@ export class Caller implements Starvable {
   relieveStarvation(): boolean {
     this.mayStarve &&= !this.loop.isOver && this.jobs.every(({ job }) => phaseOf(job) === L.JOB_QUEUED);
     // Helpers that run no job at all are only starting.
-    if (this.mayStarve && !this.hasInvitedSpare && this.helpers?.stats.running) this.inviteSpare(false);
+    if (this.mayStarve && !this.hasInvitedSpare && this.helpers?.stats.running) this.inviteSpare();
     return this.mayStarve;
   }
 
@@ -253,7 +253,7 @@ export class Caller implements Starvable {
       if (!block<unknown>({ ...this.news(), onTimeout: { result: true } }, LOOK_MS)) return;
       // A wait with a time-out does not check for helpers that cannot start. This throws if there are such.
       if (this.relieveStarvation() && this.timeLeft === Infinity) untilStalled(began);
-      if (this.awaitsSpare) relieveStall(this);
+      relieveStall(this);
     }
     block(this.news(), this.timeLeft);
   }

@@ -129,17 +129,25 @@ export function helpersFor(blocksWithoutWorking: boolean): HelperPool {
   return poolNamed(`${blocksWithoutWorking ? "nested-" : ""}${own.name}`);
 }
 
-/** This thread's spare helpers, the newest first. Each is a pool of one, which serves only this thread's loops. */
-let spares: HelperPool[] = [];
+/** A pool of one helper that serves only this thread's loops, so no other thread's ranges can occupy it. */
+let spare: HelperPool | undefined;
+/** Spares that were replaced. Each closes itself once it has run its jobs. */
+let replaced: HelperPool[] = [];
 
-export function spareCount(): number {
-  spares = spares.filter(isOpen);
-  return spares.length;
+export function spareHelper(): HelperPool {
+  if (!isOpen(spare)) spare = createPool(HelperPool, {}, { name: SPARE, workerCount: 1 }, {});
+  return spare;
 }
 
-/** The newest spare. If it `mustBeFree` and that one is in a loop, this makes another. */
-export function spareHelper(mustBeFree: boolean): HelperPool {
-  if (!spareCount() || (mustBeFree && spares[0].stats.running))
-    spares.unshift(createPool(HelperPool, {}, { name: SPARE, workerCount: 1 }, {}));
-  return spares[0];
+/** Has `spareHelper` make another, unless the present one is in no loop. Gives whether it will. */
+export function replaceBusySpare(): boolean {
+  if (!isOpen(spare) || !spare.stats.running) return false;
+  replaced.push(spare);
+  spare = undefined;
+  return true;
+}
+
+export function countReplacedSpares(): number {
+  replaced = replaced.filter(isOpen);
+  return replaced.length;
 }

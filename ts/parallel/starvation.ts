@@ -1,12 +1,12 @@
 // Decides when a loop that no helper has joined asks for a spare.
 //
-// Such loops first queue for their thread's one spare. But that too may be in a range that waits for one of them. So
-// if none of the thread's loops makes progress for a long while, the newest of them, which is the likeliest to be
-// waited for, gets a free spare. Each spare doubles that while, so loops that are merely long add few threads.
+// Such loops queue for their thread's spare. But that too may be in a range that waits for one of them. So if none of
+// the thread's loops makes progress for a long while, the spare is replaced, and they all queue for the new one as well.
+// Each spare that is still busy doubles that while, so loops that are merely long add few threads.
 
 import { setTimeout } from "../platform/host.js";
 import { myId } from "../runtime/instance.js";
-import { spareCount } from "./helpers.js";
+import { countReplacedSpares, replaceBusySpare } from "./helpers.js";
 
 export const LOOK_MS = 100;
 const LOOKS_BEFORE_SECOND_SPARE = 20;
@@ -16,21 +16,7 @@ export interface Starvable {
   readonly awaitsSpare: boolean;
   /** Gives whether to look at it again. */
   relieveStarvation(): boolean;
-  inviteSpare(mustBeFree: boolean): void;
-}
-
-let looksWithoutProgress = 0;
-
-/** A helper has joined one of this thread's loops, or has finished its part. */
-export function noteProgress(): void {
-  looksWithoutProgress = 0;
-}
-
-/** To be called once for each look, with the newest loop that awaits a spare. */
-export function relieveStall(loop: Starvable): void {
-  if (++looksWithoutProgress < LOOKS_BEFORE_SECOND_SPARE * 2 ** (spareCount() - 1)) return;
-  looksWithoutProgress = 0;
-  loop.inviteSpare(true);
+  inviteSpare(): void;
 }
 
 /**
@@ -39,6 +25,23 @@ export function relieveStall(loop: Starvable): void {
  */
 const watched = new Map<Starvable, boolean>();
 let isTimerSet = false;
+let looksWithoutProgress = 0;
+
+/** A helper has joined one of this thread's loops, or has finished its part. */
+export function noteProgress(): void {
+  looksWithoutProgress = 0;
+}
+
+/** To be called after each look. `blocking` is the loop for which the thread blocks, if any. */
+export function relieveStall(blocking?: Starvable): void {
+  const waiting = [...watched.keys(), ...(blocking ? [blocking] : [])].filter((loop) => loop.awaitsSpare);
+  const replaced = countReplacedSpares();
+  if (!waiting.length || ++looksWithoutProgress < LOOKS_BEFORE_SECOND_SPARE * 2 ** replaced) return;
+  looksWithoutProgress = 0;
+  if (!replaceBusySpare()) return;
+  // The loop that is waited for is likeliest to be the newest, or else the oldest.
+  for (const loop of replaced % 2 ? waiting : waiting.reverse()) loop.inviteSpare();
+}
 
 function setTimer(): void {
   isTimerSet = true;
@@ -48,15 +51,14 @@ function setTimer(): void {
 function look(): void {
   isTimerSet = false;
   if (!myId) return;
-  let newest: Starvable | undefined;
   for (const [loop, isDue] of watched) {
     if (!isDue) watched.set(loop, true);
     else if (!loop.relieveStarvation()) {
       watched.delete(loop);
       noteProgress();
-    } else if (loop.awaitsSpare) newest = loop;
+    }
   }
-  if (newest) relieveStall(newest);
+  relieveStall();
   if (watched.size) setTimer();
 }
 

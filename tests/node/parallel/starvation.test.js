@@ -72,6 +72,31 @@ test.each(["", "Sync"])(
   },
 );
 
+test.each(["keep finishing", "wait for it too"])(
+  "a loop that a range on the spare waits for runs, although later loops %s",
+  async (later) => {
+    const program = async ({ runtime: rt }, later, cores) => {
+      const [entered, answered] = [rt.makeSemaphore(), rt.makeGate()];
+      const waitForAnswer = (_start, _end, entered, answered) => {
+        entered.signal();
+        answered.waitSync();
+      };
+      const occupy = (count) => rt.parallelFor(count, waitForAnswer, { grain: 1, args: [entered, answered] });
+      const loops = [occupy(cores)];
+      await entered.wait({ count: cores });
+      loops.push(occupy(1));
+      await entered.wait();
+      const width = (start, end) => end - start;
+      const answer = rt.parallelReduce(10, width, (a, b) => a + b).finally(() => answered.open());
+      if (later === "keep finishing") while (!answered.isOpen) await rt.parallelFor(1, () => {});
+      else loops.push(...Array.from({ length: 10 }, () => occupy(1)));
+      await Promise.all(loops);
+      return answer;
+    };
+    expect(await evaluate(program, { args: [later, CORES] })).toBe(10);
+  },
+);
+
 test("a thread's starved loops share one spare, which keeps to `threads` and ends when idle", async () => {
   const program = async ({ runtime: rt }, cores) => {
     const until = async (isSo) => {
