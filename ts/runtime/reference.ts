@@ -3,6 +3,7 @@
 // that is neither disposed of nor collected.
 
 import { myId, wasm } from "./instance.js";
+import { unweigh, type Weighable } from "./weight.js";
 
 let finalizers: FinalizationRegistry<number> | undefined;
 
@@ -15,7 +16,7 @@ export class Reference {
   /** The handle's `$local`. */
   local: unknown = undefined;
   /** See weight.ts. */
-  ballast: object | undefined = undefined;
+  ballast: Weighable["ballast"] = undefined;
   /** The buffer that this handle's views have in common; see views.ts. */
   buffer: ArrayBufferLike | undefined = undefined;
   private pins = 0;
@@ -53,6 +54,6 @@ export class Reference {
     finalizers?.unregister(this);
     if (myId) wasm.drop(this.block);
     this.block = 0;
-    this.ballast = undefined;
+    unweigh(this);
   }
 }

@@ -241,6 +241,24 @@ describe("garbage collection", () => {
     expect(growth).toBeLessThan(75 * MiB);
   });
 
+  test.each([
+    [MiB / 4, MiB / 4],
+    [MiB, MiB],
+    [MiB / 2, 4 * MiB],
+  ])("keeps up with dropped arrays of %i bytes, between disposed ones of %i", async (dropped, disposed) => {
+    const program = async (lw, dropped, disposed) => {
+      lw.configure({ heapBytes: 2 ** 26 });
+      let bytes = 0;
+      for (; bytes < 2 ** 29; bytes += dropped) {
+        lw.makeSharedArray(Uint8Array, dropped);
+        lw.makeSharedArray(Uint8Array, disposed).dispose();
+        await new Promise(setImmediate);
+      }
+      return bytes;
+    };
+    expect(await evaluate(program, { args: [dropped, disposed] })).toBe(2 ** 29);
+  });
+
   test("spares a shared array of which only the view is kept", async () => {
     const view = makeSharedArray(Int32Array, 16).view.fill(7);
     await settledUse();
