@@ -3,7 +3,7 @@
 // that is neither disposed of nor collected.
 
 import { myId, wasm } from "./instance.js";
-import { unweigh, type Weighable } from "./weight.js";
+import { unweigh } from "./weight.js";
 
 let finalizers: FinalizationRegistry<number> | undefined;
 
@@ -15,8 +15,9 @@ export class Reference {
   meta: unknown = undefined;
   /** The handle's `$local`. */
   local: unknown = undefined;
-  /** See weight.ts. */
-  ballast: Weighable["ballast"] = undefined;
+  /** For these two, see weight.ts. */
+  weight = 0;
+  ballast: object | undefined = undefined;
   /** The buffer that this handle's views have in common; see views.ts. */
   buffer: ArrayBufferLike | undefined = undefined;
   private pins = 0;

@@ -1,6 +1,6 @@
 // The garbage collector sees a handle as a few bytes, whatever it keeps allocated in the shared heap, and so would
-// be in no hurry to collect it. Engines do count the sizes of ArrayBuffers. So the reference to an array also
-// holds a buffer of matching size, its ballast, which is never touched and therefore takes no real memory.
+// be in no hurry to collect it. Engines do count the sizes of ArrayBuffers. So for the arrays that a thread meets it
+// also allocates buffers of matching size, their ballast, which is never touched and therefore takes no real memory.
 
 import * as L from "../../assembly/layout.js";
 import { isWebKit } from "../platform/host.js";
@@ -11,28 +11,33 @@ const ENGINE_THRESHOLD = isWebKit ? 2 ** 30 : 64 * 2 ** 20;
 /** All threads' uncollected arrays together should take about this share of the heap. */
 const GARBAGE_SHARE = 1 / 8;
 /**
- * glibc may cut a smaller buffer from memory that it has used before, and then writes zeros over it, which takes time
- * and real memory. So small arrays add up until this size.
+ * Each buffer costs a system call, so small arrays add up until this weight. It must not be much larger, because V8
+ * advances a collection by one step for each new buffer.
  */
-const LEAST_BALLAST = 2 ** 25;
+const LEAST_BALLAST = ENGINE_THRESHOLD / 64;
+/** An array of this weight has a ballast of its own, which its reference holds. */
+const OWN_BALLAST = ENGINE_THRESHOLD / 2;
 const MOST_BALLAST = 2 * ENGINE_THRESHOLD;
+/** glibc may cut a smaller plain buffer from memory that was used before, and then writes zeros over it. */
+const LEAST_FRESH_BUFFER = 2 ** 25;
+/** V8 stops to collect when buffers grow by half of its own heap's limit, and also when it cannot allocate one. */
+const BYTES_THAT_FORCE_COLLECTION = 2 ** 32;
 
 /** The serial numbers of arrays that this thread met lately. One that comes with every job is weighed once. */
 const recent = new Int32Array(256);
-/** The weight of the small arrays that have no ballast yet. */
+/** The weight of the smaller arrays that have no ballast yet. They get one in common, which no `dispose()` drops. */
 let unweighed = 0;
-/**
- * Small arrays have one ballast in common, which no single `dispose()` may drop. Being registered here keeps it for
- * as long as a dropped handle would stay, which in V8 is until the next full collection.
- */
-let commonBallast: FinalizationRegistry<undefined> | undefined;
+/** The weight of the arrays that this thread has met since the last collection that it heard of. */
+let uncollected = 0;
+let collections: FinalizationRegistry<undefined> | undefined;
 
 /** @internal What this file uses of a Reference. */
 export interface Weighable {
   readonly address: number;
   readonly owner: Weighable;
-  /** A large array's own ballast, or the weight that a small one has added to the common one. */
-  ballast: object | number | undefined;
+  /** The bytes of ballast that its array counts for. */
+  weight: number;
+  ballast: object | undefined;
 }
 
 /** @internal For an array that has just been allocated, and that no other thread knows yet. */
@@ -46,40 +51,74 @@ export function sizeOf(array: number): number {
   return i32[(array + L.ARRAY_BYTES) >> 2];
 }
 
-/** WebKit writes zeros over an ArrayBuffer of any size, but leaves the pages of a WebAssembly memory alone. */
-function untouched(weight: number): object {
-  const bytes = Math.min(Math.floor(weight), MOST_BALLAST);
+/**
+ * A resizable buffer gets fresh pages whatever its size. WebKit writes zeros over any ArrayBuffer, but leaves the pages
+ * of a WebAssembly memory alone.
+ */
+function untouched(bytes: number): object | undefined {
   const pages = Math.floor(bytes / 2 ** 16);
-  return isWebKit ? new WebAssembly.Memory({ initial: pages, maximum: pages }) : new ArrayBuffer(bytes);
+  try {
+    if (isWebKit) return new WebAssembly.Memory({ initial: pages, maximum: pages });
+    return new ArrayBuffer(bytes, bytes < LEAST_FRESH_BUFFER ? { maxByteLength: bytes } : undefined);
+  } catch {
+    // The address space is short. The engine has then collected already, which is all that was wanted.
+    return undefined;
+  }
 }
 
-function addToCommonBallast(weight: number): void {
-  unweighed += weight;
-  if (unweighed < LEAST_BALLAST) return;
-  const sum = unweighed;
-  unweighed = 0;
-  commonBallast ??= new FinalizationRegistry(() => {});
-  commonBallast.register(untouched(sum), undefined);
+function newBallast(weight: number): object | undefined {
+  return untouched(Math.min(Math.floor(weight), MOST_BALLAST));
 }
 
-/** @internal Gives a new reference its ballast, so that the collector accounts for the array behind it. */
+/**
+ * V8 collects in the background, and a program can allocate faster than that. So once the heap is half full, and this
+ * thread's uncollected arrays rival the room that is left, it asks for a collection that is finished at once. Pages are
+ * taken lowest first, so the `end` of a new array tells how full the heap is.
+ */
+function collectIfBehind(end: number): void {
+  const roomShare = 1 - (end - L.HEAP - L.RESERVE_BYTES) / capacity;
+  if (roomShare > 1 / 2 || uncollected < ENGINE_THRESHOLD * Math.max(roomShare / GARBAGE_SHARE, 1 / 2))
+    return;
+  uncollected = 0;
+  if (!isWebKit) untouched(BYTES_THAT_FORCE_COLLECTION);
+}
+
+/** Keeps `token` for as long as a dropped handle would stay, which in V8 is until a full collection, and notes that. */
+function dropAsHandle(token: object | undefined): void {
+  collections ??= new FinalizationRegistry(() => {
+    uncollected = 0;
+  });
+  if (token) collections.register(token, undefined);
+}
+
+/** @internal Makes the collector account for the array behind a new reference. */
 export function weigh(reference: Weighable): void {
   const serial = i32[(reference.address + L.ARRAY_SERIAL) >> 2];
   if (!serial || reference.owner !== reference || recent[serial & 255] === serial) return;
   recent[serial & 255] = serial;
+  const bytes = L.DATA + sizeOf(reference.address);
+  // These come before the new array is counted, so that arrays which are disposed of one by one cost nothing.
+  collectIfBehind(reference.address + bytes);
+  if (unweighed >= LEAST_BALLAST) {
+    dropAsHandle(newBallast(unweighed));
+    unweighed = 0;
+  }
   const threads = read(L.G_SLOT_HIGH) - 1;
-  const weight =
-    ((L.DATA + sizeOf(reference.address)) * ENGINE_THRESHOLD * threads) / (GARBAGE_SHARE * capacity);
-  try {
-    reference.ballast = weight < LEAST_BALLAST ? weight : untouched(weight);
-    if (weight < LEAST_BALLAST) addToCommonBallast(weight);
-  } catch {
-    // The address space is short. The engine has then collected already, which is all that was wanted.
+  const weight = (bytes * ENGINE_THRESHOLD * threads) / (GARBAGE_SHARE * capacity);
+  reference.weight = weight;
+  uncollected += weight;
+  if (weight < OWN_BALLAST) unweighed += weight;
+  else {
+    reference.ballast = newBallast(weight);
+    dropAsHandle({});
   }
 }
 
 /** @internal A reference that was disposed of gives the collector no reason to hurry. */
 export function unweigh(reference: Weighable): void {
-  if (typeof reference.ballast === "number") unweighed = Math.max(unweighed - reference.ballast, 0);
+  const { weight } = reference;
+  if (!weight) return;
+  uncollected = Math.max(uncollected - weight, 0);
+  if (weight < OWN_BALLAST) unweighed = Math.max(unweighed - weight, 0);
   reference.ballast = undefined;
 }

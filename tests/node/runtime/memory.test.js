@@ -259,6 +259,20 @@ describe("garbage collection", () => {
     expect(await evaluate(program, { args: [dropped, disposed] })).toBe(2 ** 29);
   });
 
+  test.each([0, 40])("is not outrun when it has much to mark, and %i MiB of 64 are in use", async (inUse) => {
+    const program = async (lw, inUse) => {
+      lw.configure({ heapBytes: 2 ** 26 });
+      const kept = Array.from({ length: 2e6 }, (_, i) => ({ i }));
+      kept.push(lw.makeSharedArray(Uint8Array, inUse * 2 ** 20));
+      for (let i = 0; i < 400; i++) {
+        lw.makeSharedArray(Uint8Array, 2 ** 19);
+        await new Promise(setImmediate);
+      }
+      return kept.at(-1).length;
+    };
+    expect(await evaluate(program, { args: [inUse] })).toBe(inUse * MiB);
+  });
+
   test("spares a shared array of which only the view is kept", async () => {
     const view = makeSharedArray(Int32Array, 16).view.fill(7);
     await settledUse();
