@@ -4,6 +4,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { isWebKit } from "../platform/host.js";
+import { stopWatching, watchIfHigh } from "./forced-collection.js";
 import { capacity, i32, read, unique } from "./instance.js";
 
 /** About how many bytes of new buffers make an engine collect. */
@@ -20,16 +21,14 @@ const OWN_BALLAST = ENGINE_THRESHOLD / 2;
 const MOST_BALLAST = 2 * ENGINE_THRESHOLD;
 /** glibc may cut a smaller plain buffer from memory that was used before, and then writes zeros over it. */
 const LEAST_FRESH_BUFFER = 2 ** 25;
-/** V8 stops to collect when buffers grow by half of its own heap's limit, and also when it cannot allocate one. */
-const BYTES_THAT_FORCE_COLLECTION = 2 ** 32;
+const MOST_COMMON_RECORDS = 4096;
 
 /** The serial numbers of arrays that this thread met lately. One that comes with every job is weighed once. */
 const recent = new Int32Array(256);
-/** The weight of the smaller arrays that have no ballast yet. They get one in common, which no `dispose()` drops. */
+/** The weight of the smaller arrays that have no ballast yet. */
 let unweighed = 0;
-/** The weight of the arrays that this thread has met since the last collection that it heard of. */
-let uncollected = 0;
-let collections: FinalizationRegistry<undefined> | undefined;
+let commonBallast: FinalizationRegistry<undefined> | undefined;
+let commonCount = 0;
 
 /** @internal What this file uses of a Reference. */
 export interface Weighable {
@@ -55,7 +54,8 @@ export function sizeOf(array: number): number {
  * A resizable buffer gets fresh pages whatever its size. WebKit writes zeros over any ArrayBuffer, but leaves the pages
  * of a WebAssembly memory alone.
  */
-function untouched(bytes: number): object | undefined {
+function newBallast(weight: number): object | undefined {
+  const bytes = Math.min(Math.floor(weight), MOST_BALLAST);
   const pages = Math.floor(bytes / 2 ** 16);
   try {
     if (isWebKit) return new WebAssembly.Memory({ initial: pages, maximum: pages });
@@ -66,29 +66,17 @@ function untouched(bytes: number): object | undefined {
   }
 }
 
-function newBallast(weight: number): object | undefined {
-  return untouched(Math.min(Math.floor(weight), MOST_BALLAST));
-}
-
 /**
- * V8 collects in the background, and a program can allocate faster than that. So once the heap is half full, and this
- * thread's uncollected arrays rival the room that is left, it asks for a collection that is finished at once. Pages are
- * taken lowest first, so the `end` of a new array tells how full the heap is.
+ * The smaller arrays have their ballast in common, so no single `dispose()` may drop it. Being registered keeps it for as
+ * long as a dropped handle would stay, which in V8 is until the next full collection.
  */
-function collectIfBehind(end: number): void {
-  const roomShare = 1 - (end - L.HEAP - L.RESERVE_BYTES) / capacity;
-  if (roomShare > 1 / 2 || uncollected < ENGINE_THRESHOLD * Math.max(roomShare / GARBAGE_SHARE, 1 / 2))
-    return;
-  uncollected = 0;
-  if (!isWebKit) untouched(BYTES_THAT_FORCE_COLLECTION);
-}
-
-/** Keeps `token` for as long as a dropped handle would stay, which in V8 is until a full collection, and notes that. */
-function dropAsHandle(token: object | undefined): void {
-  collections ??= new FinalizationRegistry(() => {
-    uncollected = 0;
-  });
-  if (token) collections.register(token, undefined);
+function addCommonBallast(): void {
+  const ballast = newBallast(unweighed);
+  unweighed = 0;
+  commonBallast ??= new FinalizationRegistry(() => {});
+  // In a thread whose event loop never turns, nothing else would remove the registry's records.
+  if (++commonCount % MOST_COMMON_RECORDS === 0) commonBallast.unregister(commonBallast);
+  if (ballast) commonBallast.register(ballast, undefined, commonBallast);
 }
 
 /** @internal Makes the collector account for the array behind a new reference. */
@@ -97,28 +85,21 @@ export function weigh(reference: Weighable): void {
   if (!serial || reference.owner !== reference || recent[serial & 255] === serial) return;
   recent[serial & 255] = serial;
   const bytes = L.DATA + sizeOf(reference.address);
-  // These come before the new array is counted, so that arrays which are disposed of one by one cost nothing.
-  collectIfBehind(reference.address + bytes);
-  if (unweighed >= LEAST_BALLAST) {
-    dropAsHandle(newBallast(unweighed));
-    unweighed = 0;
-  }
+  watchIfHigh(reference, bytes);
+  // This comes before the new array is counted, so that arrays which are disposed of one by one need no ballast.
+  if (unweighed >= LEAST_BALLAST) addCommonBallast();
   const threads = read(L.G_SLOT_HIGH) - 1;
   const weight = (bytes * ENGINE_THRESHOLD * threads) / (GARBAGE_SHARE * capacity);
   reference.weight = weight;
-  uncollected += weight;
   if (weight < OWN_BALLAST) unweighed += weight;
-  else {
-    reference.ballast = newBallast(weight);
-    dropAsHandle({});
-  }
+  else reference.ballast = newBallast(weight);
 }
 
 /** @internal A reference that was disposed of gives the collector no reason to hurry. */
 export function unweigh(reference: Weighable): void {
   const { weight } = reference;
   if (!weight) return;
-  uncollected = Math.max(uncollected - weight, 0);
+  stopWatching(reference);
   if (weight < OWN_BALLAST) unweighed = Math.max(unweighed - weight, 0);
   reference.ballast = undefined;
 }
