@@ -34,9 +34,10 @@ import {
   wallClock,
 } from "./loop.js";
 import {
+  isWatching,
   LOOK_MS,
+  lookAtLoops,
   noteProgress,
-  relieveStall,
   type Starvable,
   stopWatching,
   watchForStarvation,
@@ -150,6 +151,7 @@ export class Caller implements Starvable {
 
   private expectHelp(): void {
     this.mayStarve = true;
+    watchForStarvation(this);
     if (isStarved) this.relieveStarvation();
   }
 
@@ -249,11 +251,11 @@ export class Caller implements Starvable {
 
   private blockForNews(): void {
     const began = this.mayStarve ? now() : 0;
-    while (this.mayStarve && !this.loop.failure && this.timeLeft > LOOK_MS) {
+    while (isWatching() && !this.loop.failure && this.timeLeft > LOOK_MS) {
       if (!block<unknown>({ ...this.news(), onTimeout: { result: true } }, LOOK_MS)) return;
+      lookAtLoops();
       // A wait with a time-out does not check for helpers that cannot start. This throws if there are such.
-      if (this.relieveStarvation() && this.timeLeft === Infinity) untilStalled(began);
-      relieveStall(this);
+      if (this.mayStarve && this.timeLeft === Infinity) untilStalled(began);
     }
     block(this.news(), this.timeLeft);
   }
@@ -301,7 +303,6 @@ export class Caller implements Starvable {
     // The loop has a listener of its own, since an abort may come between two waits.
     const abort = (): void => this.stop(signal?.reason);
     signal?.addEventListener("abort", abort);
-    if (this.mayStarve) watchForStarvation(this);
     while (this.advance()) {
       try {
         await waitAsync(this.news(), {
@@ -312,7 +313,6 @@ export class Caller implements Starvable {
         this.stop(error);
       }
     }
-    stopWatching(this);
     signal?.removeEventListener("abort", abort);
     this.conclude();
   }
@@ -321,6 +321,7 @@ export class Caller implements Starvable {
   private conclude(): void {
     const { loop } = this;
     const { failure } = loop;
+    stopWatching(this);
     if (failure || spareState) loop.dispose();
     else spareState = loop.recycle();
     if (failure) throw failure === TIMED_OUT ? timedOut(SUBJECT, this.timeout) : this.errors[failure];

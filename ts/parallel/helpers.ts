@@ -139,9 +139,11 @@ export function spareHelper(): HelperPool {
   return spare;
 }
 
-/** Has `spareHelper` make another, unless the present one is in no loop. Gives whether it will. */
+/** Has `spareHelper` make another, unless the present one is open and in no loop. Gives whether it will. */
 export function replaceBusySpare(): boolean {
-  if (!isOpen(spare) || !spare.stats.running) return false;
+  // One that has closed itself may still be running the jobs that it accepted just before.
+  if (!isOpen(spare)) return true;
+  if (!spare.stats.running) return false;
   replaced.push(spare);
   spare = undefined;
   return true;

@@ -20,8 +20,8 @@ export interface Starvable {
 }
 
 /**
- * The awaited loops, oldest first, each with whether the timer has fired since it began. The first firing may come at
- * once, so it is skipped. One timer serves them all, since a timer for each would slow down short loops.
+ * The loops that may starve, oldest first, each with whether there has been a look since it began. The first may come
+ * at once, so it is skipped. One timer serves them all, since a timer for each would slow down short loops.
  */
 const watched = new Map<Starvable, boolean>();
 let isTimerSet = false;
@@ -32,9 +32,8 @@ export function noteProgress(): void {
   looksWithoutProgress = 0;
 }
 
-/** To be called after each look. `blocking` is the loop for which the thread blocks, if any. */
-export function relieveStall(blocking?: Starvable): void {
-  const waiting = [...watched.keys(), ...(blocking ? [blocking] : [])].filter((loop) => loop.awaitsSpare);
+function relieveStall(): void {
+  const waiting = [...watched.keys()].filter((loop) => loop.awaitsSpare);
   const replaced = countReplacedSpares();
   if (!waiting.length || ++looksWithoutProgress < LOOKS_BEFORE_SECOND_SPARE * 2 ** replaced) return;
   looksWithoutProgress = 0;
@@ -45,12 +44,18 @@ export function relieveStall(blocking?: Starvable): void {
 
 function setTimer(): void {
   isTimerSet = true;
-  Object(setTimeout(look, LOOK_MS)).unref?.();
+  Object(setTimeout(onTimer, LOOK_MS)).unref?.();
 }
 
-function look(): void {
+function onTimer(): void {
   isTimerSet = false;
   if (!myId) return;
+  lookAtLoops();
+  if (watched.size) setTimer();
+}
+
+/** A thread that blocks for a loop calls this itself every LOOK_MS, while `isWatching`. */
+export function lookAtLoops(): void {
   for (const [loop, isDue] of watched) {
     if (!isDue) watched.set(loop, true);
     else if (!loop.relieveStarvation()) {
@@ -59,7 +64,10 @@ function look(): void {
     }
   }
   relieveStall();
-  if (watched.size) setTimer();
+}
+
+export function isWatching(): boolean {
+  return watched.size > 0;
 }
 
 export function watchForStarvation(loop: Starvable): void {

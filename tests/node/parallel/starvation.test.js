@@ -72,7 +72,7 @@ test.each(["", "Sync"])(
   },
 );
 
-test.each(["keep finishing", "wait for it too"])(
+test.each(["keep finishing", "wait for it too", "block for it"])(
   "a loop that a range on the spare waits for runs, although later loops %s",
   async (later) => {
     const program = async ({ runtime: rt }, later, cores) => {
@@ -86,9 +86,14 @@ test.each(["keep finishing", "wait for it too"])(
       await entered.wait({ count: cores });
       loops.push(occupy(1));
       await entered.wait();
-      const width = (start, end) => end - start;
-      const answer = rt.parallelReduce(10, width, (a, b) => a + b).finally(() => answered.open());
+      const width = (start, end, answered) => {
+        answered.open();
+        return end - start;
+      };
+      const answer = rt.parallelReduce(10, width, (a, b) => a + b, { args: [answered] });
       if (later === "keep finishing") while (!answered.isOpen) await rt.parallelFor(1, () => {});
+      else if (later === "block for it")
+        rt.parallelForSync(1, async (_start, _end, answered) => answered.waitSync(), { args: [answered] });
       else loops.push(...Array.from({ length: 10 }, () => occupy(1)));
       await Promise.all(loops);
       return answer;
