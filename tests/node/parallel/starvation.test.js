@@ -46,46 +46,46 @@ test("a loop nests through one thread after another", async () => {
   expect(await evaluate(program, { args: [CORES] })).toBe(CORES);
 });
 
+/** Leaves every helper, and the spare, in a range that waits for the gate `answered`. `occupy` starts more such loops. */
+async function occupyAll({ runtime: rt }, cores) {
+  const [entered, answered] = [rt.makeSemaphore(), rt.makeGate()];
+  const waitForAnswer = (_start, _end, entered, answered) => {
+    entered.signal();
+    answered.waitSync();
+  };
+  const occupy = (count) => rt.parallelFor(count, waitForAnswer, { grain: 1, args: [entered, answered] });
+  const loops = [occupy(cores)];
+  await entered.wait({ count: cores });
+  loops.push(occupy(1));
+  await entered.wait();
+  return { rt, answered, occupy, loops };
+}
+
+const evaluateWhenStuck = (program, arg) =>
+  evaluate(`async (lw, cores, arg) => (${program})(await (${occupyAll})(lw, cores), arg)`, {
+    args: [CORES, arg],
+  });
+
 test.each(["", "Sync"])(
   "a range on the spare can wait for its caller's next parallelReduce%s",
   async (form) => {
-    const program = async ({ runtime: rt }, form, cores) => {
-      const [entered, answered] = [rt.makeSemaphore(), rt.makeGate()];
-      const waitForAnswer = (_start, _end, entered, answered) => {
-        entered.signal();
-        answered.waitSync();
-      };
-      const occupy = (count) => rt.parallelFor(count, waitForAnswer, { grain: 1, args: [entered, answered] });
-      const onHelpers = occupy(cores);
-      await entered.wait({ count: cores });
-      const onSpare = occupy(1);
-      await entered.wait();
+    const program = async ({ rt, answered, occupy, loops }, form) => {
       const queued = Array.from({ length: 10 }, () => occupy(1));
       const width = async (start, end) => end - start;
       const answer = await rt[`parallelReduce${form}`](10, width, (a, b) => a + b);
       const spares = rt.allThreads().filter(({ name }) => name.startsWith("spare-")).length;
       answered.open();
-      await Promise.all([onHelpers, onSpare, ...queued]);
+      await Promise.all([...loops, ...queued]);
       return { answer, spares };
     };
-    expect(await evaluate(program, { args: [form, CORES] })).toEqual({ answer: 10, spares: 2 });
+    expect(await evaluateWhenStuck(program, form)).toEqual({ answer: 10, spares: 2 });
   },
 );
 
 test.each(["keep finishing", "wait for it too", "block for it"])(
   "a loop that a range on the spare waits for runs, although later loops %s",
   async (later) => {
-    const program = async ({ runtime: rt }, later, cores) => {
-      const [entered, answered] = [rt.makeSemaphore(), rt.makeGate()];
-      const waitForAnswer = (_start, _end, entered, answered) => {
-        entered.signal();
-        answered.waitSync();
-      };
-      const occupy = (count) => rt.parallelFor(count, waitForAnswer, { grain: 1, args: [entered, answered] });
-      const loops = [occupy(cores)];
-      await entered.wait({ count: cores });
-      loops.push(occupy(1));
-      await entered.wait();
+    const program = async ({ rt, answered, occupy, loops }, later) => {
       const width = (start, end, answered) => {
         answered.open();
         return end - start;
@@ -98,7 +98,7 @@ test.each(["keep finishing", "wait for it too", "block for it"])(
       await Promise.all(loops);
       return answer;
     };
-    expect(await evaluate(program, { args: [later, CORES] })).toBe(10);
+    expect(await evaluateWhenStuck(program, later)).toBe(10);
   },
 );
 
