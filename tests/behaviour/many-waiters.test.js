@@ -95,6 +95,8 @@ describe("on a semaphore", () => {
     const counts = [2 ** 30, ...range(COUNT).map((index) => 1 + ((index * 1009) % COUNT))];
     const waits = counts.map((count) => semaphore.wait({ count, signal }).then(() => served.push(count)));
     const smallest = range(100).map((index) => index + 1);
+    // Waits that end in the turn in which they began report in the order of their calls, whichever was served first.
+    await turn();
     semaphore.signal((100 * 101) / 2);
     await Promise.all(smallest.map((count) => waits[counts.indexOf(count)]));
     controller.abort();
