@@ -2,8 +2,7 @@
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { request } from "node:http";
-import { createServer } from "node:net";
+import { createServer, request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 
 async function freePort() {
@@ -56,6 +55,22 @@ async function startDriver(driverPath, display) {
   };
 }
 
+/**
+ * Loads `url` by way of a redirect. For an isolated page, WebKit's network process tells the browser to switch to a
+ * new web process. If that message overtakes the old web process's report that the load has begun, the page never
+ * loads. The web process follows a redirect only with the browser's consent, and asks for it after that report.
+ */
+async function navigate(session, url) {
+  const redirect = createServer((_, response) => response.writeHead(302, { Location: url }).end());
+  await once(redirect.listen(0, "127.0.0.1"), "listening");
+  try {
+    await command("POST", `${session}/url`, { url: `http://127.0.0.1:${redirect.address().port}/` });
+  } finally {
+    redirect.close();
+    redirect.closeAllConnections();
+  }
+}
+
 /** Gives the awaited value of an expression, or of a function called with `args`. */
 async function evaluate(session, code, args) {
   const expression = typeof code === "function" ? `(${code})(...arguments)` : code;
@@ -81,7 +96,7 @@ export async function launchWebKit(driverPath) {
       const { sessionId } = await command("POST", `${driver.root}/session`, { capabilities });
       const session = `${driver.root}/session/${sessionId}`;
       return {
-        goto: (url) => command("POST", `${session}/url`, { url }),
+        goto: (url) => navigate(session, url),
         evaluate: (code, ...args) => evaluate(session, code, args),
         close: driver.stop,
       };
