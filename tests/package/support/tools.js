@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { ROOT, runNode } from "../../support/run.js";
 
@@ -12,6 +12,15 @@ export const FIXTURES = join(ROOT, "tests/package/fixtures");
 export function tool(path) {
   if (!existsSync(INSTALLED)) throw new Error("These tests need: npm ci --prefix tests/package/tools");
   return join(INSTALLED, path);
+}
+
+/** The executable of a newer Node: the one that `LOCKWORD_NODE_<major>` names, or the one that `.ci/run` installs. */
+export function newerNode(major) {
+  const setting = `LOCKWORD_NODE_${major}`;
+  const path = process.env[setting] || join(ROOT, `.cache/node-${major}/bin/node`);
+  if (!existsSync(path))
+    throw new Error(`There is no ${path}. Set ${setting} to the path of a Node ${major}.`);
+  return resolve(path);
 }
 
 /** Lets a project import a package that is installed elsewhere. */
@@ -35,8 +44,8 @@ const runtime = (executable, flags, env) => (argv, options) =>
 
 /** Each of these runs a program as `succeed` does. */
 export const NEWER_NODES = {
-  "Node 22": runtime(tool("node-22/bin/node"), []),
-  "Node 24": runtime(tool("node-24/bin/node"), []),
+  "Node 22": runtime(newerNode(22), []),
+  "Node 24": runtime(newerNode(24), []),
 };
 
 /** The Node that runs the tests is 20 in CI. */
