@@ -6,7 +6,7 @@
 // - The last jobs of a closed pool may be cancelled while it has no worker, and its vacant slots must then end.
 //
 // Being woken for each job would slow its submitter down. So only the first wakes the supervisor, which then looks at
-// intervals until the pool has gone quiet.
+// intervals until one look finds nothing to do.
 
 import * as L from "../../assembly/layout.js";
 import { delay } from "../platform/host.js";
@@ -15,9 +15,8 @@ import { now, wasm } from "../runtime/instance.js";
 import { PENDING } from "../runtime/wait.js";
 import { type PoolHandle, partsOf } from "./shared.js";
 
-/** How often the queue is looked at while jobs come in, and for how many looks after the last. */
+/** How often the queue is looked at while jobs come in. */
 const LOOK_MS = 10;
-const QUIET_LOOKS = 4;
 /** If no queued job starts for this long, the workers that seem free are taken to be held up. */
 const STALL_MS = 250;
 
@@ -46,11 +45,15 @@ export async function watchQueue(watched: WatchedPool): Promise<void> {
     });
     let started = -1;
     let lastProgress = 0;
-    for (let quietLooks = 0; quietLooks < QUIET_LOOKS && !watched.hasEnded; ) {
-      const hasNewJobs = queue.accepted !== accepted;
-      quietLooks = needsLook() ? 0 : quietLooks + 1;
+    while (!watched.hasEnded) {
+      // Both uses share one read, or a job that came in between would count as seen and never get its wake-up.
+      const acceptedBefore = accepted;
       accepted = queue.accepted;
+      const hasNewJobs = accepted !== acceptedBefore;
+      const isQuiet = !hasNewJobs && !needsLook();
+      // This comes after `needsLook`, so that the last look sees the cancellation that made it the last.
       if (queue.isDrained) watched.notifySlots();
+      if (isQuiet) break;
       while (watched.hasVacantSlot && wasm.workers_too_few(pool.$at, queue.$at)) watched.addWorker();
       const isStarting = pool.$countWorkers(L.WORKER_STARTING | L.WORKER_BACKING_OFF) > 0;
       if (queue.started !== started || !queue.hasJob || isStarting) {
