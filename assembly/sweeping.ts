@@ -191,6 +191,10 @@ export function workers_count(owner: i32, states: i32): i32 {
   return swept(workers.workers_count(owner, states));
 }
 
+export function workers_take_unless_idle(owner: i32, queue: i32): i32 {
+  return swept(workers.workers_take_unless_idle(owner, queue));
+}
+
 export function workers_too_few(owner: i32, queue: i32): bool {
   return swept(workers.workers_too_few(owner, queue));
 }

@@ -72,6 +72,7 @@ import {
   cas64,
   get,
   get64,
+  highHalf,
   pair,
   read,
   read64,
@@ -196,8 +197,13 @@ function claim(job: i32, state: u64): bool {
   return true;
 }
 
-/** Dequeues the jobs at the front that are claimed already, and if `taking`, claims and gives the next. */
-function passClaimed(queue: i32, taking: bool): i32 {
+// Which queued job `passClaimed` may claim.
+const NO_JOB = 0;
+const ANY_JOB = 1;
+const JOB_BEFORE_END = 2;
+
+/** Dequeues the jobs at the front that are claimed already. Then it claims and gives the next, if that is `wanted`. */
+function passClaimed(queue: i32, wanted: i32, end: i32 = 0): i32 {
   while (true) {
     const job = <i32>peek(queue);
     if (job <= TOKEN_CLOSED) return job ? CLOSED : WAIT;
@@ -207,7 +213,8 @@ function passClaimed(queue: i32, taking: bool): i32 {
     if (read64(queue + HEAD) !== peeked) continue;
     const state = read64(job + JOB_STATE);
     if (read64(queue + HEAD) !== peeked) continue;
-    if (!taking && phaseOf(state) === JOB_QUEUED) return WAIT;
+    const isWanted = wanted === JOB_BEFORE_END ? highHalf(peeked) - end < 0 : wanted === ANY_JOB;
+    if (!isWanted && phaseOf(state) === JOB_QUEUED) return WAIT;
     const mine = claim(job, state);
     if (!mine && phaseOf(state) === JOB_QUEUED) continue;
     if (inline.always(advance(queue, 1))) inline.always(unlinkJob(job));
@@ -219,7 +226,12 @@ function passClaimed(queue: i32, taking: bool): i32 {
 
 /** Claims the oldest job, or gives WAIT or CLOSED. The runner must keep the queue alive until the job has ended. */
 export function job_take(queue: i32): i32 {
-  return passClaimed(queue, true);
+  return passClaimed(queue, ANY_JOB);
+}
+
+/** As `job_take`, but only among the first `accepted` jobs that the queue has ever had, counted modulo 2^32. */
+export function takeAmongFirst(queue: i32, accepted: i32): i32 {
+  return passClaimed(queue, JOB_BEFORE_END, accepted);
 }
 
 function settle(job: i32, phase: i32): i32 {
@@ -270,7 +282,7 @@ export function job_abort(job: i32, kill: bool): i32 {
     if (claim(job, state)) {
       settle(job, JOB_CANCELLED);
       // Cancelled jobs no longer count towards the capacity, so they would pile up if only workers dequeued them.
-      passClaimed(get(job + JOB_QUEUE_OF), false);
+      passClaimed(get(job + JOB_QUEUE_OF), NO_JOB);
       return 0;
     }
     if (phaseOf(state) === JOB_QUEUED) continue;

@@ -10,6 +10,7 @@
 
 import { channel_has_message } from "../channels/channel";
 import { queue_accepted } from "../channels/queue";
+import { takeAmongFirst } from "../jobs/job";
 import {
   DESTROYED,
   DOOMED,
@@ -18,6 +19,7 @@ import {
   R_ID,
   R_THREAD,
   RECEIVERS,
+  WAIT,
   WAITERS,
   WORKER_COUNT,
   WORKER_IDLE,
@@ -82,6 +84,15 @@ export function workers_count(owner: i32, states: i32): i32 {
   }
   endVisit();
   return count;
+}
+
+/**
+ * As `job_take`, for a busy worker, but gives WAIT if another is idle. It takes no job that came after its look at the
+ * slots, since a worker that was busy then may be idle by now.
+ */
+export function workers_take_unless_idle(owner: i32, queue: i32): i32 {
+  const accepted = <i32>(<i64>queue_accepted(queue));
+  return workers_count(owner, WORKER_IDLE) ? WAIT : takeAmongFirst(queue, accepted);
 }
 
 /** Whether a job is queued, and the unfinished jobs outnumber the workers that are there or on their way. */

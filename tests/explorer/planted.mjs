@@ -350,6 +350,14 @@ export const planted = [
     /workers_mark_idle/,
   ),
   bug(
+    "a busy worker that overlooks an idle one",
+    "workers: jobs in turn all go to the idle one",
+    /took a job while another was idle/,
+    "load",
+    ofObject(layout.WORKER_SLOTS),
+    /workers_take_unless_idle/,
+  ),
+  bug(
     "a doomed worker that counts as ready",
     "workers: a kill against the job's end",
     /doomed worker counts/,

@@ -48,6 +48,12 @@ export class JobSource {
     this.whileBusy = arrivalWait(queue);
   }
 
+  /** The worker becomes ready and idle in one step, or a busy one could take a job that comes after `ready()`. */
+  markReady(): void {
+    this.isMarkedIdle = this.tracksIdleness;
+    this.pool.$markWorker(this.index, this.tracksIdleness ? L.WORKER_IDLE : L.WORKER_READY);
+  }
+
   /** Tells the pool's other workers whether this one has no job running. */
   markIdle(idle: boolean): void {
     if (!this.tracksIdleness || idle === this.isMarkedIdle) return;
@@ -61,11 +67,12 @@ export class JobSource {
 
   /** For a worker that has jobs running. */
   takeOrDefer(): number | Promise<number> {
-    // This comes first, or a job that arrived just after the look at the other workers would be taken at once.
     if (!this.queue.hasJob) return this.queue.isDrained ? L.CLOSED : L.WAIT;
     // A worker that is being killed for one of its jobs stops here, rather than take another to die with it.
     isInterrupted();
-    return this.shouldDefer ? this.defer() : this.take();
+    if (!(this.tracksIdleness && this.mayDefer)) return this.take();
+    const job = wasm.workers_take_unless_idle(this.pool.$at, this.queueAt);
+    return job === L.WAIT ? this.defer() : job;
   }
 
   /**
@@ -108,16 +115,12 @@ export class JobSource {
     });
   }
 
-  private get shouldDefer(): boolean {
-    return this.tracksIdleness && this.mayDefer && this.pool.$countWorkers(L.WORKER_IDLE) > 0;
-  }
-
   /** Leaves the first queued job to an idle worker, and waits until it has been taken. */
   private async defer(): Promise<number> {
     const { queue } = this;
     const { started } = queue;
     if (!queue.hasJob) return TRY_AGAIN;
-    const isOver = (): boolean => queue.started !== started || !this.shouldDefer;
+    const isOver = (): boolean => queue.started !== started || !this.pool.$countWorkers(L.WORKER_IDLE);
     const attempt = (): number | typeof PENDING => (isOver() ? TRY_AGAIN : PENDING);
     const result = await this.waitFor({ ...this.whileBusy, attempt }, LONGEST_DEFERRAL_MS);
     if (result === L.TIMED_OUT && !isOver()) this.mayDefer = false;

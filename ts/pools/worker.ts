@@ -187,8 +187,7 @@ export class PoolWorker {
 
   /** From its first job until it has no job or actor left. */
   async run(): Promise<void> {
-    this.pool.$markWorker(this.index, L.WORKER_READY);
-    this.source.markIdle(true);
+    this.source.markReady();
     await this.serve();
     while (this.running) await this.changed.wait();
     if (this.isLeaving) return;

@@ -173,6 +173,7 @@ export interface Core {
   workers_mark(owner: At, index: number, state: number): void;
   workers_mark_idle(owner: At, index: number, queue: At, idle: Flag): void;
   workers_count(owner: At, states: number): number;
+  workers_take_unless_idle(owner: At, queue: At): At;
   workers_too_few(owner: At, queue: At): number;
   workers_kill(owner: At, id: number): void;
   workers_destroy(owner: At): void;

@@ -148,11 +148,20 @@ function* takeWhileIdle(t, state) {
 
 /** A worker with jobs running, which takes one more only while no other is idle. */
 function* takeUnlessAnyIdle(t, state) {
-  function* attempt() {
-    if (yield t.core.workers_count(state.object, WORKER_IDLE)) return WAIT;
-    return yield t.core.job_take(state.queue);
-  }
+  const attempt = calling(() => t.core.workers_take_unless_idle(state.object, state.queue));
   yield* finish(t, state, yield* waitAsTask(t, state, [state.queue + RECEIVERS], attempt));
+}
+
+/** It is idle again before the caller sees the job's end, and so whenever the caller's next job is queued. */
+function* serveAndIdle(t, state) {
+  const job = yield* takeAsIdler(t, state);
+  for (const idle of [false, true]) yield t.core.workers_mark_idle(state.object, 0, state.queue, idle);
+  yield* finish(t, state, job);
+}
+
+function* findsNothingToTake(t, state) {
+  const job = yield t.core.workers_take_unless_idle(state.object, state.queue);
+  ensure(job === WAIT, "a busy worker took a job while another was idle");
 }
 
 // Starting workers on demand
@@ -237,6 +246,11 @@ export default [
     takeWhileIdle,
     takeUnlessAnyIdle,
     inTurn(post, post),
+  ]),
+  workers("workers: jobs in turn all go to the idle one", deferring, [
+    inTurn(serveAndIdle, serveAndIdle),
+    findsNothingToTake,
+    inTurn(call, call),
   ]),
   workers(
     "workers: a job against an idle time-out",
