@@ -91,6 +91,11 @@ export const DATA = 64;
 export const ARRAY_BYTES = 56;
 export const ARRAY_SERIAL = 60;
 
+// Attachments; see ts/threads/hand-off.ts. These keep clear of the fields of a lock, which reapers and sweeps read.
+export const ATTACHMENT_SENDER = 16;
+export const ATTACHMENT_RECEIVER = 20;
+export const ATTACHMENT_ROUTE = 36;
+
 // Locks, read-write locks and semaphores.
 /** The thread that ended while it held the lock; a counted reference. */
 export const LOCK_DEAD_HOLDER = 24;

@@ -1,17 +1,17 @@
 // The pools of the kill storm: what their workers run, and the callers that keep them busy.
 
-import { AbnormalExitError, currentJob, makeModulePool, makePool } from "lockword";
+import { AbnormalExitError, currentJob, makeModulePool, makePool, move } from "lockword";
 
 const module = new URL("./pools.mjs", import.meta.url);
 const STREAM_LENGTH = 1500;
 
 export const setup = (state) => state;
 
-export function job({ serial, ran }) {
+export function job({ serial, ran, words }) {
   const bit = 1 << (serial & 31);
   const twice = (Atomics.or(ran.view, serial >>> 5, bit) & bit) !== 0;
   ran.dispose();
-  return { serial, twice };
+  return words ? move({ serial, twice, words }, [words.buffer]) : { serial, twice };
 }
 
 /** Awaits, so that a worker can have several of these at once. */
@@ -39,6 +39,14 @@ async function readStream(stream, serial) {
   return received[0];
 }
 
+/** Transfers a buffer that is too large to be copied, and has it moved back. */
+async function runWithTransfer(pool, input, limits) {
+  const words = new Int32Array(2 ** 18).fill(input.serial, -1);
+  const answer = await pool.run({ ...input, words }, { ...limits, transfer: [words.buffer] });
+  if (answer.words.at(-1) !== input.serial) throw new Error(`job ${input.serial} got another's buffer`);
+  return answer;
+}
+
 /** Each pool has two workers at most. `atOnce` is how many jobs can die with one of them. */
 export function makePools(limits) {
   const common = { workerCount: 2 };
@@ -51,7 +59,11 @@ export function makePools(limits) {
   const exports = makeModulePool({ module }, { ...common, name: "module" });
   const { call, stream } = exports.with(limits);
   return [
-    { pool: plain, atOnce: 1, run: (input) => plain.run(input, limits) },
+    {
+      pool: plain,
+      atOnce: 1,
+      run: (input) => (input.serial % 13 ? plain.run(input, limits) : runWithTransfer(plain, input, limits)),
+    },
     { pool: elastic, atOnce: 3, run: (input) => elastic.run(input, limits) },
     {
       pool: exports,

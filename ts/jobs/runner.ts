@@ -1,11 +1,11 @@
 // The runner's side of a job: taking it from the queue, reading its input, and ending it.
 
 import * as L from "../../assembly/layout.js";
-import { numberOf, tokenOf } from "../codec/encode.js";
+import { type Mode, numberOf, tokenOf } from "../codec/encode.js";
 import { i32, out, wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
 import { isInterrupted, PENDING, type Wait } from "../runtime/wait.js";
-import { consumeLater, consumeRich, isDelayed, RICH } from "../threads/attachments.js";
+import { consumeLater, consumeRich, isDelayed, RICH, sendRich } from "../threads/attachments.js";
 import { errorMessage } from "../threads/outcome.js";
 import type { JobQueue } from "./job-queue.js";
 import { modeOfResult } from "./move.js";
@@ -77,22 +77,26 @@ export function fail(job: number, error: unknown): void {
   finish(job, L.JOB_THREW, 0, errorToken(job, error));
 }
 
+function succeedByMoving(job: number, result: unknown, mode: Mode): true {
+  sendRich(result, mode, (token) => finish(job, L.JOB_RETURNED, 0, token));
+  return true;
+}
+
 /** Gives true if parts of the result were moved, so that it is of no more use in this thread. */
 export function succeed(job: number, result: unknown): boolean {
   let token = 0;
-  let moved = false;
   try {
     if (typeof result !== "number" && wasm.job_state(job) & L.JOB_WANTED) {
       const mode = modeOfResult(result);
-      token = tokenOf(result, mode);
-      moved = mode !== RICH;
+      if (mode !== RICH) return succeedByMoving(job, result, mode);
+      token = tokenOf(result, RICH);
     }
   } catch (error) {
     fail(job, error);
     return false;
   }
   finish(job, L.JOB_RETURNED, numberOf(result), token);
-  return moved;
+  return false;
 }
 
 /**

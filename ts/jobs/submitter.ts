@@ -10,7 +10,7 @@ import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, now, record, wasm } from "../runtime/instance.js";
 import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../runtime/wait.js";
 import { blockOnWorkers } from "../supervisor/worker-launcher.js";
-import { RICH, richWith } from "../threads/attachments.js";
+import { RICH, richWith, sendRich } from "../threads/attachments.js";
 import { abandon, type JobOwner, phaseOf, REPLY_PACE, takeResult } from "./caller.js";
 import type { JobQueue } from "./job-queue.js";
 import { PendingCalls } from "./pending-calls.js";
@@ -79,10 +79,11 @@ export class Submitter {
     wanted: boolean,
     selector: number,
   ): number {
-    const token = tokenOf(input, { ...richWith(transfer), beforeTransfer: () => this.checkRoom() });
-    // Nothing has been transferred if the input has no message or the list is empty.
-    if (token < L.HEAP || !transfer.length) return this.enqueue(input, token, wanted, selector, false);
-    return withReserve(() => this.enqueue(input, token, wanted, selector, true), "failure");
+    return sendRich(input, { ...richWith(transfer), beforeTransfer: () => this.checkRoom() }, (token) => {
+      // Nothing has been transferred if the input has no message or the list is empty.
+      if (token < L.HEAP || !transfer.length) return this.enqueue(input, token, wanted, selector, false);
+      return withReserve(() => this.enqueue(input, token, wanted, selector, true), "failure");
+    });
   }
 
   private checkRoom(): void {

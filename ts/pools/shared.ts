@@ -7,8 +7,9 @@ import type { JobOwner } from "../jobs/caller.js";
 import type { JobQueue } from "../jobs/job-queue.js";
 import { rejectQueued } from "../jobs/runner.js";
 import type { Box } from "../objects/box.js";
+import { isAlive } from "../objects/lookup.js";
 import { withReserve } from "../runtime/heap.js";
-import { read, recordOf, wasm } from "../runtime/instance.js";
+import { wasm } from "../runtime/instance.js";
 import type { Supervised } from "../supervisor/supervised.js";
 import { errorMessage, type Outcome, printFailure } from "../threads/outcome.js";
 
@@ -77,8 +78,7 @@ export function hasHadActors(pool: PoolHandle): boolean {
 /** A failure that no caller waits for goes to the pool's `onError`, or else is printed. */
 export function report(pool: PoolHandle, error: unknown): void {
   const { errors, maker } = partsOf(pool);
-  const makerLives = read(recordOf(maker) + L.R_ID) === maker && read(recordOf(maker) + L.R_THREAD) !== 0;
-  const message = errors && makerLives ? errorMessage(error) : 0;
+  const message = errors && isAlive(maker) ? errorMessage(error) : 0;
   if (errors && message && withReserve(() => wasm.channel_send(errors.$at, 0, message), "failure") === L.DONE)
     return;
   discard(message);

@@ -4,7 +4,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { consume, copyOf } from "../codec/decode.js";
-import { discard, type Mode, type Shipment } from "../codec/encode.js";
+import { discard, type Mode, type Shipment, tokenOf } from "../codec/encode.js";
 import { referenceCount, referencedObject } from "../codec/message.js";
 import { newObject } from "../objects/create.js";
 import { newMessageChannel, newSharedWords } from "../platform/host.js";
@@ -16,6 +16,7 @@ import { Handle } from "../runtime/handle.js";
 import { f64, i32, now, read, unique, wasm } from "../runtime/instance.js";
 import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { ensureGroup, group } from "./group.js";
+import { HandOff, isWorthHandingOff, receiveValues } from "./hand-off.js";
 import { sendToSupervisor, supervisorPort } from "./supervisor-port.js";
 
 /** @internal The supervisor's answer to a fetch. */
@@ -26,19 +27,36 @@ const UNREACHABLE = -1;
 
 class Attachment extends Handle {}
 
-function ship(values: unknown[], transfer: readonly unknown[]): Shipment {
+function newAttachment(): Attachment {
   supervisorPort();
   const attachment = new Attachment(newObject(L.ATTACHMENT, undefined, ensureGroup().root));
-  const id = unique();
-  f64[(attachment.$at + L.WORD) >> 3] = id;
-  const post = (): void => {
+  f64[(attachment.$at + L.WORD) >> 3] = unique();
+  return attachment;
+}
+
+/** What tells the attachment at that address from earlier ones there. */
+function idOf(at: number): number {
+  return f64[(at + L.WORD) >> 3];
+}
+
+function store(at: number, values: unknown[], transfer: readonly unknown[]): void {
+  sendToSupervisor({ type: "store", id: idOf(at), at, values, transfer: [...transfer] }, transfer);
+}
+
+function shipmentOf(handle: Attachment, post: () => void): Shipment {
+  const postOrExplain = (): void => {
     try {
-      sendToSupervisor({ type: "store", id, at: attachment.$at, values, transfer: [...transfer] }, transfer);
+      post();
     } catch (cause) {
       throw new TypeError(`Cannot send that value: ${(cause as Error)?.message}`, { cause });
     }
   };
-  return { handle: attachment, post };
+  return { handle, post: postOrExplain };
+}
+
+function ship(values: unknown[], transfer: readonly unknown[]): Shipment {
+  const attachment = newAttachment();
+  return shipmentOf(attachment, () => store(attachment.$at, values, transfer));
 }
 
 /** The mode of encoding that accepts all that postMessage does, by making attachments. */
@@ -52,22 +70,53 @@ export function richWith(transfer: readonly unknown[] | undefined): Mode {
   return { ship, transfer };
 }
 
+/**
+ * @internal Encodes a value in a RICH mode, and has `send` send its token at once to a thread that will consume it.
+ * That allows a hand-off; see hand-off.ts.
+ */
+export function sendRich<T>(value: unknown, mode: Mode, send: (token: number) => T): T {
+  let complete: (() => void) | undefined;
+  const shipOrHold = (values: unknown[], transfer: readonly unknown[]): Shipment => {
+    if (!isWorthHandingOff(transfer)) return ship(values, transfer);
+    const attachment = newAttachment();
+    const at = attachment.$at;
+    return shipmentOf(attachment, () => {
+      const handOff = new HandOff(at, values, transfer);
+      attachment.$pin();
+      complete = () => {
+        handOff.complete((values, transfer) => store(at, values, transfer));
+        attachment.$unpin();
+      };
+    });
+  };
+  try {
+    return send(tokenOf(value, { ...mode, ship: shipOrHold }));
+  } finally {
+    complete?.();
+  }
+}
+
 /** @internal Whether the object at that address is still the attachment with that id. True if it cannot be told. */
 export function isAttachmentAlive(at: number, id: number): boolean {
   const ref = wasm.listed_ref(at);
   if (ref <= 0) return ref < 0;
-  const alive = read(at + L.KIND) === L.ATTACHMENT && f64[(at + L.WORD) >> 3] === id;
+  const alive = read(at + L.KIND) === L.ATTACHMENT && idOf(at) === id;
   wasm.drop(ref);
   return alive;
 }
 
-/** The id of the attachment in a token's message, or 0. It is the message's last reference. */
-export function attachmentIn(token: number): number {
+/** The address of the attachment in a token's message, or 0. It is the message's last reference. */
+function addressIn(token: number): number {
   const count = referenceCount(token);
-  if (!count) return 0;
-  const last = referencedObject(token, count - 1);
-  if (i32[(last + L.KIND) >> 2] !== L.ATTACHMENT) return 0;
-  return i32[(last + L.FLAGS) >> 2] === group?.root ? f64[(last + L.WORD) >> 3] : UNREACHABLE;
+  const last = count && referencedObject(token, count - 1);
+  return last && i32[(last + L.KIND) >> 2] === L.ATTACHMENT ? last : 0;
+}
+
+/** The id of the attachment in a token's message, or 0. */
+export function attachmentIn(token: number): number {
+  const at = addressIn(token);
+  if (!at) return 0;
+  return i32[(at + L.FLAGS) >> 2] === group?.root ? idOf(at) : UNREACHABLE;
 }
 
 function checkReachable(id: number): void {
@@ -116,6 +165,12 @@ export async function fetchLater(id: number, last: boolean): Promise<unknown[] |
   return valuesOf(fetched);
 }
 
+/** For the thread that owns the attachment's message, and may therefore get the values by a hand-off. */
+function takeNow(at: number, id: number): unknown[] {
+  checkReachable(id);
+  return receiveValues(at, () => fetchNow(id, true) as unknown[]);
+}
+
 /** Whether only `consumeLater` can give the token's value. */
 export function isDelayed(token: number): boolean {
   return !FOR_NODE && attachmentIn(token) !== 0;
@@ -125,7 +180,8 @@ export function isDelayed(token: number): boolean {
 export function consumeRich(token: number): unknown {
   let values: unknown[] | undefined;
   try {
-    values = fetchNow(attachmentIn(token), true);
+    const id = attachmentIn(token);
+    if (id) values = takeNow(addressIn(token), id);
   } catch (error) {
     discard(token);
     throw error;

@@ -135,9 +135,10 @@ test("a caller with a backlog of short jobs gets every result, its interrupt, an
 });
 
 test.each([
-  ["copied", 2 ** 10, () => [globalThis, "structuredClone"]],
-  ["posted", 2 ** 20, () => [MessagePort.prototype, "postMessage"]],
-])("a job whose buffer is being %s when the queue fills is accepted", (_how, bytes, moverOf) =>
+  ["copied", 2 ** 10, () => [], () => [globalThis, "structuredClone"]],
+  ["taken for a hand-off", 2 ** 20, () => [], () => [globalThis, "structuredClone"]],
+  ["posted", 2 ** 20, () => [new MessageChannel().port1], () => [MessagePort.prototype, "postMessage"]],
+])("a job whose buffer is being %s when the queue fills is accepted", (_how, bytes, ports, moverOf) =>
   withPool({ maxQueue: 1 }, async (pool) => {
     const { job, begun, release } = holder();
     pool.push(job);
@@ -151,7 +152,7 @@ test.each([
     const measure = (buffer) =>
       pool.run(
         task((buffer) => buffer.byteLength, buffer),
-        { transfer: [buffer] },
+        { transfer: [buffer, ...ports()] },
       );
     const [moved, kept] = [new ArrayBuffer(bytes), new ArrayBuffer(bytes)];
     const accepted = measure(moved);
