@@ -2,18 +2,8 @@
 const LAYERS = {
   assembly: ["memory", "values", "waiting", "sync", "channels", "maps", "jobs", "threads", "abi"],
   ts: [
-    ...[
-      "platform",
-      "runtime",
-      "codec",
-      "objects",
-      "places",
-      "channels",
-      "maps",
-      "threads",
-      "locks",
-      "supervisor",
-    ],
+    ...["platform", "runtime", "waiting", "codec", "objects", "places", "channels", "maps"],
+    ...["group", "threads", "locks", "supervisor"],
     ...["jobs", "pools", "actors", "module-pool", "parallel", "process-queue", "lisp"],
   ],
 };

@@ -91,7 +91,7 @@ export const DATA = 64;
 export const ARRAY_BYTES = 56;
 export const ARRAY_SERIAL = 60;
 
-// Attachments; see ts/threads/hand-off.ts. These keep clear of the fields of a lock, which reapers and sweeps read.
+// Attachments; see ts/group/hand-off.ts. These keep clear of the fields of a lock, which reapers and sweeps read.
 export const ATTACHMENT_SENDER = 16;
 export const ATTACHMENT_RECEIVER = 20;
 export const ATTACHMENT_ROUTE = 36;

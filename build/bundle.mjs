@@ -33,7 +33,7 @@ async function libraryFunction(forNode, buildId) {
   // The parentheses tell engines to compile it at once, which saves them a second pass over its text.
   return `const library = (function library(HOST) {
 "use strict";
-// Shows how a bundler that keeps names has rewritten functions; see ts/threads/compiler-helpers.ts.
+// Shows how a bundler that keeps names has rewritten functions; see ts/group/compiler-helpers.ts.
 function PROBE() {
   function inner() {}
   return inner;

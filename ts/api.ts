@@ -84,10 +84,10 @@ export {
 } from "./runtime/errors.js";
 export { Handle } from "./runtime/handle.js";
 export { configure } from "./runtime/memory.js";
-export type { AsyncWaitOptions, WaitOptions } from "./runtime/wait.js";
 export { makeClosure } from "./threads/closure.js";
 export { makeThread, type ThreadOptions } from "./threads/launch.js";
 export { expose } from "./threads/run.js";
 export { attach, type ShareToken, share, unshare } from "./threads/share.js";
 export type { ModuleSource, Source, WorkerSource } from "./threads/source.js";
 export { allThreads, currentThread, Thread } from "./threads/thread.js";
+export type { AsyncWaitOptions, WaitOptions } from "./waiting/wait.js";

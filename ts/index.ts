@@ -4,23 +4,20 @@ import { runActorThread } from "./actors/host.js";
 import * as api from "./api.js";
 import { origin } from "./channels/queue.js";
 import { extendCodec } from "./codec/extensions.js";
+import { type UpperLayers, upperLayers } from "./group/upper-layers.js";
 import { runPoolWorker } from "./pools/worker.js";
 import { installProcessQueue } from "./process-queue/process-queue.js";
 import { supervise } from "./supervisor/handover.js";
 import { refuse, serve } from "./supervisor/supervisor.js";
+import { roles } from "./threads/roles.js";
 import { boot } from "./threads/run.js";
 import { closureHandles } from "./threads/source.js";
-import { type UpperLayers, upperLayers } from "./threads/upper-layers.js";
 
 export * from "./api.js";
 
 // There is no setter, since webpack 5.114's minifier drops functions from the argument of one that it inlines.
-Object.assign(upperLayers, {
-  serve,
-  refuse,
-  supervise,
-  roles: { pool: runPoolWorker, actor: runActorThread },
-} satisfies UpperLayers);
+Object.assign(upperLayers, { serve, refuse, supervise } satisfies UpperLayers);
+Object.assign(roles, { pool: runPoolWorker, actor: runActorThread } satisfies typeof roles);
 
 export type Runtime = typeof api & { readonly runtime: Runtime };
 

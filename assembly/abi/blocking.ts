@@ -1,4 +1,4 @@
-// The blocking forms, for guests. They follow the same steps as ts/runtime/blocking.ts: enlist on the wait list, try
+// The blocking forms, for guests. They follow the same steps as ts/waiting/blocking.ts: enlist on the wait list, try
 // again, and only then sleep. A time-out is in milliseconds; a negative one means for ever.
 
 import { channel_recv, channel_send } from "../channels/channel";

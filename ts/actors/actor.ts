@@ -1,17 +1,15 @@
 // An actor's handle.
 
 import * as L from "../../assembly/layout.js";
+import { finishBeforeExit } from "../group/supervisor-port.js";
 import { rejectQueued } from "../jobs/runner.js";
 import { Submitter } from "../jobs/submitter.js";
 import type { HostedActor } from "../pools/shared.js";
 import { currentWorker } from "../pools/worker.js";
-import { beginAsync, waitAsync } from "../runtime/async-wait.js";
-import { beginSync } from "../runtime/blocking.js";
 import { checkArray } from "../runtime/check.js";
 import { ClosedError, DeadlockError } from "../runtime/errors.js";
 import { defineHandle, Type } from "../runtime/handle.js";
 import { myId } from "../runtime/instance.js";
-import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
 import { Supervised, type WorkerPlan } from "../supervisor/supervised.js";
 import { blockOnWorkers } from "../supervisor/worker-launcher.js";
 import {
@@ -22,7 +20,9 @@ import {
   resultLater,
   resultOf,
 } from "../threads/outcome.js";
-import { finishBeforeExit } from "../threads/supervisor-port.js";
+import { beginAsync, waitAsync } from "../waiting/async-wait.js";
+import { beginSync } from "../waiting/blocking.js";
+import type { AsyncWaitOptions, WaitOptions } from "../waiting/wait.js";
 import { hostActor } from "./host.js";
 import { endActor, hostOf, idOf, partsOf, survives } from "./shared.js";
 import { superviseActor } from "./supervision.js";

@@ -1,8 +1,8 @@
 // Ending several actors at once.
 
 import { start } from "../objects/create.js";
-import { beginSync } from "../runtime/blocking.js";
 import { refuse } from "../runtime/check.js";
+import { beginSync } from "../waiting/blocking.js";
 import { Actor } from "./actor.js";
 import { findActor } from "./names.js";
 

@@ -4,15 +4,15 @@ import * as L from "../../assembly/layout.js";
 import { arrivalWait, fail, hasNoCaller, isThenable, succeed, takeWait, withInput } from "../jobs/runner.js";
 import { readCell } from "../objects/cell.js";
 import { platform } from "../platform/index.js";
-import { Task, watch } from "../runtime/async-wait.js";
 import { myId, wasm } from "../runtime/instance.js";
-import { overdue } from "../runtime/time-slice.js";
-import { PENDING } from "../runtime/wait.js";
 import { withRoom } from "../supervisor/background.js";
 import { keepThreadAlive, type Supervised } from "../supervisor/supervised.js";
 import { abnormalExit, type Outcome, printFailure, settle } from "../threads/outcome.js";
 import { markStarted } from "../threads/run.js";
 import { type Body, load, type Spec } from "../threads/source.js";
+import { Task, watch } from "../waiting/async-wait.js";
+import { overdue } from "../waiting/time-slice.js";
+import { PENDING } from "../waiting/wait.js";
 import { type ActorSetup, DESTROYED, endActor, mayRestart, partsOf, setHost } from "./shared.js";
 
 /** How many messages it handles in a row before the thread's other actors get a turn. */

@@ -6,7 +6,7 @@ import { refuse } from "../runtime/check.js";
 import { LockwordError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { f64, record, wasm } from "../runtime/instance.js";
-import { PENDING, type Wait } from "../runtime/wait.js";
+import { PENDING, type Wait } from "../waiting/wait.js";
 import { capacityOf, sendersOf } from "./fields.js";
 import { received, refusal } from "./queue.js";
 import { sendWait } from "./send-receive.js";

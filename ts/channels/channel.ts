@@ -3,13 +3,13 @@
 import * as L from "../../assembly/layout.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
 import { stillLive } from "../objects/create.js";
-import { beginAsync, hasWaiters, waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
 import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
-import { ready } from "../runtime/time-slice.js";
-import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../runtime/wait.js";
+import { beginAsync, hasWaiters, waitAsync } from "../waiting/async-wait.js";
+import { beginSync, block } from "../waiting/blocking.js";
+import { ready } from "../waiting/time-slice.js";
+import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../waiting/wait.js";
 import { Batch, receiveMore } from "./batch.js";
 import { capacityOf, receiversOf, sendersOf } from "./fields.js";
 import { asyncIteratorOver, iteratorResult } from "./iterator.js";

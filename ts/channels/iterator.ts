@@ -1,9 +1,9 @@
 // Iterating over a channel with `for await`.
 
-import { beginAsync, hasWaiters, Task } from "../runtime/async-wait.js";
 import type { Handle } from "../runtime/handle.js";
-import { ready } from "../runtime/time-slice.js";
-import { PENDING } from "../runtime/wait.js";
+import { beginAsync, hasWaiters, Task } from "../waiting/async-wait.js";
+import { ready } from "../waiting/time-slice.js";
+import { PENDING } from "../waiting/wait.js";
 import { receiversOf } from "./fields.js";
 import { END, receivePace, receiveWait, tryReceive } from "./send-receive.js";
 

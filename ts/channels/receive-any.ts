@@ -3,7 +3,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { myId, wasm } from "../runtime/instance.js";
-import { PENDING } from "../runtime/wait.js";
+import { PENDING } from "../waiting/wait.js";
 import { END, tryReceive } from "./send-receive.js";
 
 export interface Result {

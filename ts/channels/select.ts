@@ -3,12 +3,12 @@
 import * as L from "../../assembly/layout.js";
 import { tokenOf } from "../codec/encode.js";
 import { start, stillLive } from "../objects/create.js";
-import { beginAsync, waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
 import { checkArray, checkFlag, checkOptions, refuse } from "../runtime/check.js";
 import { Type } from "../runtime/handle.js";
-import { ready } from "../runtime/time-slice.js";
-import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { beginAsync, waitAsync } from "../waiting/async-wait.js";
+import { beginSync, block } from "../waiting/blocking.js";
+import { ready } from "../waiting/time-slice.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
 import { Channel } from "./channel.js";
 import { capacityOf, receiversOf, selectsOn } from "./fields.js";
 import { refusal } from "./queue.js";

@@ -5,7 +5,7 @@ import { numberOf } from "../codec/encode.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
-import { PENDING, type Wait } from "../runtime/wait.js";
+import { PENDING, type Wait } from "../waiting/wait.js";
 import { receiversOf, selectsOn, sendersOf } from "./fields.js";
 import { received } from "./queue.js";
 

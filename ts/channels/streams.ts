@@ -1,8 +1,8 @@
 // Adapters from a channel to the web's ReadableStream and WritableStream.
 
 import { platform } from "../platform/index.js";
-import { offAbort, onAbort } from "../runtime/abort.js";
-import { beginAsync, Task } from "../runtime/async-wait.js";
+import { offAbort, onAbort } from "../waiting/abort.js";
+import { beginAsync, Task } from "../waiting/async-wait.js";
 import { type Channel, checkChannel } from "./channel.js";
 import { END, receiveWait } from "./send-receive.js";
 

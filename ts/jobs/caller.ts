@@ -2,12 +2,12 @@
 // the last two, exactly once, since the job stays allocated until then.
 
 import * as L from "../../assembly/layout.js";
+import { consumeLater, consumeRich, isDelayed } from "../group/attachments.js";
 import { threadAt } from "../objects/lookup.js";
 import { ClosedError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { heapFull, i32, out, wasm } from "../runtime/instance.js";
-import { consumeLater, consumeRich, isDelayed } from "../threads/attachments.js";
 import { abnormalExit, outcomeOf } from "../threads/outcome.js";
 import type { Thread } from "../threads/thread.js";
 

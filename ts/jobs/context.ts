@@ -1,9 +1,9 @@
 // What a running job can learn about itself.
 
 import * as L from "../../assembly/layout.js";
-import { Task } from "../runtime/async-wait.js";
 import { i32, wasm } from "../runtime/instance.js";
-import { PENDING } from "../runtime/wait.js";
+import { Task } from "../waiting/async-wait.js";
+import { PENDING } from "../waiting/wait.js";
 
 /** The second argument of a pool's function. */
 export interface JobContext {

@@ -1,8 +1,8 @@
 // `move()`: marks a job's result, so that its buffers and ports are transferred to the caller.
 
 import type { Mode } from "../codec/encode.js";
+import { RICH, richWith } from "../group/attachments.js";
 import { checkArray, refuse } from "../runtime/check.js";
-import { RICH, richWith } from "../threads/attachments.js";
 
 /** Made on first use, so that a thread that moves nothing looks nothing up. */
 let transferLists: WeakMap<object, readonly object[]> | undefined;

@@ -7,10 +7,10 @@
 // asked. So while it is long, a call that it keeps finding unfinished leaves the scan for a wait of its own.
 
 import * as L from "../../assembly/layout.js";
-import { type Limits, onLimit, Task } from "../runtime/async-wait.js";
 import { InterruptedError } from "../runtime/errors.js";
 import { i32, out, wasm } from "../runtime/instance.js";
-import { PENDING, timedOut } from "../runtime/wait.js";
+import { type Limits, onLimit, Task } from "../waiting/async-wait.js";
+import { PENDING, timedOut } from "../waiting/wait.js";
 import { abandon, type JobOwner, phaseOf, takeResult } from "./caller.js";
 import { addCall, addList, type CallList, endScanIfEmpty, isScanLong, removeCall } from "./scan.js";
 

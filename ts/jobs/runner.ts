@@ -2,11 +2,11 @@
 
 import * as L from "../../assembly/layout.js";
 import { type Mode, numberOf, tokenOf } from "../codec/encode.js";
+import { consumeLater, consumeRich, isDelayed, RICH, sendRich } from "../group/attachments.js";
 import { i32, out, wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
-import { isInterrupted, PENDING, type Wait } from "../runtime/wait.js";
-import { consumeLater, consumeRich, isDelayed, RICH, sendRich } from "../threads/attachments.js";
 import { errorMessage } from "../threads/outcome.js";
+import { isInterrupted, PENDING, type Wait } from "../waiting/wait.js";
 import type { JobQueue } from "./job-queue.js";
 import { modeOfResult } from "./move.js";
 

@@ -3,11 +3,11 @@
 
 import * as L from "../../assembly/layout.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
-import { Task } from "../runtime/async-wait.js";
 import { InterruptedError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { record } from "../runtime/instance.js";
-import { PENDING, type Wait } from "../runtime/wait.js";
+import { Task } from "../waiting/async-wait.js";
+import { PENDING, type Wait } from "../waiting/wait.js";
 import { REPLY_PACE } from "./caller.js";
 import { Coalescing } from "./coalescing.js";
 

@@ -2,15 +2,15 @@
 
 import * as L from "../../assembly/layout.js";
 import { numberOf, tokenOf } from "../codec/encode.js";
+import { RICH, richWith, sendRich } from "../group/attachments.js";
 import { stillLive } from "../objects/create.js";
-import { beginAsync } from "../runtime/async-wait.js";
-import { beginSync } from "../runtime/blocking.js";
 import { checkFlag, checkTime } from "../runtime/check.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, now, record, wasm } from "../runtime/instance.js";
-import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../runtime/wait.js";
 import { blockOnWorkers } from "../supervisor/worker-launcher.js";
-import { RICH, richWith, sendRich } from "../threads/attachments.js";
+import { beginAsync } from "../waiting/async-wait.js";
+import { beginSync } from "../waiting/blocking.js";
+import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../waiting/wait.js";
 import { abandon, type JobOwner, phaseOf, REPLY_PACE, takeResult } from "./caller.js";
 import type { JobQueue } from "./job-queue.js";
 import { PendingCalls } from "./pending-calls.js";

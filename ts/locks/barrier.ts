@@ -1,12 +1,12 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { beginAsync, waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
 import { checkInteger, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, wasm } from "../runtime/instance.js";
-import { ready } from "../runtime/time-slice.js";
-import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { beginAsync, waitAsync } from "../waiting/async-wait.js";
+import { beginSync, block } from "../waiting/blocking.js";
+import { ready } from "../waiting/time-slice.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
 
 /** Lets its parties go on together, round after round. One that gives up or dies is counted out again. */
 export class Barrier extends Named {

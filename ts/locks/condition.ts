@@ -2,13 +2,13 @@
 
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { beginAsync, waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
 import { checkName, checkOptions, refuse } from "../runtime/check.js";
 import { LockError } from "../runtime/errors.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, wasm } from "../runtime/instance.js";
-import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { beginAsync, waitAsync } from "../waiting/async-wait.js";
+import { beginSync, block } from "../waiting/blocking.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
 import { Guard } from "./guard.js";
 import { Lock } from "./lock.js";
 

@@ -1,9 +1,9 @@
 // Guards, for locks and read-write locks.
 
 import * as L from "../../assembly/layout.js";
-import { hasWaiters, schedule } from "../runtime/async-wait.js";
 import { LockError } from "../runtime/errors.js";
 import { disposeKey, type Handle } from "../runtime/handle.js";
+import { hasWaiters, schedule } from "../waiting/async-wait.js";
 import { isSafe } from "./state.js";
 
 /** @internal */

@@ -2,9 +2,9 @@
 
 import { start } from "../objects/create.js";
 import { locksWhere } from "../objects/lookup.js";
-import { pump } from "../runtime/async-wait.js";
-import { AWAITING_STATUS, BLOCKING_STATUS, readStatus } from "../runtime/wait-status.js";
 import { allThreads } from "../threads/thread.js";
+import { pump } from "../waiting/async-wait.js";
+import { AWAITING_STATUS, BLOCKING_STATUS, readStatus } from "../waiting/wait-status.js";
 import type { Lock } from "./lock.js";
 import type { RwLock } from "./rwlock.js";
 import { isHeld, isHeldBy, isImportant, isReadBy, isReadWrite } from "./state.js";

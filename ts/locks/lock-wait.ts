@@ -6,7 +6,7 @@ import { DeadlockError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { myId, wasm } from "../runtime/instance.js";
-import { PENDING, RESERVED, type Wait } from "../runtime/wait.js";
+import { PENDING, RESERVED, type Wait } from "../waiting/wait.js";
 import { deadHolderOf, isHeldBy, isReadBy, isReadWrite, isSafe, waitersOf } from "./state.js";
 
 function checkForCycle(lock: number, writing: boolean): void {

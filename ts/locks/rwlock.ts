@@ -3,13 +3,13 @@
 import * as L from "../../assembly/layout.js";
 import { describe } from "../objects/create.js";
 import { quoted } from "../objects/lookup.js";
-import { beginAsync, hasWaiters, waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
 import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, myId, wasm } from "../runtime/instance.js";
-import { ready } from "../runtime/time-slice.js";
-import type { AsyncWaitOptions, Wait, WaitOptions } from "../runtime/wait.js";
+import { beginAsync, hasWaiters, waitAsync } from "../waiting/async-wait.js";
+import { beginSync, block } from "../waiting/blocking.js";
+import { ready } from "../waiting/time-slice.js";
+import type { AsyncWaitOptions, Wait, WaitOptions } from "../waiting/wait.js";
 import { Guard, holding, holdingSync } from "./guard.js";
 import { lockWait, queueKeyOf } from "./lock-wait.js";
 import { holderOf, isHeld, isReadBy, readerCount } from "./state.js";

@@ -2,13 +2,13 @@
 
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { beginAsync, hasWaiters, type Limits, waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
 import { checkFunction, checkInteger, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
-import { ready } from "../runtime/time-slice.js";
-import { type AsyncWaitOptions, PENDING, RESERVED, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { beginAsync, hasWaiters, type Limits, waitAsync } from "../waiting/async-wait.js";
+import { beginSync, block } from "../waiting/blocking.js";
+import { ready } from "../waiting/time-slice.js";
+import { type AsyncWaitOptions, PENDING, RESERVED, type Wait, type WaitOptions } from "../waiting/wait.js";
 
 const MOST_PERMITS = 2 ** 31 - 1;
 

@@ -1,14 +1,14 @@
 // The handle to a cache: a shared map with bounds and expiry. fetch.ts computes its missing values.
 
 import * as M from "../../assembly/maps/layout.js";
-import { beginAsync } from "../runtime/async-wait.js";
-import { beginSync } from "../runtime/blocking.js";
 import { checkFunction, checkInteger, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { defineHandle, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
-import { ready } from "../runtime/time-slice.js";
-import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
+import { beginAsync } from "../waiting/async-wait.js";
+import { beginSync } from "../waiting/blocking.js";
+import { ready } from "../waiting/time-slice.js";
+import type { AsyncWaitOptions, WaitOptions } from "../waiting/wait.js";
 import { lookUp, MISSING, valueFrom, withRoom } from "./entries.js";
 import { Fetch, type FetchTarget } from "./fetch.js";
 import { checkKey, type MapKey } from "./keys.js";

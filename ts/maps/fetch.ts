@@ -6,14 +6,14 @@ import * as L from "../../assembly/layout.js";
 import * as M from "../../assembly/maps/layout.js";
 import { copyOf } from "../codec/decode.js";
 import { encode } from "../codec/encode.js";
-import { type Limits, waitAsync } from "../runtime/async-wait.js";
-import { block } from "../runtime/blocking.js";
 import { show } from "../runtime/check.js";
 import { DeadlockError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, myId, now, wasm } from "../runtime/instance.js";
-import { PENDING, type Wait } from "../runtime/wait.js";
+import { type Limits, waitAsync } from "../waiting/async-wait.js";
+import { block } from "../waiting/blocking.js";
+import { PENDING, type Wait } from "../waiting/wait.js";
 import { MISSING, withRoom } from "./entries.js";
 import { keyAt, type MapKey, stageKey, unstageKey } from "./keys.js";
 

@@ -2,11 +2,11 @@
 
 import * as L from "../../assembly/layout.js";
 import { receiversOf } from "../channels/fields.js";
-import { waitAsync } from "../runtime/async-wait.js";
+import { consumeLater, consumeRich, isDelayed } from "../group/attachments.js";
 import { f64, i32, out, record, wasm } from "../runtime/instance.js";
-import { overdue, ready } from "../runtime/time-slice.js";
-import { PENDING } from "../runtime/wait.js";
-import { consumeLater, consumeRich, isDelayed } from "../threads/attachments.js";
+import { waitAsync } from "../waiting/async-wait.js";
+import { overdue, ready } from "../waiting/time-slice.js";
+import { PENDING } from "../waiting/wait.js";
 import { StreamJob, type Submit } from "./stream-job.js";
 
 /** Nanoseconds between looks at an empty channel, each of which takes a cache line from the producer. */

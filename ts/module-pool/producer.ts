@@ -7,11 +7,11 @@ import { messageBytes, referenceCount } from "../codec/message.js";
 import { type Context, inJob } from "../jobs/context.js";
 import { modeOfResult } from "../jobs/move.js";
 import { isThenable } from "../jobs/runner.js";
-import { waitAsync } from "../runtime/async-wait.js";
 import { show } from "../runtime/check.js";
 import { capacity, heapFull, wasm } from "../runtime/instance.js";
-import { overdue } from "../runtime/time-slice.js";
-import { PENDING } from "../runtime/wait.js";
+import { waitAsync } from "../waiting/async-wait.js";
+import { overdue } from "../waiting/time-slice.js";
+import { PENDING } from "../waiting/wait.js";
 import { Phase, type StreamLink, WINDOW_BYTES, WINDOW_ITEMS } from "./stream-link.js";
 
 /** Nanoseconds between looks at a full channel, each of which takes a cache line from the consumer. */

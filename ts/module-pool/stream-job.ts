@@ -4,9 +4,9 @@ import { makeChannel } from "../channels/channel.js";
 import { WITHDRAWN } from "../jobs/pending-calls.js";
 import { makeFixnum } from "../places/places.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
-import { onLimit, Task } from "../runtime/async-wait.js";
 import { myId } from "../runtime/instance.js";
-import { PENDING } from "../runtime/wait.js";
+import { onLimit, Task } from "../waiting/async-wait.js";
+import { PENDING } from "../waiting/wait.js";
 import { Phase, type StreamLink } from "./stream-link.js";
 
 /** How long leaving a stream waits for a generator that is in the middle of a step. */

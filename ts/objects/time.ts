@@ -1,9 +1,9 @@
 // Sleeping, and deadlines over several waits. A sleep is a wait like any other, so an interrupt ends it.
 
-import { beginAsync, waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block, withDeadline } from "../runtime/blocking.js";
 import { checkTime } from "../runtime/check.js";
-import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
+import { beginAsync, waitAsync } from "../waiting/async-wait.js";
+import { beginSync, block, withDeadline } from "../waiting/blocking.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
 import { start } from "./create.js";
 
 /** A wait on nothing. Its end is a success if it may last the whole `ms`, and a TimeoutError otherwise. */

@@ -12,16 +12,16 @@ import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
 import { receiversOf } from "../channels/fields.js";
 import { encode } from "../codec/encode.js";
+import { copyRich, isDelayed, RICH } from "../group/attachments.js";
 import { phaseOf, takeResult } from "../jobs/caller.js";
 import { putInCell, readCell } from "../objects/cell.js";
 import { type FixnumArray, makeFixnumArray } from "../places/arrays.js";
-import { waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block, untilStalled } from "../runtime/blocking.js";
 import { ClosedError } from "../runtime/errors.js";
 import { myId, now, record, wasm } from "../runtime/instance.js";
-import { PENDING, timedOut, type Wait } from "../runtime/wait.js";
-import { copyRich, isDelayed, RICH } from "../threads/attachments.js";
 import { type Body, explained, load } from "../threads/source.js";
+import { waitAsync } from "../waiting/async-wait.js";
+import { beginSync, block, untilStalled } from "../waiting/blocking.js";
+import { PENDING, timedOut, type Wait } from "../waiting/wait.js";
 import { type HelperPool, helperCount, helpersFor, spareHelper } from "./helpers.js";
 import {
   CALLER,

@@ -2,6 +2,7 @@
 // take its ranges until none is left.
 
 import * as L from "../../assembly/layout.js";
+import { group } from "../group/group.js";
 import type { Context } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
 import { lookUp, register } from "../objects/registry.js";
@@ -13,7 +14,6 @@ import { PoolBase } from "../pools/pool-base.js";
 import { closePool, partsOf } from "../pools/shared.js";
 import { currentWorker, type JobFunction } from "../pools/worker.js";
 import { defineHandle, type Handle, Type } from "../runtime/handle.js";
-import { group } from "../threads/group.js";
 import { fail, join, Loop, type Work } from "./loop.js";
 import { bodyOf, copyWork } from "./work.js";
 

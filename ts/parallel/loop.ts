@@ -11,8 +11,8 @@ import { putInCell } from "../objects/cell.js";
 import { isAlive } from "../objects/lookup.js";
 import type { FixnumArray } from "../places/arrays.js";
 import { myId, now, wasm } from "../runtime/instance.js";
-import { earnSpin } from "../runtime/spin.js";
 import type { Body, Spec } from "../threads/source.js";
+import { earnSpin } from "../waiting/spin.js";
 
 // The elements of a loop's state.
 /** The first index that no range has taken. */

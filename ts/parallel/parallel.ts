@@ -1,11 +1,11 @@
 // Parallel loops, after lparallel's pdotimes and preduce: the public functions, and the checks of their arguments.
 
 import { start } from "../objects/create.js";
-import { beginAsync } from "../runtime/async-wait.js";
-import { beginSync, timeLeft } from "../runtime/blocking.js";
 import { checkArray, checkFunction, checkInteger, checkOptions } from "../runtime/check.js";
-import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
 import { type ModuleSource, type Spec, specOf, workerMakerOf } from "../threads/source.js";
+import { beginAsync } from "../waiting/async-wait.js";
+import { beginSync, timeLeft } from "../waiting/blocking.js";
+import type { AsyncWaitOptions, WaitOptions } from "../waiting/wait.js";
 import { Caller, type Collector, type Plan } from "./caller.js";
 import { helperCount } from "./helpers.js";
 import type { RangeResult } from "./loop.js";

@@ -3,11 +3,11 @@
 
 import * as L from "../../assembly/layout.js";
 import { referencedObjects } from "../codec/message.js";
+import { copyRich, isDelayed } from "../group/attachments.js";
 import { isThenable } from "../jobs/runner.js";
 import { readCell } from "../objects/cell.js";
 import type { FixnumArray } from "../places/arrays.js";
 import { SharedArray } from "../places/shared-array.js";
-import { copyRich, isDelayed } from "../threads/attachments.js";
 import { readLater } from "../threads/outcome.js";
 import { type Body, load, type Spec } from "../threads/source.js";
 import type { Work } from "./loop.js";

@@ -7,9 +7,9 @@
 import * as L from "../../assembly/layout.js";
 import type { JobQueue } from "../jobs/job-queue.js";
 import { arrivalWait, TRY_AGAIN, takeWait } from "../jobs/runner.js";
-import { onLimit, Task } from "../runtime/async-wait.js";
 import { wasm } from "../runtime/instance.js";
-import { isInterrupted, PENDING, type Wait } from "../runtime/wait.js";
+import { onLimit, Task } from "../waiting/async-wait.js";
+import { isInterrupted, PENDING, type Wait } from "../waiting/wait.js";
 import { type PoolHandle, partsOf } from "./shared.js";
 
 /** How long a busy worker leaves a job to an idle one, which may be held up by a timer or an actor of its own. */

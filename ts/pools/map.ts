@@ -1,7 +1,7 @@
 // `pool.map`: keeps a bounded number of jobs from an iterable in the pool, and gives their results.
 
 import { checkFlag, checkTime, refuse } from "../runtime/check.js";
-import { type AsyncWaitOptions, signalOf, timeoutOf } from "../runtime/wait.js";
+import { type AsyncWaitOptions, signalOf, timeoutOf } from "../waiting/wait.js";
 
 /** `timeout` is for each job; `signal` is for the whole map. */
 export interface MapOptions extends AsyncWaitOptions {

@@ -2,23 +2,23 @@
 
 import * as L from "../../assembly/layout.js";
 import { tokenOf } from "../codec/encode.js";
+import { consumeRich, richWith } from "../group/attachments.js";
 import { Context } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
 import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
 import { cellVersion, readCell } from "../objects/cell.js";
-import { beginAsync, waitAsync } from "../runtime/async-wait.js";
-import { beginSync } from "../runtime/blocking.js";
 import { checkFlag } from "../runtime/check.js";
 import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
 import { asyncDisposeKey } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { wasm } from "../runtime/instance.js";
-import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../runtime/wait.js";
 import { Supervised, type WorkerPlan } from "../supervisor/supervised.js";
 import { blockOnWorkers } from "../supervisor/worker-launcher.js";
-import { consumeRich, richWith } from "../threads/attachments.js";
 import { abnormalExit, isSettled, type Outcome, outcomeOf } from "../threads/outcome.js";
 import { load, type Spec } from "../threads/source.js";
+import { beginAsync, waitAsync } from "../waiting/async-wait.js";
+import { beginSync } from "../waiting/blocking.js";
+import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
 import { closePool, partsOf, rejectQueuedJobs, report } from "./shared.js";
 import { supervisePool } from "./supervision.js";
 import { currentWorker, type JobFunction, type PoolWorker } from "./worker.js";

@@ -1,12 +1,12 @@
 // The pool of one function.
 
+import { finishBeforeExit } from "../group/supervisor-port.js";
 import type { StatefulJobContext } from "../jobs/context.js";
 import type { JobOptions } from "../jobs/submitter.js";
 import { checkOptions } from "../runtime/check.js";
 import { defineHandle, Type } from "../runtime/handle.js";
-import type { AsyncWaitOptions, WaitOptions } from "../runtime/wait.js";
 import type { Source } from "../threads/source.js";
-import { finishBeforeExit } from "../threads/supervisor-port.js";
+import type { AsyncWaitOptions, WaitOptions } from "../waiting/wait.js";
 import { createPool } from "./create.js";
 import { type MapOptions, mapJobs } from "./map.js";
 import type { PoolOptions } from "./options.js";

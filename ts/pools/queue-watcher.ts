@@ -10,9 +10,9 @@
 
 import * as L from "../../assembly/layout.js";
 import { delay } from "../platform/host.js";
-import { waitAsync } from "../runtime/async-wait.js";
 import { now, wasm } from "../runtime/instance.js";
-import { PENDING } from "../runtime/wait.js";
+import { waitAsync } from "../waiting/async-wait.js";
+import { PENDING } from "../waiting/wait.js";
 import { type PoolHandle, partsOf } from "./shared.js";
 
 /** How often the queue is looked at while jobs come in. */

@@ -2,12 +2,12 @@
 
 import * as L from "../../assembly/layout.js";
 import { putInCell } from "../objects/cell.js";
-import { watch } from "../runtime/async-wait.js";
-import { PENDING } from "../runtime/wait.js";
 import { Notifier } from "../supervisor/background.js";
 import type { WorkerPlan } from "../supervisor/supervised.js";
 import { type WorkerExit, WorkerSlot } from "../supervisor/worker-slot.js";
 import { abnormalExit, errorMessage, isSettled, type Outcome, settle } from "../threads/outcome.js";
+import { watch } from "../waiting/async-wait.js";
+import { PENDING } from "../waiting/wait.js";
 import { SlotActors } from "./hosted-actors.js";
 import { type WatchedPool, watchQueue } from "./queue-watcher.js";
 import { closePool, type PoolHandle, type PoolParts, partsOf, rejectQueuedJobs, report } from "./shared.js";

@@ -8,7 +8,7 @@ import { createPool } from "../pools/create.js";
 import type { StopOptions } from "../pools/pool-base.js";
 import { checkFlag, checkInteger, checkName, checkOptions } from "../runtime/check.js";
 import { asyncDisposeKey, defineHandle, Named, Type } from "../runtime/handle.js";
-import { type AsyncWaitOptions, signalOf, timeoutOf, type WaitOptions } from "../runtime/wait.js";
+import { type AsyncWaitOptions, signalOf, timeoutOf, type WaitOptions } from "../waiting/wait.js";
 import { DEFAULT_NAME, DispatcherPool, type Job } from "./dispatcher.js";
 import { programOf } from "./program.js";
 import type { ProcessOptions, ProcessQueueOptions, ProcessQueueStats } from "./types.js";

@@ -1,4 +1,4 @@
-import type { AsyncWaitOptions } from "../runtime/wait.js";
+import type { AsyncWaitOptions } from "../waiting/wait.js";
 
 export interface ProcessQueueOptions {
   name?: string | null | undefined;

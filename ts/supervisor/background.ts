@@ -4,9 +4,9 @@
 import type { Channel } from "../channels/channel.js";
 import { type END, receiveWait } from "../channels/send-receive.js";
 import { delay } from "../platform/host.js";
-import { waitAsync } from "../runtime/async-wait.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { withReserve } from "../runtime/heap.js";
+import { waitAsync } from "../waiting/async-wait.js";
 
 /** Runs a step that allocates. It may use the reserve, and is repeated for as long as even that is full. */
 export async function withRoom<T>(step: () => T): Promise<T> {

@@ -1,10 +1,10 @@
 // Handing a new pool or actor to the supervisor. A port cannot carry handles, so the plan waits in the
 // registry, and the port carries its key.
 
+import { finishBeforeExit, sendToSupervisor, supervisorPort } from "../group/supervisor-port.js";
 import { Box, newBox } from "../objects/box.js";
 import { lookUp, register } from "../objects/registry.js";
 import { unique } from "../runtime/instance.js";
-import { finishBeforeExit, sendToSupervisor, supervisorPort } from "../threads/supervisor-port.js";
 import { withRoom } from "./background.js";
 import type { WorkerPlan } from "./supervised.js";
 import { makeRemoteLauncher, serveLaunchRequests } from "./worker-launcher.js";

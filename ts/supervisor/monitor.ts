@@ -7,10 +7,10 @@
 
 import * as L from "../../assembly/layout.js";
 import { clearTimeout, isNodeItself, setTimeout } from "../platform/host.js";
-import { watch } from "../runtime/async-wait.js";
 import { wasm } from "../runtime/instance.js";
-import { PENDING } from "../runtime/wait.js";
 import type { Thread } from "../threads/thread.js";
+import { watch } from "../waiting/async-wait.js";
+import { PENDING } from "../waiting/wait.js";
 
 /** How long a thread that has stopped may stay alive to others, while its worker exits. */
 const EXIT_TIMEOUT_MS = 1000;

@@ -6,13 +6,13 @@ import * as L from "../../assembly/layout.js";
 import type { Channel } from "../channels/channel.js";
 import { newBox } from "../objects/box.js";
 import type { WorkerSettings } from "../platform/types.js";
-import { waitAsync } from "../runtime/async-wait.js";
 import { type Claim, Named } from "../runtime/handle.js";
 import { read, wasm } from "../runtime/instance.js";
-import { type AsyncWaitOptions, PENDING, signalOf, timeoutOf, type Wait } from "../runtime/wait.js";
+import type { RoleName } from "../threads/roles.js";
 import type { Spec } from "../threads/source.js";
 import type { Thread } from "../threads/thread.js";
-import type { RoleName } from "../threads/upper-layers.js";
+import { waitAsync } from "../waiting/async-wait.js";
+import { type AsyncWaitOptions, PENDING, signalOf, timeoutOf, type Wait } from "../waiting/wait.js";
 
 /** @internal A new worker's thread, or why there is none. */
 export interface Launched {

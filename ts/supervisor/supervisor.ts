@@ -1,18 +1,18 @@
-// What the supervisor does with each request; see ts/threads/supervisor-port.ts.
+// What the supervisor does with each request; see ts/group/supervisor-port.ts.
 
 import * as L from "../../assembly/layout.js";
+import { group } from "../group/group.js";
+import type { Request } from "../group/requests.js";
+import { closeRequest, startMessageFor, startWorker, tryToRetire } from "../group/supervisor-port.js";
+import { upperLayers } from "../group/upper-layers.js";
 import { threadWithId } from "../objects/lookup.js";
 import { clearTimeout, isNodeItself, newMessageChannel, setTimeout } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { WorkerSettings } from "../platform/types.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { leave, wasm } from "../runtime/instance.js";
-import { group } from "../threads/group.js";
-import type { Request } from "../threads/requests.js";
 import { reapAttached } from "../threads/share.js";
-import { closeRequest, startMessageFor, startWorker, tryToRetire } from "../threads/supervisor-port.js";
 import type { Thread } from "../threads/thread.js";
-import { upperLayers } from "../threads/upper-layers.js";
 import { deliver, isStoreEmpty, store } from "./attachment-store.js";
 import { withRoom } from "./background.js";
 import { monitor, type Watched } from "./monitor.js";

@@ -5,13 +5,13 @@ import * as L from "../../assembly/layout.js";
 import { makeChannel } from "../channels/channel.js";
 import { receiversOf } from "../channels/fields.js";
 import { discard, encode } from "../codec/encode.js";
-import { waitAsync, watch } from "../runtime/async-wait.js";
-import { block } from "../runtime/blocking.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { heapFull, wasm } from "../runtime/instance.js";
-import { PENDING, type Wait } from "../runtime/wait.js";
 import { launch } from "../threads/launch.js";
 import { currentThread } from "../threads/thread.js";
+import { waitAsync, watch } from "../waiting/async-wait.js";
+import { block } from "../waiting/blocking.js";
+import { PENDING, type Wait } from "../waiting/wait.js";
 import { withRoom } from "./background.js";
 import type { Launched, RemoteLauncher, WorkerPlan } from "./supervised.js";
 

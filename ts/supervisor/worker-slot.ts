@@ -1,12 +1,12 @@
 // The supervisor's side of one slot of a pool or an actor, which one worker after another fills.
 
 import * as L from "../../assembly/layout.js";
-import { waitAsync } from "../runtime/async-wait.js";
 import { i32, now, wasm } from "../runtime/instance.js";
 import { isDeathReported, jobsLostWith } from "../runtime/thread-fields.js";
-import { PENDING } from "../runtime/wait.js";
 import { type Outcome, outcomeOf } from "../threads/outcome.js";
 import type { Thread } from "../threads/thread.js";
+import { waitAsync } from "../waiting/async-wait.js";
+import { PENDING } from "../waiting/wait.js";
 import { withRoom } from "./background.js";
 import type { WorkerPlan } from "./supervised.js";
 import { launchWorker } from "./worker-launcher.js";

@@ -3,23 +3,28 @@
 
 import * as L from "../../assembly/layout.js";
 import { encode } from "../codec/encode.js";
+import { richWith } from "../group/attachments.js";
+import {
+  finishBeforeExit,
+  sendToSupervisor,
+  startMessageFor,
+  supervisorPort,
+} from "../group/supervisor-port.js";
 import { putInCell } from "../objects/cell.js";
 import { describe, start } from "../objects/create.js";
 import { type Binding, defaultSpecialBindings, Special } from "../places/special.js";
 import { newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { AdoptedWorker, WorkerLink, WorkerSettings } from "../platform/types.js";
-import { watch } from "../runtime/async-wait.js";
 import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { Claim, type NameOption } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, myId, reserveThread, wasm } from "../runtime/instance.js";
-import { PENDING } from "../runtime/wait.js";
-import { richWith } from "./attachments.js";
+import { watch } from "../waiting/async-wait.js";
+import { PENDING } from "../waiting/wait.js";
+import type { RoleName } from "./roles.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "./source.js";
-import { finishBeforeExit, sendToSupervisor, startMessageFor, supervisorPort } from "./supervisor-port.js";
 import { Thread } from "./thread.js";
-import type { RoleName } from "./upper-layers.js";
 import { checkWorkerOptions, type WorkerOptions } from "./worker-options.js";
 
 export interface ThreadOptions extends NameOption, WorkerOptions {

@@ -4,12 +4,12 @@
 import * as L from "../../assembly/layout.js";
 import { copyOf } from "../codec/decode.js";
 import { encode, type Mode } from "../codec/encode.js";
+import { attachmentIn, copyRich, fetchLater, RICH } from "../group/attachments.js";
+import { flushOutput } from "../group/output.js";
 import { cellVersion, putInCell, readCell } from "../objects/cell.js";
 import { AbnormalExitError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
-import { attachmentIn, copyRich, fetchLater, RICH } from "./attachments.js";
-import { flushOutput } from "./output.js";
 import { explained } from "./source.js";
 
 /** `why` completes a sentence about the thread, and is absent if it returned. */

@@ -1,6 +1,10 @@
 // A new thread, from its start message to its end.
 
 import * as L from "../../assembly/layout.js";
+import { joinGroup } from "../group/group.js";
+import { setUpOutput } from "../group/output.js";
+import { setSupervisorPort } from "../group/supervisor-port.js";
+import { upperLayers } from "../group/upper-layers.js";
 import { putInCell } from "../objects/cell.js";
 import { build, newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
@@ -11,14 +15,11 @@ import { withReserve } from "../runtime/heap.js";
 import { connect, enter, isConnected, myId, wasm } from "../runtime/instance.js";
 import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { exitWatchedThread } from "./exit.js";
-import { joinGroup } from "./group.js";
 import type { Task } from "./launch.js";
 import { type Outcome, readLater, settle } from "./outcome.js";
-import { setUpOutput } from "./output.js";
+import { roles } from "./roles.js";
 import { exposed, load } from "./source.js";
-import { setSupervisorPort } from "./supervisor-port.js";
 import { currentThread, type Thread } from "./thread.js";
-import { upperLayers } from "./upper-layers.js";
 
 /** @internal The thread's source has loaded, so a failure from now on is not a failure to start. */
 export function markStarted(): void {
@@ -43,7 +44,7 @@ async function runTask(cell: number): Promise<unknown> {
   putInCell(cell, 0, 1);
   await platform.runPreloads?.();
   for (const [variable, value] of [...bindings].reverse()) variable.$bind(value);
-  if (role) return upperLayers.roles[role](spec, ...(args as never[]));
+  if (role) return roles[role](spec, ...(args as never[]));
   const body = await load(spec);
   markStarted();
   return body(...args);

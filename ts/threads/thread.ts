@@ -3,12 +3,12 @@
 import * as L from "../../assembly/layout.js";
 import { start } from "../objects/create.js";
 import { threadInSlot } from "../objects/lookup.js";
-import { beginAsync, waitAsync } from "../runtime/async-wait.js";
-import { beginSync, block } from "../runtime/blocking.js";
 import { DeadlockError, UnsupportedError } from "../runtime/errors.js";
 import { defineHandle, Named, Type } from "../runtime/handle.js";
 import { myId, read, wasm } from "../runtime/instance.js";
 import { threadHas, threadIdOf } from "../runtime/thread-fields.js";
+import { beginAsync, waitAsync } from "../waiting/async-wait.js";
+import { beginSync, block } from "../waiting/blocking.js";
 import {
   type AsyncWaitOptions,
   PENDING,
@@ -16,7 +16,7 @@ import {
   timeoutOf,
   type Wait,
   type WaitOptions,
-} from "../runtime/wait.js";
+} from "../waiting/wait.js";
 import { abnormalExit, type Outcome, resultLater, resultOf, settle } from "./outcome.js";
 
 export class Thread<Result = unknown> extends Named {

@@ -2,7 +2,7 @@
 // for ever. So the library's work in one turn of the event loop has a time budget, and then yields until the next.
 
 import { platform } from "../platform/index.js";
-import { now } from "./instance.js";
+import { now } from "../runtime/instance.js";
 
 const SLICE_MS = 0.5;
 

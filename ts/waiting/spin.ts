@@ -6,7 +6,7 @@
 // Times are in milliseconds.
 
 import { platform } from "../platform/index.js";
-import { now, wasm } from "./instance.js";
+import { now, wasm } from "../runtime/instance.js";
 
 /** Long enough for an answer from a thread that is spinning too, which is how both get out of sleeping. */
 const BRIEF = 0.004;

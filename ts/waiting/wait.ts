@@ -2,10 +2,10 @@
 // that says to wait, it describes the wait as a `Wait`, and hands it to `block` or to `waitAsync`.
 
 import * as L from "../../assembly/layout.js";
-import { checkOptions, checkTime, refuse } from "./check.js";
-import { InterruptedError, TimeoutError } from "./errors.js";
-import { i32, interrupt, resign, wasm } from "./instance.js";
-import { ownThread, threadHas } from "./thread-fields.js";
+import { checkOptions, checkTime, refuse } from "../runtime/check.js";
+import { InterruptedError, TimeoutError } from "../runtime/errors.js";
+import { i32, interrupt, resign, wasm } from "../runtime/instance.js";
+import { ownThread, threadHas } from "../runtime/thread-fields.js";
 
 export interface WaitOptions {
   /** In milliseconds. The default is for ever; 0 is one try. */

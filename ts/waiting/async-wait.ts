@@ -7,8 +7,8 @@
 import * as L from "../../assembly/layout.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
 import { platform } from "../platform/index.js";
+import { i32, interrupt, myId, now, wasm } from "../runtime/instance.js";
 import { offAbort, onAbort } from "./abort.js";
-import { i32, interrupt, myId, now, wasm } from "./instance.js";
 import { blockBriefly, isNotified, onNextNotification, takeNotifications } from "./notification.js";
 import { beginSpin, spin, spinSucceeded } from "./spin.js";
 import { overdue } from "./time-slice.js";

@@ -20,13 +20,13 @@ import {
   streamOf,
   writeNow,
 } from "../platform/node-output.js";
-import { watch } from "../runtime/async-wait.js";
 import { HeapFullError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { capacity, myId } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
-import { PENDING } from "../runtime/wait.js";
+import { watch } from "../waiting/async-wait.js";
+import { PENDING } from "../waiting/wait.js";
 import { group, isRoot, Word } from "./group.js";
 
 type Forwarded = [fd: number, chunk: Chunk["chunk"], encoding: BufferEncoding];

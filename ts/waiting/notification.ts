@@ -5,7 +5,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { clearTimeout, isWebKit, setTimeout } from "../platform/host.js";
-import { canBlock, i32, now, record } from "./instance.js";
+import { canBlock, i32, now, record } from "../runtime/instance.js";
 import { hasOneCore } from "./spin.js";
 import { overdue } from "./time-slice.js";
 

@@ -16,7 +16,7 @@ import { isNodeItself, newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { AbnormalExitError } from "../runtime/errors.js";
 import { i32, myId, read } from "../runtime/instance.js";
-import { beginSpin, spin, spinSucceeded } from "../runtime/spin.js";
+import { beginSpin, spin, spinSucceeded } from "../waiting/spin.js";
 
 /** How the values travel. */
 enum Route {

@@ -1,7 +1,7 @@
 // Each thread leaves two texts in its record, from which `dumpThreads` tells what it waits for without its help.
 
 import * as L from "../../assembly/layout.js";
-import { data, i32, read, record, recordOf } from "./instance.js";
+import { data, i32, read, record, recordOf } from "../runtime/instance.js";
 
 export const BLOCKING_STATUS = 0;
 export const AWAITING_STATUS = 1;

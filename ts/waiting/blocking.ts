@@ -3,9 +3,9 @@
 
 import * as L from "../../assembly/layout.js";
 import { platform } from "../platform/index.js";
-import { checkFunction, checkTime } from "./check.js";
-import { UnsupportedError } from "./errors.js";
-import { canBlock, i32, interrupt, now, wasm } from "./instance.js";
+import { checkFunction, checkTime } from "../runtime/check.js";
+import { UnsupportedError } from "../runtime/errors.js";
+import { canBlock, i32, interrupt, now, wasm } from "../runtime/instance.js";
 import { beginSpin, spin, spinSucceeded } from "./spin.js";
 import {
   type Attempt,
