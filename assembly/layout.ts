@@ -203,6 +203,8 @@ export const THREAD_INTERRUPT = 40;
 export const THREAD_LOST_JOBS = 44;
 /** 1 if a caller learns of the thread's death through its job. */
 export const THREAD_DEATH_REPORTED = 48;
+/** 1 while a kill must wait for the thread to finish a hand-off; see ts/group/hand-off.ts. */
+export const THREAD_HANDING_OFF = 52;
 /** Started by the library, which can therefore destroy it. */
 export const SPAWNED = 1;
 export const KEEPS_ALIVE = 2;

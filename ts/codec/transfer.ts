@@ -8,12 +8,27 @@ const MOST_BYTES = 2 ** 19;
 /** A transfer needs no room in the heap, so its stand-in must not take much. */
 const MOST_OF_HEAP = 1 / 256;
 
+let clonesTransfer: boolean | undefined;
+
+function tryToTransfer(): boolean {
+  const probe = new ArrayBuffer(1);
+  try {
+    return structuredClone(probe, { transfer: [probe] }).byteLength === 1 && probe.byteLength === 0;
+  } catch {
+    return false;
+  }
+}
+
+/** Worklets and jsdom have no `structuredClone`, and the stand-ins that users install seldom transfer. */
+export function canDetach(): boolean {
+  clonesTransfer ??= tryToTransfer();
+  return clonesTransfer;
+}
+
 export function isCheaperToCopy(transfer: readonly unknown[]): transfer is readonly ArrayBuffer[] {
   let bytes = 0;
   for (const each of transfer) bytes += each instanceof ArrayBuffer ? each.byteLength : Infinity;
-  return (
-    bytes > 0 && bytes <= Math.min(MOST_BYTES, capacity * MOST_OF_HEAP) && "structuredClone" in globalThis
-  );
+  return bytes > 0 && bytes <= Math.min(MOST_BYTES, capacity * MOST_OF_HEAP) && canDetach();
 }
 
 /** Throws for a list that postMessage would refuse. */

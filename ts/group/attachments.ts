@@ -16,7 +16,7 @@ import { f64, i32, now, read, unique, wasm } from "../runtime/instance.js";
 import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { untilStalled } from "../waiting/blocking.js";
 import { ensureGroup, group } from "./group.js";
-import { HandOff, isWorthHandingOff, receiveValues } from "./hand-off.js";
+import { HandOff, receiveValues } from "./hand-off.js";
 import { sendToSupervisor, supervisorPort } from "./supervisor-port.js";
 
 /** @internal The supervisor's answer to a fetch. */
@@ -27,13 +27,6 @@ const UNREACHABLE = -1;
 
 class Attachment extends Handle {}
 
-function newAttachment(): Attachment {
-  supervisorPort();
-  const attachment = new Attachment(newObject(L.ATTACHMENT, undefined, ensureGroup().root));
-  f64[(attachment.$at + L.WORD) >> 3] = unique();
-  return attachment;
-}
-
 /** What tells the attachment at that address from earlier ones there. */
 function idOf(at: number): number {
   return f64[(at + L.WORD) >> 3];
@@ -43,20 +36,19 @@ function store(at: number, values: unknown[], transfer: readonly unknown[]): voi
   sendToSupervisor({ type: "store", id: idOf(at), at, values, transfer: [...transfer] }, transfer);
 }
 
-function shipmentOf(handle: Attachment, post: () => void): Shipment {
-  const postOrExplain = (): void => {
+function ship(values: unknown[], transfer: readonly unknown[], handOff?: HandOff): Shipment {
+  supervisorPort();
+  const attachment = new Attachment(newObject(L.ATTACHMENT, undefined, ensureGroup().root));
+  f64[(attachment.$at + L.WORD) >> 3] = unique();
+  const post = (): void => {
     try {
-      post();
+      if (handOff) handOff.begin(attachment, values, transfer);
+      else store(attachment.$at, values, transfer);
     } catch (cause) {
       throw new TypeError(`Cannot send that value: ${(cause as Error)?.message}`, { cause });
     }
   };
-  return { handle, post: postOrExplain };
-}
-
-function ship(values: unknown[], transfer: readonly unknown[]): Shipment {
-  const attachment = newAttachment();
-  return shipmentOf(attachment, () => store(attachment.$at, values, transfer));
+  return { handle: attachment, post };
 }
 
 /** The mode of encoding that accepts all that postMessage does, by making attachments. */
@@ -75,24 +67,11 @@ export function richWith(transfer: readonly unknown[] | undefined): Mode {
  * That allows a hand-off; see hand-off.ts.
  */
 export function sendRich<T>(value: unknown, mode: Mode, send: (token: number) => T): T {
-  let complete: (() => void) | undefined;
-  const shipOrHold = (values: unknown[], transfer: readonly unknown[]): Shipment => {
-    if (!isWorthHandingOff(transfer)) return ship(values, transfer);
-    const attachment = newAttachment();
-    const at = attachment.$at;
-    return shipmentOf(attachment, () => {
-      const handOff = new HandOff(at, values, transfer);
-      attachment.$pin();
-      complete = () => {
-        handOff.complete((values, transfer) => store(at, values, transfer));
-        attachment.$unpin();
-      };
-    });
-  };
+  const handOff = new HandOff(store);
   try {
-    return send(tokenOf(value, { ...mode, ship: shipOrHold }));
+    return send(tokenOf(value, { ...mode, ship: (values, transfer) => ship(values, transfer, handOff) }));
   } finally {
-    complete?.();
+    handOff.complete();
   }
 }
 

@@ -9,13 +9,20 @@
 // - ROUTE is written by the sender, after it has posted the values. It waits for nothing but its own short time-out.
 //
 // So a receiver is never held up by the sender's later work, and no values are ever left waiting in a direct port.
+//
+// Meanwhile the sender has the only copy of a message that counts as sent, so a kill waits for it. The sender sets
+// THREAD_HANDING_OFF and then reads DOOMED, and whoever terminates workers reads the two in the opposite order. So either
+// the sender sees the kill coming and does without a hand-off, or the kill sees the hand-off.
 
 import * as L from "../../assembly/layout.js";
+import { canDetach } from "../codec/transfer.js";
 import { isAlive } from "../objects/lookup.js";
 import { isNodeItself, newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { AbnormalExitError } from "../runtime/errors.js";
-import { i32, myId, read } from "../runtime/instance.js";
+import type { Handle } from "../runtime/handle.js";
+import { i32, myId, read, wasm } from "../runtime/instance.js";
+import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { beginSpin, spin, spinSucceeded } from "../waiting/spin.js";
 
 /** How the values travel. */
@@ -65,32 +72,53 @@ function awaitWord(at: number, ms: number): number {
   return read(at);
 }
 
-/** @internal Whether to try a hand-off for that transfer list. Only buffers can be moved twice at no cost. */
-export function isWorthHandingOff(transfer: readonly unknown[]): boolean {
-  if (!isNodeItself || !transfer.length || !("structuredClone" in globalThis)) return false;
-  return transfer.every((each) => each instanceof ArrayBuffer) && ++skipped > backOff;
+function setHandingOff(value: 0 | 1): void {
+  const thread = ownThread();
+  Atomics.store(i32, (thread + L.THREAD_HANDING_OFF) >> 2, value);
+  if (!value && threadHas(thread, L.DOOMED)) wasm.wake_all(thread + L.WAITERS);
 }
 
-/** @internal The values that a sender holds, from before it sends their message until `complete`. */
-export class HandOff {
-  private readonly values: unknown[];
-  private readonly transfer: unknown[];
+/** Only buffers can be moved twice at no cost. */
+function isWorthTrying(transfer: readonly unknown[]): boolean {
+  if (!isNodeItself || !transfer.length) return false;
+  return transfer.every((each) => each instanceof ArrayBuffer) && canDetach() && ++skipped > backOff;
+}
 
-  /** Takes the buffers from their owner, and throws for what postMessage would refuse. `at` is the attachment. */
-  constructor(
-    private readonly at: number,
-    values: unknown[],
-    transfer: readonly unknown[],
-  ) {
-    [this.values, this.transfer] = structuredClone([values, [...transfer]], {
-      transfer: transfer as Transferable[],
-    });
-    Atomics.store(i32, (at + L.ATTACHMENT_SENDER) >> 2, myId);
+/** @internal Gives the supervisor the values of the attachment at that address. */
+export type Store = (at: number, values: unknown[], transfer: readonly unknown[]) => void;
+
+/** @internal A sender's side of one attachment: `begin` comes just before its message is sent, and `complete` after. */
+export class HandOff {
+  private held: { attachment: Handle; at: number; values: unknown[]; transfer: unknown[] } | undefined =
+    undefined;
+
+  constructor(private readonly store: Store) {}
+
+  /** Takes the buffers from their owner, to hold or to store. Throws for what postMessage would refuse. */
+  begin(attachment: Handle, values: unknown[], transfer: readonly unknown[]): void {
+    const at = attachment.$at;
+    if (isWorthTrying(transfer)) {
+      const clone = structuredClone(
+        { values, transfer: [...transfer] },
+        { transfer: transfer as Transferable[] },
+      );
+      setHandingOff(1);
+      if (!threadHas(ownThread(), L.DOOMED)) {
+        Atomics.store(i32, (at + L.ATTACHMENT_SENDER) >> 2, myId);
+        attachment.$pin();
+        this.held = { attachment, at, ...clone };
+        return;
+      }
+      setHandingOff(0);
+      ({ values, transfer } = clone);
+    }
+    this.store(at, values, transfer);
   }
 
-  /** Posts the values to the receiver if one comes at once, and otherwise gives them to `store`. Never throws. */
-  complete(store: (values: unknown[], transfer: unknown[]) => void): void {
-    const { at, values, transfer } = this;
+  /** Posts the values that it holds to the receiver if one comes at once, and otherwise stores them. Never throws. */
+  complete(): void {
+    if (!this.held) return;
+    const { attachment, at, values, transfer } = this.held;
     let route = Route.Supervisor;
     try {
       // A receiver that has no port from this thread gives its id negated.
@@ -104,13 +132,15 @@ export class HandOff {
       } else if (receiver) {
         const { port1, port2 } = newMessageChannel();
         remember(outgoing, Math.abs(receiver), port1);
-        store([...values, port2], [...transfer, port2]);
+        this.store(at, [...values, port2], [...transfer, port2]);
         route = Route.SupervisorWithPort;
-      } else store(values, transfer);
+      } else this.store(at, values, transfer);
     } catch {
       // The message has been sent, so only its receiver can be told. The supervisor does that when the values fail to come.
     }
     announce(at + L.ATTACHMENT_ROUTE, route);
+    setHandingOff(0);
+    attachment.$unpin();
   }
 }
 
@@ -122,11 +152,12 @@ export function receiveValues(at: number, fetch: () => unknown[]): unknown[] {
   announce(at + L.ATTACHMENT_RECEIVER, port ? myId : -myId);
   while (!awaitWord(at + L.ATTACHMENT_ROUTE, SENDER_CHECK_MS) && isAlive(sender));
   const route: Route = read(at + L.ATTACHMENT_ROUTE);
-  if (route === Route.Undecided)
-    throw new AbnormalExitError(
-      "A transfer was lost: its sender was killed while it handed the buffers over",
-    );
-  if (route === Route.Direct) return platform.receiveNow?.(port as MessagePort) as unknown[];
+  if (route === Route.Direct || route === Route.Undecided) {
+    // A sender that has died, as of running out of memory, may yet have posted the values first.
+    const posted = port && platform.receiveNow?.(port);
+    if (posted) return posted as unknown[];
+    throw new AbnormalExitError("A transfer was lost: its sender died while it handed the buffers over");
+  }
   const values = fetch();
   if (route === Route.SupervisorWithPort) remember(incoming, sender, values.pop() as MessagePort);
   return values;

@@ -8,6 +8,7 @@
 import * as L from "../../assembly/layout.js";
 import { clearTimeout, isNodeItself, setTimeout } from "../platform/host.js";
 import { wasm } from "../runtime/instance.js";
+import { isDueToTerminate } from "../runtime/thread-fields.js";
 import type { Thread } from "../threads/thread.js";
 import { watch } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
@@ -56,7 +57,7 @@ export async function monitor(thread: Thread, worker: Watched): Promise<void> {
   });
 
   await watch(thread, list, () => {
-    if (thread.$is(L.DOOMED) && !terminated) {
+    if (!terminated && isDueToTerminate(thread.$at)) {
       terminated = true;
       worker.terminate();
     }

@@ -20,6 +20,7 @@ import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runti
 import { Claim, type NameOption } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, myId, reserveThread, wasm } from "../runtime/instance.js";
+import { isDueToTerminate } from "../runtime/thread-fields.js";
 import { watch } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
 import type { RoleName } from "./roles.js";
@@ -71,7 +72,7 @@ async function watchOwnWorker(thread: Thread, worker: WorkerLink): Promise<void>
     sendToSupervisor({ type: "exited", id });
   });
   await watch(thread, list, () => {
-    if (thread.$is(L.DOOMED) && !terminated) {
+    if (!terminated && isDueToTerminate(thread.$at)) {
       terminated = true;
       worker.terminate();
     }

@@ -43,34 +43,59 @@ test("a job that no worker takes at once gets its buffer while its caller blocks
   expect(await evaluate(program)).toEqual([1, 2, 3, 4, 5]);
 });
 
-test.each(["run", "runSync"])(
-  "%s learns of a worker that is killed while it hands a result over",
-  async (form) => {
-    const program = async ({ makePool, runtime }, form, helpers) => {
-      const body = ({ rt, helpers }) => {
-        if (helpers) require(helpers).dieAtPost(rt);
-        return rt.move(new ArrayBuffer(2 ** 20));
-      };
-      const pool = makePool(body, { workerCount: 1 });
-      const error = await (async () => pool[form]({ rt: runtime, helpers }))().catch((error) => error);
-      return [error.name, (await pool.run({ rt: runtime })).byteLength];
+const OUTCOMES = [
+  ["is destroyed", 2 ** 20],
+  ["exits after it posts", 2 ** 20],
+  ["exits before it posts", "AbnormalExitError"],
+];
+
+test.each(OUTCOMES)("a result whose worker %s in its hand-off gives %s", async (mishap, outcome) => {
+  const program = async ({ makePool, runtime }, helpers, mishap) => {
+    const body = ({ rt, helpers, mishap }) => {
+      if (mishap) require(helpers).atNextPost(mishap, rt);
+      return rt.move(new ArrayBuffer(2 ** 20));
     };
-    expect(await evaluate(program, { args: [form, HELPERS] })).toEqual(["AbnormalExitError", 2 ** 20]);
+    const setup = { module: helpers, export: "watchRoutes" };
+    const pool = makePool(body, { workerCount: 1, setup, onError() {} });
+    await pool.run({ rt: runtime });
+    const result = await pool.run({ rt: runtime, helpers, mishap }).catch((error) => error);
+    await pool.destroy();
+    return result.byteLength ?? result.name;
+  };
+  expect(await evaluate(program, { args: [HELPERS, mishap] })).toBe(outcome);
+});
+
+test.each(OUTCOMES)("a job whose sender %s in its hand-off gives %s", async (mishap, outcome) => {
+  const program = async ({ makeChannel, makePool, makeThread, runtime }, helpers, mishap) => {
+    const outcomes = makeChannel();
+    const body = ({ outcomes, buffer }) => outcomes?.trySend(buffer.byteLength);
+    const pool = makePool(body, { workerCount: 1, onError: (error) => outcomes.trySend(error.name) });
+    const push = (rt, pool, outcomes, helpers, mishap) => {
+      const [first, second] = [new ArrayBuffer(2 ** 20), new ArrayBuffer(2 ** 20)];
+      require(helpers).watchRoutes();
+      pool.runSync({ buffer: first }, { transfer: [first] });
+      require(helpers).atNextPost(mishap, rt);
+      pool.push({ outcomes, buffer: second }, { transfer: [second] });
+      for (;;);
+    };
+    const sender = makeThread(push, {
+      args: [runtime, pool, outcomes, helpers, mishap],
+      trapConditions: true,
+    });
+    await sender.join().catch(() => {});
+    return outcomes.recv();
+  };
+  expect(await evaluate(program, { args: [HELPERS, mishap] })).toBe(outcome);
+});
+
+test.each([2 ** 10, 2 ** 20])(
+  "%i bytes are transferred though structuredClone is a stand-in",
+  async (length) => {
+    const program = async ({ makePool }, length) => {
+      globalThis.structuredClone = (value) => JSON.parse(JSON.stringify(value));
+      const buffer = new ArrayBuffer(length);
+      return [await makePool((job) => job.byteLength).run(buffer, { transfer: [buffer] }), buffer.byteLength];
+    };
+    expect(await evaluate(program, { args: [length] })).toEqual([length, 0]);
   },
 );
-
-test("a worker reports a job whose sender is killed while it hands the buffer over, and goes on", async () => {
-  const program = async ({ makeChannel, makePool, makeThread, runtime }, helpers) => {
-    const errors = makeChannel();
-    const onError = (error) => errors.trySend(error.name);
-    const pool = makePool((job) => job.byteLength, { workerCount: 1, onError });
-    const push = (rt, pool, helpers) => {
-      const buffer = new ArrayBuffer(2 ** 20);
-      require(helpers).dieAtPost(rt);
-      pool.push(buffer, { transfer: [buffer] });
-    };
-    makeThread(push, { args: [runtime, pool, helpers] });
-    return [await errors.recv(), await pool.run(new ArrayBuffer(8))];
-  };
-  expect(await evaluate(program, { args: [HELPERS] })).toEqual(["AbnormalExitError", 8]);
-});

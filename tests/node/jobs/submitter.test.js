@@ -140,6 +140,11 @@ test.each([
   ["posted", 2 ** 20, () => [new MessageChannel().port1], () => [MessagePort.prototype, "postMessage"]],
 ])("a job whose buffer is being %s when the queue fills is accepted", (_how, bytes, ports, moverOf) =>
   withPool({ maxQueue: 1 }, async (pool) => {
+    // A thread's first transfer also tries structuredClone out, which must not meet the spy below.
+    await pool.run(
+      task(() => {}),
+      { transfer: [new ArrayBuffer(1)] },
+    );
     const { job, begun, release } = holder();
     pool.push(job);
     await begun();
