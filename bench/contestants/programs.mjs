@@ -1,12 +1,14 @@
 // The programs of bench/scenarios/programs.mjs. Both work on the files of installed packages, and each pool has
 // a worker for each core.
 
+import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { Worker } from "node:worker_threads";
+import { LRUCache } from "lru-cache";
 import { compileMarkdownServer } from "../../tests/support/markdown-server.js";
 import { transform } from "./source-files.mjs";
 
@@ -56,16 +58,27 @@ export async function build(who) {
   };
 }
 
+/** The example's service, with its cache in the main thread. @param {(markdown: string) => unknown} toHtml */
+function cached(toHtml) {
+  const pages = new LRUCache({
+    maxSize: 64 * 2 ** 20,
+    sizeCalculation: (html) => html.length,
+    fetchMethod: async (_key, _stale, { context }) => toHtml(context),
+  });
+  const keyOf = (markdown) => createHash("sha256").update(markdown).digest("base64");
+  return { render: (markdown) => pages.fetch(keyOf(markdown), { context: markdown }) };
+}
+
 /** An operation is one request, which renders a README. @param {Who} who @param {number} connections */
 export async function serve(who, connections) {
   const folder = compileMarkdownServer("markdown-server-bench");
   const urlOf = (name) => pathToFileURL(join(folder, name));
   const service = await {
-    // The example as it is, so it alone pays for hashing, storing and a time-out.
+    // The example as it is, so it alone pays for a time-out. With one, piscina would give a worker one job at a time.
     lockword: async () =>
       (await import(urlOf("service.js"))).startService({ maxQueue: connections, runTimeout: 30_000 }),
-    piscina: async () => ({ render: await piscina(urlOf("markdown.js"), "toHtml") }),
-    "one thread": async () => ({ render: (await import(urlOf("markdown.js"))).toHtml }),
+    piscina: async () => cached(await piscina(urlOf("markdown.js"), "toHtml")),
+    "one thread": async () => cached((await import(urlOf("markdown.js"))).toHtml),
   }[who]();
   const server = (await import(urlOf("http.js"))).serverFor(service);
   // This process is suspended while others run, so idle connections would expire just as the next run began.
