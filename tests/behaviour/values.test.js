@@ -358,6 +358,6 @@ describe.each([16, 2 ** 20])("a transfer of %i bytes", (length) => {
 
 test("long Latin-1 text keeps every character, even where it starts like a byte order mark", () => {
   const starts = [...range(256).map((code) => String.fromCharCode(code)), "ï»¿", "ÿþ", "þÿ"];
-  const texts = starts.map((start) => start.padEnd(300, "x"));
+  const texts = starts.flatMap((start) => [300, 5000, 5001, 5002].map((length) => start.padEnd(length, "x")));
   expect(texts.filter((text) => sent(text) !== text)).toEqual([]);
 });

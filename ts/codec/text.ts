@@ -10,6 +10,8 @@ type RawBuffer = Record<"latin1Slice" | "ucs2Slice", (start: number, end: number
 const WIDE = /[^\0-\xff]/;
 /** In browsers, shorter text is not worth a call to TextEncoder or TextDecoder. */
 const NATIVE_LENGTH = 128;
+/** From this length, Chromium goes to base64 and back in half the time that its TextEncoder takes. */
+const BASE64_LENGTH = 4096;
 /** In browsers, the most bytes that are kept for staging between one string and the next. */
 const STAGING_BYTES = 2 ** 20;
 /** Few enough to be the arguments of one call. */
@@ -59,6 +61,19 @@ function writeAscii(text: string, at: number): boolean {
   return true;
 }
 
+/** For Latin-1 text. False, with nothing written, in a worklet or an older browser. */
+function writeThroughBase64(text: string, at: number): boolean {
+  const bytes: Uint8Array & { setFromBase64?(base64: string): unknown } = u8.subarray(at, at + text.length);
+  if (!globalThis.btoa || !bytes.setFromBase64) return false;
+  bytes.setFromBase64(btoa(text));
+  return true;
+}
+
+function writeLatin1Natively(text: string, at: number): boolean {
+  if (text.length < NATIVE_LENGTH) return false;
+  return (text.length >= BASE64_LENGTH && writeThroughBase64(text, at)) || writeAscii(text, at);
+}
+
 function writeCodes(text: string, length: number, heap: Uint8Array | Uint16Array, start: number): void {
   for (let i = 0; i < length; i++) heap[start + i] = codeAt(text, i);
 }
@@ -70,7 +85,7 @@ export function writeText(text: string, at: number, wide: boolean): void {
     if (wide) heapAsBuffer().ucs2Write(text, at, 2 * length);
     else heapAsBuffer().latin1Write(text, at, length);
   } else if (wide) writeCodes(text, length, heapAsUnits(), at >> 1);
-  else if (length < NATIVE_LENGTH || !writeAscii(text, at)) writeCodes(text, length, u8, at);
+  else if (!writeLatin1Natively(text, at)) writeCodes(text, length, u8, at);
 }
 
 /** Undefined for what TextDecoder would change: lone surrogates, and the controls from U+0080 to U+009F. */
