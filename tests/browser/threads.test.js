@@ -18,6 +18,22 @@ inEachBrowser((visit, browser) => {
       expect(results).toEqual(["thread", "pool", "actor"]);
     });
 
+    test("that is destroyed just after it gave a SharedArrayBuffer leaves no wait pending", async () => {
+      const outcome = await visit(async (lw) => {
+        const pool = lw.makePool(() => new SharedArrayBuffer(8), { workerCount: 1 });
+        await pool.ready();
+        const result = pool.run();
+        // The page must not read its messages before the kill.
+        while (!pool.stats.completed);
+        pool.destroy();
+        return result.then(
+          (buffer) => buffer.byteLength,
+          (error) => error.name,
+        );
+      });
+      expect(browser === "firefox" ? [8, "UnsupportedError"] : [8]).toContain(outcome);
+    });
+
     test("wakes for a message that comes just as its event loop goes to sleep", async () => {
       const rounds = await visit((lw) => {
         const shared = { requests: lw.makeChannel(), replies: lw.makeChannel(), listens: lw.makeFixnum() };
