@@ -3,7 +3,7 @@
 
 import { type Fetched, isAttachmentAlive } from "../group/attachments.js";
 import type { Request } from "../group/requests.js";
-import { setTimeout } from "../platform/host.js";
+import { isNodeItself, newMessageChannel, setTimeout } from "../platform/host.js";
 import { withReserve } from "../runtime/heap.js";
 
 type Stored = Extract<Request, { type: "store" }>;
@@ -41,6 +41,21 @@ async function release(item: unknown): Promise<void> {
   } catch {}
 }
 
+/**
+ * Node closes a stored port when its other end closes, and would then refuse the whole reply. So such a port is
+ * replaced by one that closes as soon as it arrives, as the original would have after a direct postMessage.
+ */
+function movable(item: unknown): unknown {
+  if (!isNodeItself || !(item instanceof MessagePort)) return item;
+  try {
+    return structuredClone(item, { transfer: [item] });
+  } catch {
+    const { port1, port2 } = newMessageChannel();
+    port1.close();
+    return port2;
+  }
+}
+
 function sweep(): void {
   for (const { id, at, transfer } of stored.values()) {
     if (withReserve(() => isAttachmentAlive(at, id))) continue;
@@ -75,7 +90,8 @@ export function deliver(port: MessagePort, fetch: Fetch): void {
     return;
   }
   if (fetch.last) stored.delete(fetch.id);
-  reply(port, fetch, { values: entry.values }, fetch.last ? entry.transfer : []);
+  const moved = new Map(fetch.last ? entry.transfer.map((item) => [item, movable(item)]) : []);
+  reply(port, fetch, { values: entry.values.map((value) => moved.get(value) ?? value) }, [...moved.values()]);
 }
 
 export function store(entry: Stored): void {

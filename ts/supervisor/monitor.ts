@@ -57,13 +57,15 @@ export async function monitor(thread: Thread, worker: Watched): Promise<void> {
   });
 
   await watch(thread, list, () => {
+    // This is read first, or a thread that halted between the two reads would be left without being terminated.
+    const isOver = thread.$is(L.HALTED | L.ENDED);
     if (!terminated && isDueToTerminate(thread.$at)) {
       terminated = true;
       worker.terminate();
     }
     // The exit brings the cause of a death, so it is waited for unless that is known.
     const awaitsCause = worker.exitIsPrompt && !terminated && !causeIsOverdue;
-    return exit || (stopped && !awaitsCause) || thread.$is(L.HALTED | L.ENDED) ? undefined : PENDING;
+    return exit || (stopped && !awaitsCause) || isOver ? undefined : PENDING;
   });
   const reapedItself = thread.$is(L.ENDED);
   if (!reapedItself) thread.$died(exit?.cause);

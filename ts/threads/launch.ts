@@ -72,11 +72,13 @@ async function watchOwnWorker(thread: Thread, worker: WorkerLink): Promise<void>
     sendToSupervisor({ type: "exited", id });
   });
   await watch(thread, list, () => {
+    // This is read first, or a thread that halted and was reaped meanwhile would be left without being terminated.
+    const { alive } = thread;
     if (!terminated && isDueToTerminate(thread.$at)) {
       terminated = true;
       worker.terminate();
     }
-    return exited || !thread.alive ? undefined : PENDING;
+    return exited || !alive ? undefined : PENDING;
   });
   thread.dispose();
 }

@@ -99,3 +99,26 @@ test.each([2 ** 10, 2 ** 20])(
     expect(await evaluate(program, { args: [length] })).toEqual([length, 0]);
   },
 );
+
+test("a first result arrives though its worker has exited before the caller fetches it", async () => {
+  const program = async ({ makeChannel, makePool, runtime }, helpers) => {
+    const workers = makeChannel();
+    const body = ({ rt, workers }) => {
+      workers.trySend(rt.currentThread());
+      return rt.move(new ArrayBuffer(2 ** 20));
+    };
+    const setup = { module: helpers, export: "watchRoutes" };
+    const pool = makePool(body, { workerCount: 1, maxJobsPerWorker: 1, setup });
+    const { postMessage } = MessagePort.prototype;
+    MessagePort.prototype.postMessage = function (message, transfer) {
+      if (message.type === "fetch") {
+        workers.recvSync().joinSync();
+        // The replacement starts only after the supervisor has seen the exit.
+        pool.readySync();
+      }
+      postMessage.call(this, message, transfer);
+    };
+    return pool.runSync({ rt: runtime, workers }).byteLength;
+  };
+  expect(await evaluate(program, { args: [HELPERS] })).toBe(2 ** 20);
+});
