@@ -7,8 +7,8 @@ import { NodeBuffer } from "./format.js";
 /** From this many bytes, memcpy makes up for the call out of JavaScript. */
 const LARGE = 8192;
 
-/** glibc maps each block of this size afresh, until it has seen a larger one freed. */
-const MAPPED_BYTES = 2 ** 17;
+/** From this size, the page faults of a new buffer take longer than the rest of a job. */
+const FAULTING_BYTES = 2 ** 15;
 /** Just under the largest block that glibc adapts to. */
 const ADAPTING_BYTES = 31 * 2 ** 20;
 
@@ -36,6 +36,6 @@ export function writeBytes(bytes: Uint8Array, at: number): void {
 /** A copy that covers the whole of a new ArrayBuffer. */
 export function readBytes(at: number, length: number): Uint8Array {
   if (!NodeBuffer || length < LARGE) return u8.slice(at, at + length);
-  if (length >= MAPPED_BYTES && !hasAdapted) adaptAllocator();
+  if (length >= FAULTING_BYTES && !hasAdapted) adaptAllocator();
   return new Uint8Array(NodeBuffer.allocUnsafeSlow(length).fill(u8.subarray(at, at + length)).buffer);
 }
