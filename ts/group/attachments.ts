@@ -15,6 +15,7 @@ import { Handle } from "../runtime/handle.js";
 import { f64, i32, now, read, unique, wasm } from "../runtime/instance.js";
 import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { untilStalled } from "../waiting/blocking.js";
+import { haltIfDoomed } from "../waiting/wait.js";
 import { ensureGroup, group } from "./group.js";
 import { HandOff, receiveValues } from "./hand-off.js";
 import { sendToSupervisor, supervisorPort } from "./supervisor-port.js";
@@ -126,7 +127,11 @@ function fetchNow(id: number, last: boolean): unknown[] | undefined {
   while (!Atomics.load(signal, 0)) Atomics.wait(signal, 0, 0, untilStalled(since));
   // An earlier fetch that was given up may have been answered since.
   for (;;) {
-    const reply = platform.receiveNow?.(supervisorPort()) as Fetched & { id: number };
+    const reply = platform.receiveNow?.(supervisorPort()) as (Fetched & { id: number }) | undefined;
+    if (!reply) {
+      haltIfDoomed();
+      return valuesOf({ problem: "this thread is being ended" });
+    }
     if (reply.id === id) return valuesOf(reply);
   }
 }

@@ -12,7 +12,7 @@
 //
 // Meanwhile the sender has the only copy of a message that counts as sent, so a kill waits for it. The sender sets
 // THREAD_HANDING_OFF and then reads DOOMED, and whoever terminates workers reads the two in the opposite order. So either
-// the sender sees the kill coming and does without a hand-off, or the kill sees the hand-off.
+// the sender sees the kill coming and halts before it has sent anything, or the kill sees the hand-off.
 
 import * as L from "../../assembly/layout.js";
 import { canDetach } from "../codec/transfer.js";
@@ -24,6 +24,7 @@ import type { Handle } from "../runtime/handle.js";
 import { i32, myId, read, wasm } from "../runtime/instance.js";
 import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { beginSpin, spin, spinSucceeded } from "../waiting/spin.js";
+import { haltIfDoomed } from "../waiting/wait.js";
 
 /** How the values travel. */
 enum Route {
@@ -97,22 +98,19 @@ export class HandOff {
   /** Takes the buffers from their owner, to hold or to store. Throws for what postMessage would refuse. */
   begin(attachment: Handle, values: unknown[], transfer: readonly unknown[]): void {
     const at = attachment.$at;
-    if (isWorthTrying(transfer)) {
-      const clone = structuredClone(
-        { values, transfer: [...transfer] },
-        { transfer: transfer as Transferable[] },
-      );
-      setHandingOff(1);
-      if (!threadHas(ownThread(), L.DOOMED)) {
-        Atomics.store(i32, (at + L.ATTACHMENT_SENDER) >> 2, myId);
-        attachment.$pin();
-        this.held = { attachment, at, ...clone };
-        return;
-      }
-      setHandingOff(0);
-      ({ values, transfer } = clone);
+    if (!isWorthTrying(transfer)) {
+      this.store(at, values, transfer);
+      return;
     }
-    this.store(at, values, transfer);
+    const clone = structuredClone(
+      { values, transfer: [...transfer] },
+      { transfer: transfer as Transferable[] },
+    );
+    setHandingOff(1);
+    haltIfDoomed();
+    Atomics.store(i32, (at + L.ATTACHMENT_SENDER) >> 2, myId);
+    attachment.$pin();
+    this.held = { attachment, at, ...clone };
   }
 
   /** Posts the values that it holds to the receiver if one comes at once, and otherwise stores them. Never throws. */
@@ -156,6 +154,7 @@ export function receiveValues(at: number, fetch: () => unknown[]): unknown[] {
     // A sender that has died, as of running out of memory, may yet have posted the values first.
     const posted = port && platform.receiveNow?.(port);
     if (posted) return posted as unknown[];
+    haltIfDoomed();
     throw new AbnormalExitError("A transfer was lost: its sender died while it handed the buffers over");
   }
   const values = fetch();

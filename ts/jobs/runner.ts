@@ -74,6 +74,8 @@ function errorToken(job: number, error: unknown): number {
 }
 
 export function fail(job: number, error: unknown): void {
+  // The error may only be an effect of a kill, which is what the caller should then be told of.
+  isInterrupted();
   finish(job, L.JOB_THREW, 0, errorToken(job, error));
 }
 

@@ -102,20 +102,27 @@ export function signalOf(options: AsyncWaitOptions | undefined): AbortSignal | u
 }
 
 /**
+ * @internal Never returns in a thread that is being killed. Node's own functions begin to fail in such a thread a moment
+ * before its code is stopped, so this comes before any report of their failure.
+ */
+export function haltIfDoomed(): void {
+  const thread = ownThread();
+  if (!threadHas(thread, L.DOOMED)) return;
+  const never = new Int32Array(new SharedArrayBuffer(4));
+  const core = wasm;
+  // Ending a worker breaks off the wait below, and a handler of errors may then run.
+  resign();
+  core.thread_flag(thread, L.HALTED);
+  for (;;) Atomics.wait(never, 0, 0);
+}
+
+/**
  * @internal Whether an interrupt is pending. `destroy()` sets the flag too: a doomed thread that notices it
  * stops here, which spares its reaper the wait for a browser to end it.
  */
 export function isInterrupted(): boolean {
   if (!Atomics.load(i32, interrupt)) return false;
-  const thread = ownThread();
-  if (threadHas(thread, L.DOOMED)) {
-    const never = new Int32Array(new SharedArrayBuffer(4));
-    const core = wasm;
-    // Ending a worker breaks off the wait below, and a handler of errors may then run.
-    resign();
-    core.thread_flag(thread, L.HALTED);
-    for (;;) Atomics.wait(never, 0, 0);
-  }
+  haltIfDoomed();
   return true;
 }
 

@@ -1,7 +1,8 @@
+import { Worker } from "node:worker_threads";
 import { makeGate } from "lockword";
 import { expect, test } from "vitest";
 import { withPool } from "../../support/pools.js";
-import { elsewhere } from "../../support/threads.js";
+import { elsewhere, PATIENTLY, thrown } from "../../support/threads.js";
 
 test("a queued job keeps its buffer, and gets its port closed, if the port's other end closes meanwhile", () => {
   const body = ({ gate, port, buffer }) =>
@@ -17,4 +18,14 @@ test("a queued job keeps its buffer, and gets its port closed, if the port's oth
     expect(await result).toBe(8);
   };
   return withPool({}, use, body);
+});
+
+test("a worker that is killed while it fetches a job's values loses the job, and does not fail it", () => {
+  const worker = () => new Worker(new URL("../fixtures/killed-in-fetch.mjs", import.meta.url));
+  // Only this thread can terminate that worker, which therefore runs on for as long as this one blocks.
+  const use = (pool) =>
+    expect(thrown(() => pool.runSync(new SharedArrayBuffer(8), PATIENTLY)).message).toMatch(
+      /lost.*was destroyed/,
+    );
+  return withPool({}, use, { worker });
 });
