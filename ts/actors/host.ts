@@ -12,7 +12,7 @@ import { markStarted } from "../threads/run.js";
 import { type Body, load, type Spec } from "../threads/source.js";
 import { Task, watch } from "../waiting/async-wait.js";
 import { overdue } from "../waiting/time-slice.js";
-import { PENDING } from "../waiting/wait.js";
+import { haltIfDoomed, PENDING } from "../waiting/wait.js";
 import { type ActorSetup, DESTROYED, endActor, mayRestart, partsOf, setHost } from "./shared.js";
 
 /** How many messages it handles in a row before the thread's other actors get a turn. */
@@ -73,6 +73,7 @@ class ActorHost<A extends Supervised> {
   }
 
   private async failed(job: number, cause: unknown): Promise<void> {
+    haltIfDoomed();
     const { actor } = this;
     const { mailbox, onError } = partsOf(actor);
     if (actor.$isDestroyed) this.outcome = DESTROYED;

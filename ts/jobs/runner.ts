@@ -6,7 +6,7 @@ import { consumeLater, consumeRich, isDelayed, RICH, sendRich } from "../group/a
 import { i32, out, wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
 import { errorMessage } from "../threads/outcome.js";
-import { isInterrupted, PENDING, type Wait } from "../waiting/wait.js";
+import { haltIfDoomed, isInterrupted, PENDING, type Wait } from "../waiting/wait.js";
 import type { JobQueue } from "./job-queue.js";
 import { modeOfResult } from "./move.js";
 
@@ -73,9 +73,8 @@ function errorToken(job: number, error: unknown): number {
   return (wasm.job_state(job) & L.JOB_WANTED && errorMessage(error)) || L.TOKEN_CLOSED;
 }
 
+/** The error may only be an effect of a kill, so a runner calls `haltIfDoomed` before it acts on the error in any way. */
 export function fail(job: number, error: unknown): void {
-  // The error may only be an effect of a kill, which is what the caller should then be told of.
-  isInterrupted();
   finish(job, L.JOB_THREW, 0, errorToken(job, error));
 }
 
@@ -94,6 +93,7 @@ export function succeed(job: number, result: unknown): boolean {
       token = tokenOf(result, RICH);
     }
   } catch (error) {
+    haltIfDoomed();
     fail(job, error);
     return false;
   }

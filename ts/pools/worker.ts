@@ -14,6 +14,7 @@ import { readLater } from "../threads/outcome.js";
 import { markStarted } from "../threads/run.js";
 import { load, type Spec } from "../threads/source.js";
 import { overdue } from "../waiting/time-slice.js";
+import { haltIfDoomed } from "../waiting/wait.js";
 import { WorkerActors } from "./hosted-actors.js";
 import { JobSource } from "./job-source.js";
 import type { Lifecycle } from "./options.js";
@@ -113,6 +114,7 @@ export class PoolWorker {
   }
 
   private threw(job: number, context: Context, error: unknown): void {
+    haltIfDoomed();
     this.beforeFinishing(context);
     if (hasNoCaller(job)) report(this.pool, error);
     fail(job, error);

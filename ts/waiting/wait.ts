@@ -107,7 +107,7 @@ export function signalOf(options: AsyncWaitOptions | undefined): AbortSignal | u
  */
 export function haltIfDoomed(): void {
   const thread = ownThread();
-  if (!threadHas(thread, L.DOOMED)) return;
+  if (!thread || !threadHas(thread, L.DOOMED)) return;
   const never = new Int32Array(new SharedArrayBuffer(4));
   const core = wasm;
   // Ending a worker breaks off the wait below, and a handler of errors may then run.
