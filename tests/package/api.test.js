@@ -11,6 +11,17 @@ import { ROOT } from "../support/run.js";
 
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 
+/**
+ * The report without what changes though the API does not: the notes on missing documentation, which follow the
+ * comments, and the order of a namespace's members, which follows the order of the lines in ts/api.ts.
+ */
+function normalized(report) {
+  const sorted = (members) => members.split(",\n").sort().join(",\n");
+  return report
+    .replace(/^ *\/\/ (@public|\(undoc).*\n/gm, "")
+    .replace(/(?<=^ {4}export \{\n)[^}]+(?=\n {4}\})/gm, sorted);
+}
+
 function declarationsOf(entry) {
   const folder = mkdtempSync(join(tmpdir(), "lockword-api-"));
   const file = join(ROOT, `dist/types/ts/${entry}.d.ts`);
@@ -36,11 +47,7 @@ function declarationsOf(entry) {
       localBuild: true,
       messageCallback: (message) => Object.assign(message, { handled: true }),
     });
-    // The notes on missing documentation would change with every comment.
-    return readFileSync(join(folder, `${entry}.api.md`), "utf8").replace(
-      /^ *\/\/ (@public|\(undoc).*\n/gm,
-      "",
-    );
+    return normalized(readFileSync(join(folder, `${entry}.api.md`), "utf8"));
   } finally {
     rmSync(folder, { recursive: true });
   }
