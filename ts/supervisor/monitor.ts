@@ -38,25 +38,25 @@ function firstOf(promises: Promise<unknown>[], ms: number): Promise<void> {
 /** Ends the worker when the thread is destroyed, and reaps the thread. Disposes of the handle. */
 export async function monitor(thread: Thread, worker: Watched): Promise<void> {
   const id = thread.$threadId;
-  const list = thread.$at + L.WAITERS;
   let exit: { cause: unknown } | undefined;
   let stopped = false;
   let terminated = false;
   let causeIsOverdue = false;
-  const wake = (): unknown => thread.$at && wasm.wake_all(list);
-  worker.exited.then((cause) => {
-    exit = { cause };
-    wake();
-  });
-  worker.stopped.then(async () => {
-    stopped = true;
-    wake();
-    await firstOf([worker.exited], CAUSE_TIMEOUT_MS);
-    causeIsOverdue = true;
-    wake();
-  });
-
-  await watch(thread, list, () => {
+  // These must not come through the wait list. The thread may have died while it was waking this one, and only
+  // reaping it makes up for that wake-up.
+  const events = [
+    worker.exited.then((cause) => {
+      exit = { cause };
+    }),
+    worker.stopped.then(() => {
+      stopped = true;
+    }),
+    worker.stopped.then(async () => {
+      await firstOf([worker.exited], CAUSE_TIMEOUT_MS);
+      causeIsOverdue = true;
+    }),
+  ];
+  const attempt = (): undefined | typeof PENDING => {
     // This is read first, or a thread that halted between the two reads would be left without being terminated.
     const isOver = thread.$is(L.HALTED | L.ENDED);
     if (!terminated && isDueToTerminate(thread.$at)) {
@@ -66,7 +66,9 @@ export async function monitor(thread: Thread, worker: Watched): Promise<void> {
     // The exit brings the cause of a death, so it is waited for unless that is known.
     const awaitsCause = worker.exitIsPrompt && !terminated && !causeIsOverdue;
     return exit || (stopped && !awaitsCause) || isOver ? undefined : PENDING;
-  });
+  };
+
+  await watch(thread, thread.$at + L.WAITERS, attempt, events);
   const reapedItself = thread.$is(L.ENDED);
   if (!reapedItself) thread.$died(exit?.cause);
   thread.dispose();

@@ -60,18 +60,14 @@ export interface Launch {
 /** Ends the worker when the thread is destroyed, and tells the supervisor of its exit. Disposes of the handle. */
 async function watchOwnWorker(thread: Thread, worker: WorkerLink): Promise<void> {
   const id = thread.$threadId;
-  const list = thread.$at + L.WAITERS;
   let exited = false;
   let terminated = false;
-  worker.exited.then((cause) => {
+  const exit = worker.exited.then((cause) => {
     exited = true;
-    if (thread.$at) {
-      if (thread.alive) thread.$died(cause);
-      wasm.wake_all(list);
-    }
+    if (thread.$at && thread.alive) thread.$died(cause);
     sendToSupervisor({ type: "exited", id });
   });
-  await watch(thread, list, () => {
+  const attempt = (): undefined | typeof PENDING => {
     // This is read first, or a thread that halted and was reaped meanwhile would be left without being terminated.
     const { alive } = thread;
     if (!terminated && isDueToTerminate(thread.$at)) {
@@ -79,7 +75,8 @@ async function watchOwnWorker(thread: Thread, worker: WorkerLink): Promise<void>
       worker.terminate();
     }
     return exited || !alive ? undefined : PENDING;
-  });
+  };
+  await watch(thread, thread.$at + L.WAITERS, attempt, [exit]);
   thread.dispose();
 }
 
