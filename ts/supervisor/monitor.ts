@@ -73,11 +73,16 @@ export async function monitor(thread: Thread, worker: Watched): Promise<void> {
   if (!reapedItself) thread.$died(exit?.cause);
   thread.dispose();
 
-  if (isNodeItself && !reapedItself && !exit) {
+  if (reapedItself) {
+    // It may yet be killed in the last steps of reaping, before it has woken its joiners. They cannot wait for the exit,
+    // which may need the event loop of one of them.
+    await Promise.race([worker.exited, worker.stopped]);
+  } else if (isNodeItself && !exit) {
     await firstOf(worker.exitIsPrompt ? [worker.exited] : [worker.exited, worker.stopped], EXIT_TIMEOUT_MS);
-    if (!exit) wasm.thread_end(id);
   }
-  // A thread that reaps itself may yet be killed in the last steps of that.
-  if (isNodeItself || reapedItself) await worker.exited;
+  if (isNodeItself && !exit) {
+    wasm.thread_end(id);
+    await worker.exited;
+  }
   wasm.thread_reap(id);
 }

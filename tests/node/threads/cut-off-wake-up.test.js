@@ -25,6 +25,14 @@ function markWithoutNotifying(thread) {
   }
 }
 
+async function startOnOwnWorker() {
+  const worker = new Worker(new URL("../fixtures/exposes.mjs", import.meta.url));
+  const victim = await asleep(spawn({ worker: () => worker, export: "pass" }, makeGate()));
+  // The supervisor watches it, and so does this thread, which has the lowest slot.
+  await until(() => Atomics.load(words, watchersOf(victim)) >> 2 !== 0);
+  return { victim, worker };
+}
+
 describe.each([
   ["taken off the wait list", takeOffList],
   ["marked as woken", markWithoutNotifying],
@@ -39,13 +47,24 @@ describe.each([
   });
 
   test("is reaped when its own worker is terminated", async () => {
-    const worker = new Worker(new URL("../fixtures/exposes.mjs", import.meta.url));
-    const victim = await asleep(spawn({ worker: () => worker, export: "pass" }, makeGate()));
-    // The supervisor watches it, and so does this thread, which has the lowest slot.
-    await until(() => Atomics.load(words, watchersOf(victim)) >> 2 !== 0);
+    const { victim, worker } = await startOnOwnWorker();
     cutOff(victim);
     await worker.terminate();
     expect(await failure(victim.join(PATIENTLY))).toBeInstanceOf(AbnormalExitError);
     expect(victim.alive).toBe(false);
   });
+});
+
+test("a thread that is killed as it announces its own end wakes its joiners before its worker's exit is heard", async () => {
+  const { victim, worker } = await startOnOwnWorker();
+  const awaitEnd = async (victim) => {
+    await victim.join().catch(() => {});
+    return victim.alive;
+  };
+  const joiner = await asleep(spawn(awaitEnd, victim));
+  takeOffList(victim);
+  Atomics.or(words, (victim.$at + L.FLAGS) >> 2, L.ENDED);
+  worker.terminate();
+  // Only this thread's event loop can hear of the exit, and this blocks it.
+  expect(joiner.joinSync(PATIENTLY)).toBe(false);
 });
