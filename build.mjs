@@ -27,9 +27,10 @@ async function cached(name, inputs, output, step) {
 for (const folder of ["dist", ".cache"]) mkdirSync(folder, { recursive: true });
 
 await cached("wasm", ["assembly", "asconfig.json", "build/wasm.mjs"], "dist/core.wasm", async () => {
-  const { compileCore, withOnlyAbi } = await import("./build/wasm.mjs");
+  const { compileCore, withOnlyAbi, withoutNames } = await import("./build/wasm.mjs");
   const core = await compileCore();
   replaceFile(".cache/core.wasm", core);
+  replaceFile(".cache/browser-core.wasm", withoutNames(core));
   replaceFile("dist/core.wasm", withOnlyAbi(core));
 });
 
@@ -39,13 +40,13 @@ await cached(
   "dist/index.js",
   async () => {
     const { bundle } = await import("./build/bundle.mjs");
-    const files = await bundle(readFileSync(".cache/core.wasm"));
+    const files = await bundle(readFileSync(".cache/core.wasm"), readFileSync(".cache/browser-core.wasm"));
     for (const [name, text] of Object.entries(files)) replaceFile(`dist/${name}`, text);
     // The bundles hold @assemblyscript/loader, and the core a part of AssemblyScript's library.
     const notices = ["NOTICE", "LICENSE"].map((name) => readFileSync(`node_modules/assemblyscript/${name}`));
     replaceFile("dist/ASSEMBLYSCRIPT-LICENSE", notices.join("\n"));
     // Sizes go to stderr, which leaves the output of `npm pack --json` and `npm start` alone.
-    for (const name of ["index.js", "browser.js"]) {
+    for (const name of ["index.js", "browser.js", "sync-browser.js"]) {
       console.error(
         `dist/${name}: ${(gzipSync(files[name]).length / 1024).toFixed(1)} KiB gzipped, wasm included`,
       );

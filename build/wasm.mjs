@@ -54,3 +54,11 @@ export function withOnlyAbi(core) {
   module.runPasses(["remove-unused-module-elements", "strip-target-features"]);
   return module.emitBinary();
 }
+
+/** The core without the names of its functions, which only stacks and profiles show. @param {Uint8Array} core */
+export function withoutNames(core) {
+  const module = parse(core);
+  binaryen.setDebugInfo(false);
+  module.runPasses(["strip-debug", "strip-target-features"]);
+  return module.emitBinary();
+}

@@ -7,6 +7,7 @@ import { extendCodec } from "./codec/extensions.js";
 import { type UpperLayers, upperLayers } from "./group/upper-layers.js";
 import { runPoolWorker } from "./pools/worker.js";
 import { installProcessQueue } from "./process-queue/process-queue.js";
+import { restoreNames } from "./runtime/names.js";
 import { supervise } from "./supervisor/handover.js";
 import { refuse, serve } from "./supervisor/supervisor.js";
 import { roles } from "./threads/roles.js";
@@ -25,16 +26,7 @@ export type Runtime = typeof api & { readonly runtime: Runtime };
 export const internal = { boot, origin, makeProcessQueue: FOR_NODE && installProcessQueue() };
 
 /** The library's exports as one sendable value: pass it to a function source, which cannot import. */
-export const runtime: Runtime = { ...api } as Runtime;
-
-// A bundler renames classes that refer to themselves, and a minifier all of them.
-for (const [name, value] of Object.entries(api)) {
-  if (typeof value !== "function" || value.name === name) continue;
-  Object.defineProperty(value, "name", { value: name });
-  // V8 now keeps the function's properties in a hash table, and would try for ever, in vain, to optimize the
-  // constructors of its subclasses. Enumerating an object that inherits from it restores the fast form.
-  for (const _ in Object.create(value));
-}
+export const runtime: Runtime = { ...restoreNames(api) } as Runtime;
 
 Object.assign(runtime, { runtime });
 Object.defineProperty(runtime, Symbol.for("lockword.internal"), { value: internal });

@@ -69,7 +69,7 @@ function wasmSignatures() {
   return [...imports.sort(), ...exports.sort()].join("");
 }
 
-test.each(["index", "lisp", "node"])("the declarations of %s.ts are as reported", async (entry) => {
+test.each(["index", "sync", "lisp", "node"])("the declarations of %s.ts are as reported", async (entry) => {
   await expect(declarationsOf(entry)).toMatchFileSnapshot(`api/${entry}.api.md`);
 });
 

@@ -78,7 +78,7 @@ export function libraryPrelude(): string {
   const probe = String(syntaxProbe);
   // The library's text is long, and searching it would slow every start. So the probes stand in for it.
   if (probe.startsWith("async") && probe.includes("...")) return preludeFor(String(PROBE));
-  const library = String(host.library);
+  const library = `${host.base}${host.library}`;
   const prelude = preludeFor(library);
   const advice =
     "lockword was bundled for a target below ES2018, so it cannot start threads: raise the target";

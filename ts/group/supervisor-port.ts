@@ -34,6 +34,7 @@ export function startMessageFor(id: number, itsPort: MessagePort): StartMessage 
 /** @internal */
 export function startWorker(message: StartMessage, settings: WorkerSettings): WorkerLink {
   script ??= `function (host, message) {${libraryPrelude()}
+    host.base = (${host.base});
     host.library = (${host.library});
     host.library(host)[Symbol.for("lockword.internal")].boot(message);
   }`;

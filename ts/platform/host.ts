@@ -1,11 +1,13 @@
 // What the library takes from its surroundings.
 
 /**
- * The whole library is built as one function that refers to nothing outside itself, so that its text can
- * start a thread wherever a bundler has put it. This is that function's argument.
+ * The library is built as two functions that refer to nothing outside themselves, so that their text can start a
+ * thread wherever a bundler has put them. This is their argument. lockword/sync gives only `wasm` and `require`.
  */
 export interface Host {
-  /** That function. */
+  /** The function that holds lockword/sync. */
+  base: (host: Host) => unknown;
+  /** The function that holds the rest, and calls `base`. */
   library: (host: Host) => unknown;
   /** The core, as text. Threads get the compiled module instead. */
   wasm?: string;

@@ -2,30 +2,17 @@
 
 import * as L from "../../assembly/layout.js";
 import { platform } from "../platform/index.js";
+import { adviceOnRefusal, canRunSharedWasm, whyUnsupported } from "../platform/wasm-support.js";
 import { checkInteger, checkOptions } from "./check.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
 import { capacity, connect, f64, isConnected, wasm } from "./instance.js";
 
 let wantedBytes: number | undefined;
-
-/** V8 reserves about 10 GiB of address space around any wasm memory, so a smaller heap does not always help. */
-function adviceOnRefusal(): string {
-  try {
-    new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
-    return "configure() a smaller one";
-  } catch {
-    return FOR_NODE
-      ? "it has no address space for WebAssembly. Raise the limit (ulimit -v), or start Node with --disable-wasm-trap-handler"
-      : "it has no address space for WebAssembly. Close other pages, or use fewer wasm memories";
-  }
-}
+let supported = false;
 
 function newMemory(): WebAssembly.Memory {
-  if (!FOR_NODE && (typeof SharedArrayBuffer === "undefined" || globalThis.crossOriginIsolated === false)) {
-    throw new UnsupportedError(
-      'Shared memory needs a secure page served with the headers "Cross-Origin-Opener-Policy: same-origin" and "Cross-Origin-Embedder-Policy: require-corp"',
-    );
-  }
+  const problem = whyUnsupported();
+  if (problem) throw new UnsupportedError(problem);
   // Untouched pages cost nothing, whereas growing would leave other threads with stale views.
   for (let bytes = wantedBytes ?? platform.heapBytes; ; bytes /= 2) {
     const pages = Math.ceil((L.HEAP + L.RESERVE_BYTES + bytes) / 65536);
@@ -54,4 +41,10 @@ export function configure(options: { heapBytes?: number | undefined }): void {
   if (isConnected())
     throw new UnsupportedError("configure() must be called before any other use of lockword");
   wantedBytes = heapBytes;
+}
+
+/** Whether shared wasm memory is to be had here. It never throws, and does not count as a first use. */
+export function isSupported(): boolean {
+  supported ||= isConnected() || canRunSharedWasm();
+  return supported;
 }

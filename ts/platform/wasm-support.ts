@@ -1,0 +1,43 @@
+// Whether the host has shared wasm memory, and what to do if it has not.
+
+/** @internal Why there is no shared wasm memory at all here, with the way out; undefined if there may be. */
+export function whyUnsupported(): string | undefined {
+  if (typeof WebAssembly === "undefined") {
+    return FOR_NODE
+      ? "lockword needs WebAssembly, which is turned off: start Node without --jitless"
+      : "lockword needs WebAssembly, which this browser lacks or has turned off";
+  }
+  if (typeof SharedArrayBuffer !== "undefined" && globalThis.crossOriginIsolated !== false) return undefined;
+  return FOR_NODE
+    ? "lockword needs SharedArrayBuffer, which is turned off in this process"
+    : 'Shared memory needs a secure page served with the headers "Cross-Origin-Opener-Policy: same-origin" and "Cross-Origin-Embedder-Policy: require-corp"';
+}
+
+/** V8 reserves about 10 GiB of address space around any wasm memory, so even the smallest can be refused. */
+function hasRoomForMemory(): boolean {
+  try {
+    new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** @internal What to do about a heap that the system has refused. */
+export function adviceOnRefusal(): string {
+  if (hasRoomForMemory()) return "configure() a smaller one";
+  return FOR_NODE
+    ? "it has no address space for WebAssembly. Raise the limit (ulimit -v), or start Node with --disable-wasm-trap-handler"
+    : "it has no address space for WebAssembly. Close other pages, or use fewer wasm memories";
+}
+
+/** @internal Compiles the empty module too, since a Content-Security-Policy can forbid that. */
+export function canRunSharedWasm(): boolean {
+  try {
+    if (whyUnsupported()) return false;
+    new WebAssembly.Module(Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0));
+    return hasRoomForMemory();
+  } catch {
+    return false;
+  }
+}
