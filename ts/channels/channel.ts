@@ -6,6 +6,7 @@ import { stillLive } from "../objects/create.js";
 import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
+import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, hasWaiters, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
@@ -57,6 +58,7 @@ export class Channel<T = unknown> extends Named {
 
   /** Refuses later and waiting sends. Receivers still get what was accepted. May be repeated. */
   close(): void {
+    ensureStackToRelease();
     wasm.channel_close(this.$live());
   }
 
@@ -91,6 +93,7 @@ export class Channel<T = unknown> extends Named {
 
   /** False if it would have to wait. */
   trySend(value: T): boolean {
+    ensureStack();
     const token = tokenOf(value);
     if (this.$sendNow(value, token)) return true;
     discard(token);
@@ -161,6 +164,7 @@ export class Channel<T = unknown> extends Named {
   tryRecv(): T | undefined;
   tryRecv<F>(fallback: F): T | F;
   tryRecv<F>(fallback?: F): T | F | undefined {
+    ensureStack();
     return received<T, F | undefined>(wasm.channel_recv(this.$live()), fallback);
   }
 

@@ -1,6 +1,7 @@
 // Iterating over a channel with `for await`.
 
 import type { Handle } from "../runtime/handle.js";
+import { ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, hasWaiters, Task } from "../waiting/async-wait.js";
 import { ready } from "../waiting/time-slice.js";
 import { PENDING } from "../waiting/wait.js";
@@ -44,6 +45,7 @@ export function asyncIteratorOver<T>(channel: Handle): AsyncIterableIterator<T> 
       }
     },
     return(value) {
+      ensureStackToRelease();
       ended = true;
       for (const task of waiting) task.giveUp(END);
       return Promise.resolve({ done: true, value });

@@ -8,6 +8,7 @@ import { checkName, checkOptions } from "../runtime/check.js";
 import { ClosedError } from "../runtime/errors.js";
 import { Claim, defineHandle, type Handle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
+import { ensureStack } from "../runtime/stack.js";
 
 /** @internal Where new queues begin to count. Tests set it near the points where positions wrap. */
 export const origin = { position: 0 };
@@ -36,6 +37,7 @@ export function received<T, F>(number: number, fallback: F): T | F {
 /** Unbounded, lock-free and first in, first out, for any number of threads at each end. */
 export class Queue<T = unknown> extends Named {
   enqueue(value: T): void {
+    ensureStack();
     this.$live();
     const token = tokenOf(value);
     if (wasm.channel_send(stillLive(this, token), numberOf(value), token) === L.DONE) return;
@@ -47,6 +49,7 @@ export class Queue<T = unknown> extends Named {
   dequeue(): T | undefined;
   dequeue<F>(fallback: F): T | F;
   dequeue<F>(fallback?: F): T | F | undefined {
+    ensureStack();
     return received<T, F | undefined>(wasm.channel_recv(this.$live()), fallback);
   }
 

@@ -1,6 +1,7 @@
 // Adapters from a channel to the web's ReadableStream and WritableStream.
 
 import { platform } from "../platform/index.js";
+import { ensureStackToRelease } from "../runtime/stack.js";
 import { offAbort, onAbort } from "../waiting/abort.js";
 import { beginAsync, Task } from "../waiting/async-wait.js";
 import { type Channel, checkChannel } from "./channel.js";
@@ -15,6 +16,7 @@ export function toReadable<T>(channel: Channel<T>): ReadableStream<T> {
   let pipeIsEnding = false;
 
   function stopReceiving(): void {
+    ensureStackToRelease();
     receiving?.giveUp(END);
   }
 

@@ -6,6 +6,7 @@ import { checkName, checkOptions, refuse } from "../runtime/check.js";
 import { LockError } from "../runtime/errors.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, wasm } from "../runtime/instance.js";
+import { ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
@@ -108,11 +109,13 @@ export class Condition extends Named {
 
   /** Wakes one waiter, if there is any. */
   notify(): void {
+    ensureStackToRelease();
     wasm.condition_notify(this.$live());
   }
 
   /** Wakes every waiter. */
   broadcast(): void {
+    ensureStackToRelease();
     wasm.condition_broadcast(this.$live());
   }
 }

@@ -3,6 +3,7 @@ import { newObject } from "../objects/create.js";
 import { checkFlag, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
+import { ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
@@ -16,11 +17,13 @@ export class Gate extends Named {
 
   /** True if it was closed. */
   open(): boolean {
+    ensureStackToRelease();
     return wasm.gate_set(this.$live(), true) !== 0;
   }
 
   /** True if it was open. */
   close(): boolean {
+    ensureStackToRelease();
     return wasm.gate_set(this.$live(), false) !== 0;
   }
 

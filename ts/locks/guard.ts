@@ -3,6 +3,7 @@
 import * as L from "../../assembly/layout.js";
 import { LockError } from "../runtime/errors.js";
 import { disposeKey, type Handle } from "../runtime/handle.js";
+import { ensureStackToRelease } from "../runtime/stack.js";
 import { hasWaiters, schedule } from "../waiting/async-wait.js";
 import { isSafe } from "./state.js";
 
@@ -35,6 +36,7 @@ export class Guard {
   }
 
   release(): void {
+    ensureStackToRelease();
     if (this.held) {
       this.held = false;
       if (this.pinned) this.$releasePinned();

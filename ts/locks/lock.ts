@@ -7,6 +7,7 @@ import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/ch
 import { LockError } from "../runtime/errors.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { myId, wasm } from "../runtime/instance.js";
+import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import type { Thread } from "../threads/thread.js";
 import { beginAsync, hasWaiters, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
@@ -90,12 +91,14 @@ export class Lock extends Named {
 
   /** Takes it for the thread, if that needs no wait. */
   tryAcquire(): Guard | undefined {
+    ensureStack();
     const result = wasm.lock_acquire(this.$live(), L.TRYING, 0);
     return result >= 0 ? new Guard(this, L.BLOCKING, result) : undefined;
   }
 
   /** Undoes one `acquireSync` or `tryAcquire`. */
   release(): void {
+    ensureStackToRelease();
     this.$release(L.BLOCKING, this.$live());
   }
 
@@ -107,6 +110,7 @@ export class Lock extends Named {
 
   /** A guard that was made before this can still release the lock, which stays allocated until then. */
   override dispose(): void {
+    ensureStackToRelease();
     if (myId && this.$at && isHeldByThisThread(this.$at)) this.$keepForGuards(this.$at);
     super.dispose();
   }

@@ -6,6 +6,7 @@ import { quoted } from "../objects/lookup.js";
 import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, myId, wasm } from "../runtime/instance.js";
+import { ensureStack } from "../runtime/stack.js";
 import { beginAsync, hasWaiters, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
@@ -91,10 +92,12 @@ export class RwLock extends Named {
   }
 
   tryRead(): Guard | undefined {
+    ensureStack();
     return this.attempt(READ, L.TRYING);
   }
 
   tryWrite(): Guard | undefined {
+    ensureStack();
     return this.attempt(WRITE, L.TRYING);
   }
 

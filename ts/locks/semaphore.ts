@@ -5,6 +5,7 @@ import { newObject } from "../objects/create.js";
 import { checkFunction, checkInteger, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
+import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, hasWaiters, type Limits, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
@@ -70,10 +71,12 @@ export class Semaphore extends Named {
   }
 
   tryWait(count = 1): boolean {
+    ensureStack();
     return this.$take(checkCount(count), L.TRYING);
   }
 
   signal(count = 1): void {
+    ensureStackToRelease();
     checkCount(count);
     this.$add(this.$live(), count);
   }

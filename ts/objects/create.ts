@@ -7,11 +7,16 @@ import { Claim, type Handle } from "../runtime/handle.js";
 import { type HeapStats, measureHeap } from "../runtime/heap.js";
 import { allocated, connect, enrol, enter, isConnected, myId, refuseUse, wasm } from "../runtime/instance.js";
 import { createHeap } from "../runtime/memory.js";
+import { ensureStack } from "../runtime/stack.js";
 import { messageFor } from "./cell.js";
 
 /** Makes sure that this thread has a heap and an identity in it. If there is no heap yet, this creates one. */
 export function start(): void {
-  if (myId) return;
+  if (myId) ensureStack();
+  else join();
+}
+
+function join(): void {
   if (isConnected()) refuseUse();
   // A preload runs in the library's own workers before they boot.
   const message = platform.ownStartMessage?.();

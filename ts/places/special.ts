@@ -5,6 +5,7 @@ import { messageFor, putInCell, readCell, updateCell } from "../objects/cell.js"
 import { newObject, stillLive } from "../objects/create.js";
 import { checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { ensureStack } from "../runtime/stack.js";
 
 /** This thread's own bindings, by variable. Each keeps its variable alive, so that the address is not reused. */
 const bindings = new Map<number, { value: unknown; variable: Named }>();
@@ -13,11 +14,13 @@ const bindings = new Map<number, { value: unknown; variable: Named }>();
 export class Special<T = unknown> extends Named {
   /** This thread's binding if it has one, else a copy of the global value. */
   get value(): T {
+    ensureStack();
     const binding = bindings.get(this.$live());
     return binding ? (binding.value as T) : readCell(this.$at + L.CELL);
   }
 
   set value(value: T) {
+    ensureStack();
     const binding = bindings.get(this.$live());
     if (binding) binding.value = value;
     else {
@@ -28,6 +31,7 @@ export class Special<T = unknown> extends Named {
 
   /** Gives this thread its own binding for the synchronous extent of `body`. */
   bind<R>(value: T, body: () => R): R {
+    ensureStack();
     checkFunction(body, "The body");
     const at = this.$live();
     const outer = bindings.get(at);
@@ -49,6 +53,7 @@ export class Special<T = unknown> extends Named {
 
   /** Replaces the global value atomically, and gives the new one. `change` may be called several times. */
   update(change: (value: T) => T): T {
+    ensureStack();
     return updateCell(() => this.$live() + L.CELL, checkFunction(change, "An update"));
   }
 }

@@ -7,6 +7,7 @@ import { clock, host } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
 import type { Core } from "./exports.js";
+import { ensureStack, loadStackChecks } from "./stack.js";
 
 /** @internal */
 export let wasm: Core;
@@ -83,6 +84,8 @@ function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
 
 /** @internal Instantiates the core over a memory. The thread has no identity yet. */
 export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Module): void {
+  loadStackChecks();
+  ensureStack();
   module = compiled ?? new WebAssembly.Module(fromBase64(host.wasm as string));
   memory = shared;
   // The loader's own `exports` wrap each function in a closure.

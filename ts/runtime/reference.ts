@@ -3,6 +3,7 @@
 // that is neither disposed of nor collected.
 
 import { myId, wasm } from "./instance.js";
+import { ensureStackToRelease } from "./stack.js";
 import { unweigh } from "./weight.js";
 
 let finalizers: FinalizationRegistry<number> | undefined;
@@ -50,6 +51,7 @@ export class Reference {
   }
 
   dispose(): void {
+    ensureStackToRelease();
     this.address = 0;
     if (!this.block || this.pins) return;
     finalizers?.unregister(this);

@@ -8,6 +8,7 @@ import * as L from "../../assembly/layout.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { i32, interrupt, myId, now, wasm } from "../runtime/instance.js";
+import { ensureStack } from "../runtime/stack.js";
 import { offAbort, onAbort } from "./abort.js";
 import { blockBriefly, isNotified, onNextNotification, takeNotifications } from "./notification.js";
 import { beginSpin, spin, spinSucceeded } from "./spin.js";
@@ -337,6 +338,7 @@ const UNLIMITED: Limits = { timeout: Infinity, signal: undefined };
 
 /** The first step of every promise form. */
 export function beginAsync(options: AsyncWaitOptions | undefined): Limits {
+  ensureStack();
   if (options === undefined && i32[interrupt] === 0) return UNLIMITED;
   const limits = { timeout: timeoutOf(options), signal: signalOf(options) };
   // The interrupt is for the waits that are pending, if there are any. A pump that is running will deliver it.

@@ -6,6 +6,7 @@ import { platform } from "../platform/index.js";
 import { checkFunction, checkTime } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { canBlock, i32, interrupt, now, wasm } from "../runtime/instance.js";
+import { ensureStack } from "../runtime/stack.js";
 import { beginSpin, spin, spinSucceeded } from "./spin.js";
 import {
   type Attempt,
@@ -41,6 +42,7 @@ function checkBlocking(options: WaitOptions | undefined): number {
 
 /** The first step of every blocking operation. Gives the time-out. */
 export function beginSync(options: WaitOptions | undefined): number {
+  ensureStack();
   return options === undefined && canBlock && i32[interrupt] === 0 ? Infinity : checkBlocking(options);
 }
 
