@@ -3,7 +3,7 @@ const LAYERS = {
   assembly: ["memory", "values", "waiting", "sync", "channels", "maps", "jobs", "threads", "abi"],
   ts: [
     ...["platform", "runtime", "waiting", "codec", "objects", "places", "channels", "maps"],
-    ...["group", "threads", "locks", "supervisor"],
+    ...["output", "group", "attachments", "threads", "locks", "supervisor"],
     ...["jobs", "pools", "actors", "module-pool", "parallel", "process-queue", "lisp"],
   ],
 };

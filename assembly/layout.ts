@@ -91,11 +91,6 @@ export const DATA = 64;
 export const ARRAY_BYTES = 56;
 export const ARRAY_SERIAL = 60;
 
-// Attachments; see ts/group/hand-off.ts. These keep clear of the fields of a lock, which reapers and sweeps read.
-export const ATTACHMENT_SENDER = 16;
-export const ATTACHMENT_RECEIVER = 20;
-export const ATTACHMENT_ROUTE = 36;
-
 // Locks, read-write locks and semaphores.
 /** The thread that ended while it held the lock; a counted reference. */
 export const LOCK_DEAD_HOLDER = 24;
@@ -203,8 +198,6 @@ export const THREAD_INTERRUPT = 40;
 export const THREAD_LOST_JOBS = 44;
 /** 1 if a caller learns of the thread's death through its job. */
 export const THREAD_DEATH_REPORTED = 48;
-/** 1 while a kill must wait for the thread to finish a hand-off; see ts/group/hand-off.ts. */
-export const THREAD_HANDING_OFF = 52;
 /** Started by the library, which can therefore destroy it. */
 export const SPAWNED = 1;
 export const KEEPS_ALIVE = 2;

@@ -7,6 +7,7 @@
 // next addition then finds that, and it starts another.
 
 import * as L from "../../assembly/layout.js";
+import { routeOutput } from "../output/output.js";
 import { build, host, newMessageChannel, newSharedWords } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { StartMessage, WorkerLink, WorkerSettings } from "../platform/types.js";
@@ -15,7 +16,6 @@ import { allocated, canBlock, memory, module, myId, reserveThread, wasm } from "
 import { pump } from "../waiting/async-wait.js";
 import { libraryPrelude } from "./compiler-helpers.js";
 import { ensureGroup, group, isRoot, Word } from "./group.js";
-import { routeOutput } from "./output.js";
 import type { Request } from "./requests.js";
 import { upperLayers } from "./upper-layers.js";
 

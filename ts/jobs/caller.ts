@@ -2,7 +2,7 @@
 // the last two, exactly once, since the job stays allocated until then.
 
 import * as L from "../../assembly/layout.js";
-import { consumeLater, consumeRich, isDelayed } from "../group/attachments.js";
+import { consumeLater, consumeRich, isDelayed } from "../attachments/attachments.js";
 import { threadAt } from "../objects/lookup.js";
 import { ClosedError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
@@ -38,7 +38,7 @@ function lostError(job: number): Error {
 
 /**
  * Gives or throws the result of a job that has ended in `phase`. With `mayAwait` the result may be a promise,
- * because a browser delivers what was transferred only through the event loop.
+ * because what only postMessage can carry has to be fetched from the supervisor.
  */
 export function takeResult(owner: JobOwner, job: number, phase: number, mayAwait: boolean): unknown {
   try {

@@ -1,7 +1,7 @@
 // `move()`: marks a job's result, so that its buffers and ports are transferred to the caller.
 
+import { RICH, richWith } from "../attachments/attachments.js";
 import type { Mode } from "../codec/encode.js";
-import { RICH, richWith } from "../group/attachments.js";
 import { checkArray, refuse } from "../runtime/check.js";
 
 /** Made on first use, so that a thread that moves nothing looks nothing up. */

@@ -1,8 +1,8 @@
 // The runner's side of a job: taking it from the queue, reading its input, and ending it.
 
 import * as L from "../../assembly/layout.js";
-import { type Mode, numberOf, tokenOf } from "../codec/encode.js";
-import { consumeLater, consumeRich, isDelayed, RICH, sendRich } from "../group/attachments.js";
+import { consumeLater, consumeRich, isDelayed, RICH } from "../attachments/attachments.js";
+import { numberOf, tokenOf } from "../codec/encode.js";
 import { i32, out, wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
 import { errorMessage } from "../threads/outcome.js";
@@ -40,7 +40,7 @@ export function arrivalWait(queue: JobQueue): Wait<number> {
   };
 }
 
-/** Calls `body` with the job's input, which in a browser may have to be awaited first. */
+/** Calls `body` with the job's input, which may have to be awaited first. */
 export function withInput<T>(job: number, body: (input: unknown, extra: T) => unknown, extra: T): unknown {
   const number = wasm.word_take(job + L.JOB_INPUT);
   if (!Number.isNaN(number)) return body(number, extra);
@@ -78,19 +78,14 @@ export function fail(job: number, error: unknown): void {
   finish(job, L.JOB_THREW, 0, errorToken(job, error));
 }
 
-function succeedByMoving(job: number, result: unknown, mode: Mode): true {
-  sendRich(result, mode, (token) => finish(job, L.JOB_RETURNED, 0, token));
-  return true;
-}
-
 /** Gives true if parts of the result were moved, so that it is of no more use in this thread. */
 export function succeed(job: number, result: unknown): boolean {
   let token = 0;
+  let mode = RICH;
   try {
     if (typeof result !== "number" && wasm.job_state(job) & L.JOB_WANTED) {
-      const mode = modeOfResult(result);
-      if (mode !== RICH) return succeedByMoving(job, result, mode);
-      token = tokenOf(result, RICH);
+      mode = modeOfResult(result);
+      token = tokenOf(result, mode);
     }
   } catch (error) {
     haltIfDoomed();
@@ -98,7 +93,7 @@ export function succeed(job: number, result: unknown): boolean {
     return false;
   }
   finish(job, L.JOB_RETURNED, numberOf(result), token);
-  return false;
+  return mode !== RICH;
 }
 
 /**

@@ -1,8 +1,8 @@
 // Submitting jobs to a pool or an actor: with no wait for the result, with a promise of it, or blocking for it.
 
 import * as L from "../../assembly/layout.js";
+import { RICH, richWith } from "../attachments/attachments.js";
 import { numberOf, tokenOf } from "../codec/encode.js";
-import { RICH, richWith, sendRich } from "../group/attachments.js";
 import { stillLive } from "../objects/create.js";
 import { checkFlag, checkTime } from "../runtime/check.js";
 import { withReserve } from "../runtime/heap.js";
@@ -79,11 +79,10 @@ export class Submitter {
     wanted: boolean,
     selector: number,
   ): number {
-    return sendRich(input, { ...richWith(transfer), beforeTransfer: () => this.checkRoom() }, (token) => {
-      // Nothing has been transferred if the input has no message or the list is empty.
-      if (token < L.HEAP || !transfer.length) return this.enqueue(input, token, wanted, selector, false);
-      return withReserve(() => this.enqueue(input, token, wanted, selector, true), "failure");
-    });
+    const token = tokenOf(input, { ...richWith(transfer), beforeTransfer: () => this.checkRoom() });
+    // Nothing has been transferred if the input has no message or the list is empty.
+    if (token < L.HEAP || !transfer.length) return this.enqueue(input, token, wanted, selector, false);
+    return withReserve(() => this.enqueue(input, token, wanted, selector, true), "failure");
   }
 
   private checkRoom(): void {

@@ -1,8 +1,8 @@
 // The caller's end of a stream; see stream-link.ts.
 
 import * as L from "../../assembly/layout.js";
+import { consumeLater, consumeRich, isDelayed } from "../attachments/attachments.js";
 import { receiversOf } from "../channels/fields.js";
-import { consumeLater, consumeRich, isDelayed } from "../group/attachments.js";
 import { f64, i32, out, record, wasm } from "../runtime/instance.js";
 import { waitAsync } from "../waiting/async-wait.js";
 import { overdue, ready } from "../waiting/time-slice.js";

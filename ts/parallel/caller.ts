@@ -9,10 +9,10 @@
 // while, the caller offers the first job's place to a spare helper too; see starvation.ts.
 
 import * as L from "../../assembly/layout.js";
+import { copyRich, mustBeAwaited, RICH } from "../attachments/attachments.js";
 import { makeChannel } from "../channels/channel.js";
 import { receiversOf } from "../channels/fields.js";
 import { encode } from "../codec/encode.js";
-import { copyRich, isDelayed, RICH } from "../group/attachments.js";
 import { phaseOf, takeResult } from "../jobs/caller.js";
 import { putInCell, readCell } from "../objects/cell.js";
 import { type FixnumArray, makeFixnumArray } from "../places/arrays.js";
@@ -267,7 +267,7 @@ export class Caller implements Starvable {
       work.mayAwait = !canRunHere;
       const handles = this.publish();
       // In a browser, arguments that only postMessage can carry have to be awaited too.
-      const takesRanges = canRunHere && !readCell(this.cell, isDelayed);
+      const takesRanges = canRunHere && !readCell(this.cell, mustBeAwaited);
       this.invite(work.threads - Number(takesRanges), !takesRanges);
       if (takesRanges) this.runOwnRanges(handles);
       else this.expectHelp();

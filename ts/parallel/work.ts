@@ -2,8 +2,8 @@
 // again and again, so what is slow to make is kept from one to the next.
 
 import * as L from "../../assembly/layout.js";
+import { copyRich, mustBeAwaited } from "../attachments/attachments.js";
 import { referencedObjects } from "../codec/message.js";
-import { copyRich, isDelayed } from "../group/attachments.js";
 import { isThenable } from "../jobs/runner.js";
 import { readCell } from "../objects/cell.js";
 import type { FixnumArray } from "../places/arrays.js";
@@ -39,7 +39,7 @@ function copyWithRecentArrays(message: number): unknown {
 /** A promise only in a browser, for arguments that only postMessage can carry. */
 export function copyWork(state: FixnumArray): Work | Promise<Work> {
   const cell = state.$at + L.CELL;
-  return readCell(cell, isDelayed)
+  return readCell(cell, mustBeAwaited)
     ? readLater<Work>(cell, false)
     : readCell<Work>(cell, copyWithRecentArrays);
 }

@@ -33,6 +33,7 @@ interface Builtins {
   path: typeof import("node:path");
   stream: typeof import("node:stream");
   timers: typeof import("node:timers");
+  tty: typeof import("node:tty");
   url: typeof import("node:url");
   util: typeof import("node:util");
   worker_threads: typeof import("node:worker_threads");

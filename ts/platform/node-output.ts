@@ -1,12 +1,7 @@
 // Writing to the process's stdout and stderr from any thread, without the main thread's event loop.
-//
-// A pipe takes a long text in several pieces, between which another thread could write. So writers take turns
-// under a lock. It is not one of the core's, because a thread also prints before it has entered the heap and
-// after it has left. Its first word holds the holder's Node thread id plus one, and the supervisor releases it
-// for a worker that it sees stop. But the supervisor prints too, and sees nothing while it waits for its turn. So the
-// second word counts attempts to write, and a waiter releases the lock for a holder that has stopped making any.
+// Only the streams of the library's own threads are changed. Those of the host's threads are read and written to.
 
-import { blockFor, builtin, isInSandbox, newSharedWords, setTimeout } from "./host.js";
+import { blockFor, builtin, isInSandbox, isNodeItself } from "./host.js";
 
 /** @internal A piece of output, as a stream's `_writev` gets it. */
 export interface Chunk {
@@ -14,168 +9,142 @@ export interface Chunk {
   encoding: BufferEncoding;
 }
 
-/** With a field of Node's own stdout that is not in its types. */
-type Stdio = NodeJS.WriteStream & { _type?: string };
+/** @internal Columns and rows. */
+export type WindowSize = [number, number];
+
+type Done = (error?: Error | null) => void;
 
 const LONGEST_PAUSE_MS = 16;
-/** The longest that the main thread blocks for a pipe that nobody is reading. */
-const STALLED_READER_MS = 1000;
-/** A holder that makes no attempt for this long is taken for dead. If it is alive, a line may be split but not lost. */
-const SILENT_HOLDER_MS = 2000;
-const NEWLINE = 10;
-/** The index of the lock's second word. */
-const ATTEMPTS = 1;
+/** The methods of a terminal's stream that need nothing but its `write`, `columns` and `rows`. */
+const TERMINAL_METHODS = [
+  ...["getColorDepth", "hasColors", "getWindowSize"],
+  ...["cursorTo", "moveCursor", "clearLine", "clearScreenDown"],
+] as const;
 
-let lock: Int32Array | undefined;
+/** On Windows, this thread's own streams to the console, by file descriptor. */
+const consoles: NodeJS.WriteStream[] = [];
 
-/** @internal 1 is stdout and 2 is stderr. */
-export function streamOf(fd: number): Stdio {
+function streamOf(fd: number): NodeJS.WriteStream {
   return fd === 1 ? process.stdout : process.stderr;
 }
 
-/** @internal */
-export function bytesOf({ chunk, encoding }: Chunk): Uint8Array {
+function bytesOf({ chunk, encoding }: Chunk): Uint8Array {
   return typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk;
 }
 
-/** @internal Releases the lock if that thread holds it. The thread may also have died just before waking the others. */
-export function releaseOutput(threadId: number): void {
-  if (!lock) return;
-  Atomics.compareExchange(lock, 0, threadId + 1, 0);
-  Atomics.notify(lock, 0);
-}
-
-/** False if another thread still holds the lock after `ms`, which is Infinity or less than SILENT_HOLDER_MS. */
-function acquireOutput(threadId: number, ms: number): boolean {
-  while (lock) {
-    const holder = Atomics.compareExchange(lock, 0, 0, threadId + 1);
-    if (holder === 0 || holder === threadId + 1) break;
-    const attempts = Atomics.load(lock, ATTEMPTS);
-    if (Atomics.wait(lock, 0, holder, Math.min(ms, SILENT_HOLDER_MS)) !== "timed-out") continue;
-    if (ms < Infinity) return false;
-    if (Atomics.load(lock, ATTEMPTS) === attempts) releaseOutput(holder - 1);
-  }
-  return true;
-}
-
-/** Writes what the pipe has room for, and gives the position reached. */
-function writeSome(fd: number, bytes: Uint8Array, from: number, to: number): number {
-  if (lock) Atomics.add(lock, ATTEMPTS, 1);
+/** Writes what there is room for, and gives the rest. Like `console`, it drops output that nobody reads any more. */
+function writeSome(fd: number, bytes: Uint8Array): Uint8Array {
   try {
-    return from + builtin("fs").writeSync(fd, bytes, from, to - from);
+    // A Windows console takes plain writes in its own code page. A terminal's stream converts them, and writes at once.
+    if (process.platform === "win32" && streamOf(fd).isTTY) {
+      consoles[fd] ??= new (builtin("tty").WriteStream)(fd).on("error", () => {});
+      consoles[fd].write(bytes);
+    } else return bytes.subarray(builtin("fs").writeSync(fd, bytes));
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "EAGAIN") return from;
-    throw error;
+    if ((error as NodeJS.ErrnoException).code === "EAGAIN") return bytes;
+  }
+  return bytes.subarray(bytes.length);
+}
+
+/** Blocks until the chunk is written. Node makes pipes non-blocking, so a full one has to be polled. */
+function writeAll(fd: number, chunk: Chunk): void {
+  let pause = 0;
+  for (let bytes = bytesOf(chunk); bytes.length; ) {
+    const rest = writeSome(fd, bytes);
+    pause = rest.length < bytes.length ? 0 : Math.min(2 * pause + 0.05, LONGEST_PAUSE_MS);
+    if (pause) blockFor(pause);
+    bytes = rest;
   }
 }
 
-function longer(pause: number): number {
-  return Math.min(2 * pause + 0.05, LONGEST_PAUSE_MS);
-}
-
-/** How long a writer may block. */
-interface Limits {
-  /** Milliseconds to wait for its turn. */
-  forTurn: number;
-  /** Milliseconds to wait for a reader that has stopped reading. */
-  forReader: number;
-  /** If the pipe fills up at that position: how far it must write before another may have a turn. */
-  mustReach(at: number): number;
-}
-
-/** Takes one turn at writing, and gives the position reached. */
-function takeTurn(fd: number, bytes: Uint8Array, from: number, limits: Limits): number {
-  const { threadId } = builtin("worker_threads");
-  if (!acquireOutput(threadId, limits.forTurn)) return from;
+/** Whether stdout and stderr are one pipe or file, as after `2>&1`. */
+function areJoined(): boolean {
   try {
-    let at = writeSome(fd, bytes, from, bytes.length);
-    const stop = at === from ? at : limits.mustReach(at);
-    for (let pause = 0, waited = 0; at < stop && waited <= limits.forReader; waited += pause) {
-      const reached = writeSome(fd, bytes, at, stop);
-      pause = reached > at ? 0 : longer(pause);
-      if (pause) blockFor(pause);
-      else waited = 0;
-      at = reached;
-    }
-    return at;
-  } finally {
-    releaseOutput(threadId);
+    const [out, err] = [1, 2].map((fd) => builtin("fs").fstatSync(fd));
+    return out.ino !== 0 && out.ino === err.ino && out.dev === err.dev;
+  } catch {
+    return false;
   }
 }
 
-/** @internal Blocks until the bytes are written. Like `console`, it drops output that nobody reads any more. */
-export function writeNow(fd: number, bytes: Uint8Array): void {
-  const limits = { forTurn: Infinity, forReader: Infinity, mustReach: () => bytes.length };
-  try {
-    for (let pause = longer(0); takeTurn(fd, bytes, 0, limits) < bytes.length; pause = longer(pause))
-      blockFor(pause);
-  } catch {}
-}
-
-/**
- * Makes the main thread's pipe take turns too. Node buffers what a full pipe refuses, and a program may count on
- * that, as when its reader waits for a message from it first. So this blocks only to finish the line that it has
- * begun, and only while the reader keeps reading.
- */
-function makeStreamTakeTurns(stream: Stdio, fd: number): void {
-  const write = (bytes: Uint8Array, done: (error?: Error) => void, from = 0, pause = 0): void => {
-    const limits = {
-      forTurn: pause ? 0 : STALLED_READER_MS,
-      forReader: STALLED_READER_MS,
-      mustReach: (at: number) => bytes.indexOf(NEWLINE, at - 1) + 1 || bytes.length,
-    };
-    let at: number;
-    try {
-      at = takeTurn(fd, bytes, from, limits);
-    } catch (error) {
-      done(error as Error);
-      return;
-    }
-    if (at === bytes.length) done();
-    else setTimeout(write, pause, bytes, done, at, at > from ? 0 : longer(pause + 1));
-  };
-  stream._writev = (chunks, done) => write(Buffer.concat(chunks.map(bytesOf)), done);
-  stream._write = (chunk, encoding, done) => write(bytesOf({ chunk, encoding }), done);
-}
-
-/** @internal In the thread that starts a supervisor: the lock for all the threads under it. */
-export function newOutputLock(): Int32Array {
-  lock = newSharedWords(2);
-  // The streams outlive a test runner's sandbox, so a copy of the library in one must leave nothing on them.
-  if (isInSandbox()) return lock;
-  // Other builds of the library in this thread share the streams, and so must share the lock.
-  const key = Symbol.for("lockword.outputLock");
-  const existing = (process.stdout as { [key]?: Int32Array })[key];
-  if (existing) {
-    lock = existing;
-    return lock;
-  }
-  Object.defineProperty(process.stdout, key, { value: lock });
-  // Files, terminals and Windows' pipes take each write in one piece.
-  if (process.platform === "win32") return lock;
-  for (const fd of [1, 2]) if (streamOf(fd)._type === "pipe") makeStreamTakeTurns(streamOf(fd), fd);
-  return lock;
-}
-
-/** @internal Whether the lines of this thread's workers would go astray if they did not pass through its streams. */
-export function isOutputDiverted(): boolean {
+/** Whether the lines of this thread's workers would go astray if they did not pass through its streams. */
+function isDiverted(): boolean {
   // Whoever made this worker may be capturing its output.
   if (!builtin("worker_threads").isMainThread) return true;
   const { write } = builtin("stream").Writable.prototype;
-  // A stream that has yet to finish an earlier write must not be overtaken, or interrupted in mid-line.
-  return [1, 2].some((fd) => streamOf(fd).write !== write || streamOf(fd).writableLength > 0);
+  return [1, 2].some((fd) => streamOf(fd).write !== write);
 }
 
-/** @internal In a new thread, whose streams would otherwise need the event loop of the thread that made it. */
-export function redirectOutput(
-  shared: Int32Array | undefined,
-  write: (fd: number, chunk: Chunk) => void,
-): void {
-  lock = shared;
-  for (const fd of [1, 2]) {
-    streamOf(fd)._writev = (chunks, done) => {
-      for (const chunk of chunks) write(fd, chunk);
-      done();
-    };
+/** Calls `report` with the size of that stream's window, now and when it changes, if the stream is a terminal. */
+function watchTerminal(fd: number, report: (size: WindowSize) => void): void {
+  const stream = streamOf(fd);
+  if (!stream.isTTY) return;
+  const update = (): void => report([stream.columns, stream.rows]);
+  update();
+  // The streams outlive a test runner's sandbox, so a copy of the library in one must leave nothing on them.
+  if (!isInSandbox()) stream.on("resize", update);
+}
+
+/** In a new thread, before its first output. */
+function presentAsTerminal(fd: number, size: () => WindowSize): void {
+  const stream = Object.assign(streamOf(fd), { isTTY: true });
+  const { prototype } = builtin("tty").WriteStream;
+  for (const name of TERMINAL_METHODS) Object.assign(stream, { [name]: prototype[name] });
+  for (const [index, name] of ["columns", "rows"].entries()) {
+    const set = (value: number): unknown => Object.defineProperty(stream, name, { value, writable: true });
+    Object.defineProperty(stream, name, { get: () => size()[index], set, configurable: true });
   }
 }
+
+/**
+ * In a new thread, whose stream would otherwise need the event loop of the thread that made it. `write` gives back
+ * what it has not dealt with, and that takes Node's own way through the maker.
+ */
+function redirect(fd: number, write: (chunk: Chunk) => Chunk | undefined): void {
+  const stream = streamOf(fd);
+  const throughMaker = stream._writev?.bind(stream);
+  stream._writev = (chunks: Chunk[], done: Done): void => {
+    for (const [index, chunk] of chunks.entries()) {
+      const rest = write(chunk);
+      if (!rest || !throughMaker) continue;
+      throughMaker([rest, ...chunks.slice(index + 1)], done);
+      return;
+    }
+    done();
+  };
+}
+
+const nodeStdio = {
+  /** Bun and Deno neither pass workers' output through streams nor tell reliably when a worker has stopped. */
+  isShared: isNodeItself,
+  areJoined,
+  isDiverted,
+  watchTerminal,
+  presentAsTerminal,
+  redirect,
+  writeAll,
+
+  /** Never blocks, and gives what there was no room for. */
+  tryWrite(fd: number, chunk: Chunk): Chunk | undefined {
+    const rest = writeSome(fd, bytesOf(chunk));
+    return rest.length ? { ...chunk, chunk: rest } : undefined;
+  },
+
+  /** Writes through this thread's own stream. A wrapper of that stream may never call `done`. */
+  writeToStream(fd: number, { chunk, encoding }: Chunk, done: () => void): void {
+    if (typeof chunk === "string") streamOf(fd).write(chunk, encoding, done);
+    else streamOf(fd).write(chunk, done);
+  },
+
+  /** Whether this thread's stream has yet to finish a write. */
+  isBehind: (fd: number): boolean => streamOf(fd).writableLength > 0,
+
+  /** It goes first among the hooks, since an attached worker leaves the heap in one of them. */
+  onExit: (hook: () => void): void => void process.prependListener("exit", hook),
+};
+
+/** @internal The file descriptors are 1 for stdout and 2 for stderr. */
+export type Stdio = typeof nodeStdio;
+
+/** @internal A browser's workers print to its console with no help. */
+export const stdio: Stdio | undefined = FOR_NODE ? nodeStdio : undefined;

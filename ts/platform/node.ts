@@ -3,7 +3,6 @@
 import type * as Threads from "node:worker_threads";
 import { builtin, clock, delay, isNodeItself, setTimeout } from "./host.js";
 import { importModule, reportWatchedFiles, resolveModule } from "./node-modules.js";
-import { releaseOutput } from "./node-output.js";
 import { runImportPreloads } from "./node-preloads.js";
 import { adoptWorker, exitIsDeath, ownStartMessage, stalledStart, startWorker } from "./node-workers.js";
 import type { Platform, StartMessage } from "./types.js";
@@ -66,10 +65,10 @@ export function nodePlatform(): Platform {
       port.start();
     },
 
-    whenStopped: (port, threadId) =>
+    whenStopped: (port, threadId, atOnce) =>
       new Promise((resolve) =>
         on(port, "close", () => {
-          releaseOutput(threadId as number);
+          atOnce(threadId as number);
           // The pause lets the worker's maker, who may know the cause, report it first.
           setTimeout(resolve, 100);
         }),

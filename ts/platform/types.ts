@@ -20,7 +20,8 @@ export interface Group {
   /** The id of the thread that started the supervisor. */
   root: number;
   words: Int32Array;
-  outputLock?: Int32Array;
+  /** See ts/output/words.ts. */
+  output?: Int32Array;
   /** Whether the supervisor ends when it is idle. */
   temporary?: boolean;
 }
@@ -87,8 +88,8 @@ export interface Platform {
   adoptWorker(worker: unknown, message: StartMessage): AdoptedWorker;
   /** Set while a worker of this thread's has yet to start. */
   stalledStart(): StalledStart | undefined;
-  /** Resolves once the thread at the far end of the port will certainly run no more code. */
-  whenStopped(port: MessagePort, identity?: unknown): Promise<void>;
+  /** Resolves once the thread at the far end of the port will certainly run no more code. Node calls `atOnce` first. */
+  whenStopped(port: MessagePort, identity: unknown, atOnce: (workerId: number) => void): Promise<void>;
   /** Calls `gone` when a worker that attaches to that heap from now on is certainly dead. May be repeated. */
   onAttachedGone?(heap: number, gone: (id: number) => void): void;
   /** Calls `gone` when a worker that this thread makes from now on has exited, with all of its own. */

@@ -1,10 +1,10 @@
 // Making a pool of any kind, and handing it to the supervisor.
 
 import * as L from "../../assembly/layout.js";
+import { RICH } from "../attachments/attachments.js";
 import { type Channel, makeChannel } from "../channels/channel.js";
 import { END } from "../channels/send-receive.js";
 import { encode } from "../codec/encode.js";
-import { RICH } from "../group/attachments.js";
 import { makeJobQueue } from "../jobs/job-queue.js";
 import { Box, newBox } from "../objects/box.js";
 import { putInCell } from "../objects/cell.js";

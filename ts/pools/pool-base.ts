@@ -1,8 +1,8 @@
 // What every kind of pool has: submitting to it, watching it and ending it.
 
 import * as L from "../../assembly/layout.js";
+import { consumeRich, richWith } from "../attachments/attachments.js";
 import { tokenOf } from "../codec/encode.js";
-import { consumeRich, richWith } from "../group/attachments.js";
 import { Context } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
 import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";

@@ -17,11 +17,6 @@ export function threadHas(thread: number, flags: number): boolean {
   return (read(thread + L.FLAGS) & flags) !== 0;
 }
 
-/** Whether it is doomed, and its worker may be terminated now. If that changes, the thread's waiters are woken. */
-export function isDueToTerminate(thread: number): boolean {
-  return threadHas(thread, L.DOOMED) && (!read(thread + L.THREAD_HANDING_OFF) || threadHas(thread, L.HALTED));
-}
-
 /** For a dead thread: how many jobs died with it that had no caller to tell. */
 export function jobsLostWith(thread: number): number {
   return read(thread + L.THREAD_LOST_JOBS);

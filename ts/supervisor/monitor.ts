@@ -8,7 +8,6 @@
 import * as L from "../../assembly/layout.js";
 import { clearTimeout, isNodeItself, setTimeout } from "../platform/host.js";
 import { wasm } from "../runtime/instance.js";
-import { isDueToTerminate } from "../runtime/thread-fields.js";
 import type { Thread } from "../threads/thread.js";
 import { watch } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
@@ -59,7 +58,7 @@ export async function monitor(thread: Thread, worker: Watched): Promise<void> {
   const attempt = (): undefined | typeof PENDING => {
     // This is read first, or a thread that halted between the two reads would be left without being terminated.
     const isOver = thread.$is(L.HALTED | L.ENDED);
-    if (!terminated && isDueToTerminate(thread.$at)) {
+    if (!terminated && thread.$is(L.DOOMED)) {
       terminated = true;
       worker.terminate();
     }

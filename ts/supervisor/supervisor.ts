@@ -1,11 +1,13 @@
 // What the supervisor does with each request; see ts/group/supervisor-port.ts.
 
 import * as L from "../../assembly/layout.js";
+import { deliver, isStoreEmpty, store } from "../attachments/store.js";
 import { group } from "../group/group.js";
 import type { Request } from "../group/requests.js";
 import { closeRequest, startMessageFor, startWorker, tryToRetire } from "../group/supervisor-port.js";
 import { upperLayers } from "../group/upper-layers.js";
 import { threadWithId } from "../objects/lookup.js";
+import { releaseOutput } from "../output/words.js";
 import { clearTimeout, isNodeItself, newMessageChannel, setTimeout } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { WorkerSettings } from "../platform/types.js";
@@ -13,7 +15,6 @@ import { UnsupportedError } from "../runtime/errors.js";
 import { leave, wasm } from "../runtime/instance.js";
 import { reapAttached } from "../threads/share.js";
 import type { Thread } from "../threads/thread.js";
-import { deliver, isStoreEmpty, store } from "./attachment-store.js";
 import { withRoom } from "./background.js";
 import { monitor, type Watched } from "./monitor.js";
 
@@ -32,7 +33,7 @@ function spawn(thread: Thread, settings: WorkerSettings | undefined): Watched {
   const { port1, port2 } = newMessageChannel();
   try {
     const worker = startWorker(startMessageFor(thread.$threadId, port2), { ...settings, name: thread.name });
-    const stopped = platform.whenStopped(port1, worker.identity);
+    const stopped = platform.whenStopped(port1, worker.identity, releaseOutput);
     serve(port1);
     const exited = isNodeItself ? worker.exited : Promise.race([worker.exited, stopped]);
     return {
@@ -49,7 +50,7 @@ function spawn(thread: Thread, settings: WorkerSettings | undefined): Watched {
 }
 
 function adopt({ id, creator, port, identity }: Extract<Request, { type: "watch" }>): Watched {
-  const stopped = platform.whenStopped(port, identity);
+  const stopped = platform.whenStopped(port, identity, releaseOutput);
   serve(port);
   const exited = new Promise<void>((resolve) => {
     madeByCreator.set(id, { creator, exited: resolve });

@@ -2,8 +2,8 @@
 // new thread's side.
 
 import * as L from "../../assembly/layout.js";
+import { richWith } from "../attachments/attachments.js";
 import { encode } from "../codec/encode.js";
-import { richWith } from "../group/attachments.js";
 import {
   finishBeforeExit,
   sendToSupervisor,
@@ -20,7 +20,6 @@ import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runti
 import { Claim, type NameOption } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, myId, reserveThread, wasm } from "../runtime/instance.js";
-import { isDueToTerminate } from "../runtime/thread-fields.js";
 import { watch } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
 import type { RoleName } from "./roles.js";
@@ -70,7 +69,7 @@ async function watchOwnWorker(thread: Thread, worker: WorkerLink): Promise<void>
   const attempt = (): undefined | typeof PENDING => {
     // This is read first, or a thread that halted and was reaped meanwhile would be left without being terminated.
     const { alive } = thread;
-    if (!terminated && isDueToTerminate(thread.$at)) {
+    if (!terminated && thread.$is(L.DOOMED)) {
       terminated = true;
       worker.terminate();
     }

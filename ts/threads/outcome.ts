@@ -2,11 +2,11 @@
 // version 1 of the cell. The first outcome that anybody puts there then stays for good.
 
 import * as L from "../../assembly/layout.js";
+import { attachmentIn, copyRich, fetchLater, RICH } from "../attachments/attachments.js";
 import { copyOf } from "../codec/decode.js";
 import { encode, type Mode } from "../codec/encode.js";
-import { attachmentIn, copyRich, fetchLater, RICH } from "../group/attachments.js";
-import { flushOutput } from "../group/output.js";
 import { cellVersion, putInCell, readCell } from "../objects/cell.js";
+import { flushOutput } from "../output/output.js";
 import { AbnormalExitError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";

@@ -2,10 +2,10 @@
 
 import * as L from "../../assembly/layout.js";
 import { joinGroup } from "../group/group.js";
-import { setUpOutput } from "../group/output.js";
 import { setSupervisorPort } from "../group/supervisor-port.js";
 import { upperLayers } from "../group/upper-layers.js";
 import { putInCell } from "../objects/cell.js";
+import { redirectOutput } from "../output/output.js";
 import { build, newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { StartMessage } from "../platform/types.js";
@@ -102,7 +102,7 @@ export async function boot(message: StartMessage): Promise<void> {
   if (!(await platform.enterThread(message))) return;
   enter(message.id);
   joinGroup(message.group);
-  setUpOutput(message.serving !== undefined);
+  redirectOutput(message.group.output, !message.serving);
   if (!message.serving) {
     setSupervisorPort(message.port);
     return run();

@@ -136,7 +136,6 @@ test("a caller with a backlog of short jobs gets every result, its interrupt, an
 
 test.each([
   ["copied", 2 ** 10, () => [], () => [globalThis, "structuredClone"]],
-  ["taken for a hand-off", 2 ** 20, () => [], () => [globalThis, "structuredClone"]],
   ["posted", 2 ** 20, () => [new MessageChannel().port1], () => [MessagePort.prototype, "postMessage"]],
 ])("a job whose buffer is being %s when the queue fills is accepted", (_how, bytes, ports, moverOf) =>
   withPool({ maxQueue: 1 }, async (pool) => {

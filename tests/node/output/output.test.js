@@ -11,21 +11,20 @@ import { range } from "../../support/threads.js";
 const linesOf = (output) => output.trimEnd().split("\n");
 
 describe("by default", () => {
-  test("long lines from several threads and the main thread do not mix in a pipe", async () => {
+  test("long lines from several threads do not mix in a pipe", async () => {
     const { stdout } = await runScript(async ({ makeBarrier, makeThread }) => {
       const log = async (letter, barrier) => {
         await barrier.wait();
         for (let i = 0; i < 8; i++) console.log(`${i}${letter.repeat(300_000)}`);
       };
       const barrier = makeBarrier(3);
-      for (const letter of "ab") makeThread(log, { args: [letter, barrier] });
-      await log("m", barrier);
+      for (const letter of "abc") makeThread(log, { args: [letter, barrier] });
     });
     const lines = linesOf(stdout).map((line) =>
       line.slice(1) === line[1].repeat(300_000) ? line[1] + line[0] : "?",
     );
     expect(lines).toHaveLength(24);
-    for (const letter of "abm")
+    for (const letter of "abc")
       expect(lines.filter((line) => line[0] === letter)).toEqual(range(8).map((i) => letter + i));
   });
 
@@ -123,16 +122,15 @@ describe("where the main thread's stream is wrapped", () => {
     expect(stdout).toBe("[app] last words\n");
   });
 
-  test("they are written directly if every thread then blocks for ever", async () => {
-    const program = ({ makeGate, makeThread }) => {
-      const logAndBlock = (gate) => {
-        for (const line of ["one", "two", "three"]) console.log(line);
-        gate.waitSync();
-      };
-      makeThread(logAndBlock, { args: [makeGate()] }).joinSync();
-    };
-    const { stdout } = await wrapped(program, { killWhen: ({ stdout }) => stdout.includes("three\n") });
-    expect(stdout).toBe("one\ntwo\nthree\n");
+  test("a thread that prints more than may wait for a blocked main thread writes it directly, in order", async () => {
+    const { stdout } = await wrapped(({ configure, makeThread }) => {
+      configure({ heapBytes: 2 ** 20 });
+      makeThread(() => {
+        for (let i = 0; i < 3000; i++) console.log(String(i).padEnd(1000));
+      }).joinSync();
+    });
+    expect(stdout).toMatch(/^0 /);
+    expect(linesOf(stdout).map((line) => Number(line.replace("[app]", "")))).toEqual(range(3000));
   });
 
   test("they stay in order in a heap that has no room for them", async () => {

@@ -4,8 +4,10 @@
 
 import * as L from "../../assembly/layout.js";
 import { consume, copyOf } from "../codec/decode.js";
-import { discard, type Mode, type Shipment, tokenOf } from "../codec/encode.js";
+import { discard, type Mode, type Shipment } from "../codec/encode.js";
 import { referenceCount, referencedObject } from "../codec/message.js";
+import { ensureGroup, group } from "../group/group.js";
+import { sendToSupervisor, supervisorPort } from "../group/supervisor-port.js";
 import { newObject } from "../objects/create.js";
 import { newMessageChannel, newSharedWords } from "../platform/host.js";
 import { platform } from "../platform/index.js";
@@ -16,9 +18,6 @@ import { f64, i32, now, read, unique, wasm } from "../runtime/instance.js";
 import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { untilStalled } from "../waiting/blocking.js";
 import { haltIfDoomed } from "../waiting/wait.js";
-import { ensureGroup, group } from "./group.js";
-import { HandOff, receiveValues } from "./hand-off.js";
-import { sendToSupervisor, supervisorPort } from "./supervisor-port.js";
 
 /** @internal The supervisor's answer to a fetch. */
 export type Fetched = { values: unknown[] } | { problem: string };
@@ -33,18 +32,14 @@ function idOf(at: number): number {
   return f64[(at + L.WORD) >> 3];
 }
 
-function store(at: number, values: unknown[], transfer: readonly unknown[]): void {
-  sendToSupervisor({ type: "store", id: idOf(at), at, values, transfer: [...transfer] }, transfer);
-}
-
-function ship(values: unknown[], transfer: readonly unknown[], handOff?: HandOff): Shipment {
+function ship(values: unknown[], transfer: readonly unknown[]): Shipment {
   supervisorPort();
   const attachment = new Attachment(newObject(L.ATTACHMENT, undefined, ensureGroup().root));
   f64[(attachment.$at + L.WORD) >> 3] = unique();
   const post = (): void => {
     try {
-      if (handOff) handOff.begin(attachment, values, transfer);
-      else store(attachment.$at, values, transfer);
+      const at = attachment.$at;
+      sendToSupervisor({ type: "store", id: idOf(at), at, values, transfer: [...transfer] }, transfer);
     } catch (cause) {
       throw new TypeError(`Cannot send that value: ${(cause as Error)?.message}`, { cause });
     }
@@ -63,19 +58,6 @@ export function richWith(transfer: readonly unknown[] | undefined): Mode {
   return { ship, transfer };
 }
 
-/**
- * @internal Encodes a value in a RICH mode, and has `send` send its token at once to a thread that will consume it.
- * That allows a hand-off; see hand-off.ts.
- */
-export function sendRich<T>(value: unknown, mode: Mode, send: (token: number) => T): T {
-  const handOff = new HandOff(store);
-  try {
-    return send(tokenOf(value, { ...mode, ship: (values, transfer) => ship(values, transfer, handOff) }));
-  } finally {
-    handOff.complete();
-  }
-}
-
 /** @internal Whether the object at that address is still the attachment with that id. True if it cannot be told. */
 export function isAttachmentAlive(at: number, id: number): boolean {
   const ref = wasm.listed_ref(at);
@@ -85,17 +67,11 @@ export function isAttachmentAlive(at: number, id: number): boolean {
   return alive;
 }
 
-/** The address of the attachment in a token's message, or 0. It is the message's last reference. */
-function addressIn(token: number): number {
-  const count = referenceCount(token);
-  const last = count && referencedObject(token, count - 1);
-  return last && i32[(last + L.KIND) >> 2] === L.ATTACHMENT ? last : 0;
-}
-
-/** The id of the attachment in a token's message, or 0. */
+/** The id of the attachment in a token's message, or 0. It is the message's last reference. */
 export function attachmentIn(token: number): number {
-  const at = addressIn(token);
-  if (!at) return 0;
+  const count = referenceCount(token);
+  const at = count && referencedObject(token, count - 1);
+  if (!at || i32[(at + L.KIND) >> 2] !== L.ATTACHMENT) return 0;
   return i32[(at + L.FLAGS) >> 2] === group?.root ? idOf(at) : UNREACHABLE;
 }
 
@@ -115,7 +91,7 @@ function valuesOf(fetched: Fetched): unknown[] {
 function fetchNow(id: number, last: boolean): unknown[] | undefined {
   if (!id) return undefined;
   checkReachable(id);
-  if (!FOR_NODE) {
+  if (!platform.receiveNow) {
     throw new UnsupportedError("In a browser, a result that only postMessage can carry must be awaited");
   }
   if (threadHas(ownThread(), L.SERVICE))
@@ -127,7 +103,7 @@ function fetchNow(id: number, last: boolean): unknown[] | undefined {
   while (!Atomics.load(signal, 0)) Atomics.wait(signal, 0, 0, untilStalled(since));
   // An earlier fetch that was given up may have been answered since.
   for (;;) {
-    const reply = platform.receiveNow?.(supervisorPort()) as (Fetched & { id: number }) | undefined;
+    const reply = platform.receiveNow(supervisorPort()) as (Fetched & { id: number }) | undefined;
     if (!reply) {
       haltIfDoomed();
       return valuesOf({ problem: "this thread is being ended" });
@@ -138,34 +114,33 @@ function fetchNow(id: number, last: boolean): unknown[] | undefined {
 
 /** `last` lets the supervisor forget the values, and move those that were transferred. */
 export async function fetchLater(id: number, last: boolean): Promise<unknown[] | undefined> {
-  if (FOR_NODE || !id) return fetchNow(id, last);
+  if (!id) return undefined;
   checkReachable(id);
   const { port1, port2 } = newMessageChannel();
   sendToSupervisor({ type: "fetch", id, last, replyPort: port2 }, [port2]);
-  const fetched = await new Promise<Fetched>((resolve) =>
-    platform.listen(port1, resolve, () => resolve({ problem: "this thread cannot deserialize it" })),
-  );
+  const fetched = await new Promise<Fetched>((resolve) => {
+    platform.listen(port1, resolve, () => resolve({ problem: "this thread cannot deserialize it" }));
+    port1.addEventListener("close", () => resolve({ problem: "the supervisor has ended" }));
+  });
   port1.close();
   return valuesOf(fetched);
 }
 
-/** For the thread that owns the attachment's message, and may therefore get the values by a hand-off. */
-function takeNow(at: number, id: number): unknown[] {
-  checkReachable(id);
-  return receiveValues(at, () => fetchNow(id, true) as unknown[]);
+/** Whether the token's value has to be fetched, so that a path that must not block has to use `consumeLater`. */
+export function isDelayed(token: number): boolean {
+  return attachmentIn(token) !== 0;
 }
 
-/** Whether only `consumeLater` can give the token's value. */
-export function isDelayed(token: number): boolean {
-  return !FOR_NODE && attachmentIn(token) !== 0;
+/** Whether not even a thread that may block can get the token's value without its event loop. */
+export function mustBeAwaited(token: number): boolean {
+  return !platform.receiveNow && isDelayed(token);
 }
 
 /** As `consume`, for a token that was encoded as RICH. */
 export function consumeRich(token: number): unknown {
   let values: unknown[] | undefined;
   try {
-    const id = attachmentIn(token);
-    if (id) values = takeNow(addressIn(token), id);
+    values = fetchNow(attachmentIn(token), true);
   } catch (error) {
     discard(token);
     throw error;

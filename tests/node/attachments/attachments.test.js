@@ -20,12 +20,10 @@ test("a queued job keeps its buffer, and gets its port closed, if the port's oth
   return withPool({}, use, body);
 });
 
-test("a worker that is killed while it fetches a job's values loses the job, and does not fail it", () => {
+test("a worker that is killed while it blocks for a thread's result loses its job, and does not fail it", () => {
   const worker = () => new Worker(new URL("../fixtures/killed-in-fetch.mjs", import.meta.url));
   // Only this thread can terminate that worker, which therefore runs on for as long as this one blocks.
   const use = (pool) =>
-    expect(thrown(() => pool.runSync(new SharedArrayBuffer(8), PATIENTLY)).message).toMatch(
-      /lost.*was destroyed/,
-    );
+    expect(thrown(() => pool.runSync(0, PATIENTLY)).message).toMatch(/lost.*was destroyed/);
   return withPool({}, use, { worker });
 });

@@ -1,10 +1,10 @@
-// The supervisor's store of attachments; see ts/group/attachments.ts. Every fetch gets an answer, and values
+// The supervisor's store of attachments; see attachments.ts. Every fetch gets an answer, and values
 // are let go of within a second or so of the last message that refers to them.
 
-import { type Fetched, isAttachmentAlive } from "../group/attachments.js";
 import type { Request } from "../group/requests.js";
 import { isNodeItself, newMessageChannel, setTimeout } from "../platform/host.js";
 import { withReserve } from "../runtime/heap.js";
+import { type Fetched, isAttachmentAlive } from "./attachments.js";
 
 type Stored = Extract<Request, { type: "store" }>;
 type Fetch = Extract<Request, { type: "fetch" }>;
