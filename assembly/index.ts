@@ -16,6 +16,7 @@ export {
   channel_recv_spinning,
   channel_send,
   channel_send_numbers,
+  channel_size,
   channel_stamp,
 } from "./channels/channel";
 export { exchange_send } from "./channels/exchange";

@@ -127,6 +127,8 @@ export const SEND_OFFERS = 40;
 export const RECV_OFFERS = 44;
 /** The most slots in a segment, or 0 for BATCH. An idle queue keeps its last segment. */
 export const MOST_SLOTS = 48;
+/** A reference to the queue of messages that receivers have put back, or 0; see channels/channel.ts. */
+export const PUT_BACK = 52;
 export const OFFER_COUNT = 56;
 export const HEAD = 64;
 export const JOBS_STARTED = 72;

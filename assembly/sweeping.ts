@@ -53,6 +53,10 @@ export function channel_new(kind: i32, capacity: i32, meta: i32, start: f64): i3
   return swept(channels.channel_new(kind, capacity, meta, start));
 }
 
+export function channel_put_back(channel: i32, message: i32): i32 {
+  return swept(channels.channel_put_back(channel, message));
+}
+
 export function deadlock_begin(lock: i32, writing: bool): i32 {
   return swept(deadlocks.deadlock_begin(lock, writing));
 }

@@ -2,15 +2,21 @@
 //
 // A rendezvous channel's queue holds nothing but the mark that closes it. Its messages pass directly between two
 // threads: an operation here accepts the offer of one that waits in select.ts, or meets a sender in exchange.ts.
+//
+// A receiver that cannot decode a message puts it back. Such messages wait in a second, unbounded channel, which is made
+// when the first one needs it and which every receive tries first. While a receiver has the message it is not in the
+// channel, so another may meanwhile get a later one, or find the channel drained.
 
 import {
   BYTES,
   CAPACITY,
+  CHANNEL,
   CHANNEL_BYTES,
   CLOSED,
   DONE,
   HEAP,
   HEAP_FULL,
+  PUT_BACK,
   R_PENDING_WORD,
   READY,
   RECEIVERS,
@@ -22,10 +28,11 @@ import {
   UNBOUNDED,
   WAIT,
 } from "../layout";
-import { get, get64, set64 } from "../memory/access";
+import { cas, get, get64, read, set64 } from "../memory/access";
 import { free, holdBlock } from "../memory/heap";
 import { allocOwned, discard, disown, object_new, own } from "../memory/ownership";
 import { me } from "../memory/self";
+import { scrap } from "../memory/trash";
 import { isBlock, isNumber, pack, unpack } from "../values/word";
 import {
   accept,
@@ -61,6 +68,12 @@ export function channel_new(kind: i32, capacity: i32, meta: i32, start: f64): i3
   if (!ref || setUpQueue(get(ref + REF_TARGET), <u64>start)) return ref;
   discard(ref);
   return 0;
+}
+
+/** The channel of the messages that were put back, or 0. Once made, it lasts as long as `channel`. */
+function putBackOf(channel: i32): i32 {
+  const ref = read(channel + PUT_BACK);
+  return ref ? get(ref + REF_TARGET) : 0;
 }
 
 /** Gives the word to the receiver with the oldest offer. Results as for `push`. */
@@ -113,6 +126,9 @@ export function sendWord(channel: i32, word: u64, pendingAt: i32): i32 {
 
 /** As `peek`, but takes the word; the caller owns its message. */
 export function receiveWord(channel: i32): u64 {
+  const putBack = putBackOf(channel);
+  const earlier: u64 = putBack ? receiveWord(putBack) : 0;
+  if (earlier) return earlier;
   if (!get(channel + CAPACITY)) return takeOver(channel);
   while (true) {
     const word = peek(channel);
@@ -146,10 +162,23 @@ export function channel_send(channel: i32, number: f64, token: i32): i32 {
 
 /** A value, or WAIT or CLOSED in R_OUT. */
 export function channel_recv(channel: i32): f64 {
-  const word = inline.always(popNumber(channel));
+  const word: u64 = read(channel + PUT_BACK) ? 0 : inline.always(popNumber(channel));
   if (!word) return unpack(receiveWord(channel));
   inline.always(wakeOne(channel + SENDERS));
   return reinterpret<f64>(~word);
+}
+
+/** Makes a message that the caller has received the next again, even if the channel is closed or full. As `channel_send`. */
+export function channel_put_back(channel: i32, message: i32): i32 {
+  if (!read(channel + PUT_BACK)) {
+    const ref = channel_new(CHANNEL, UNBOUNDED, 0, 0);
+    if (!ref) return HEAP_FULL;
+    inline.always(disown(ref));
+    if (!cas(channel + PUT_BACK, 0, ref)) inline.always(scrap(ref));
+  }
+  const result = channel_send(putBackOf(channel), 0, message);
+  wakeOne(channel + RECEIVERS);
+  return result;
 }
 
 /**
@@ -195,6 +224,13 @@ export function channel_close(channel: i32): bool {
  * Offers of the ticket `except` do not count. Nor does a sender that came and went through the exchange.
  */
 export function channel_stamp(channel: i32, sends: bool, except: i32): i32 {
+  const stamp = stampOf(channel, sends, except);
+  const putBack = sends ? 0 : putBackOf(channel);
+  const other = putBack ? stampOf(putBack, false, 0) : 0;
+  return stamp === READY || other === READY ? READY : (stamp + other) & i32.MAX_VALUE;
+}
+
+function stampOf(channel: i32, sends: bool, except: i32): i32 {
   const capacity = get(channel + CAPACITY);
   if (!capacity) {
     if (oldestOffer(channel + (sends ? RECV_OFFERS : SEND_OFFERS), except) || peek(channel)) return READY;
@@ -208,7 +244,14 @@ export function channel_stamp(channel: i32, sends: bool, except: i32): i32 {
   return ready || dequeuedCount(channel) !== dequeued ? READY : dequeued & i32.MAX_VALUE;
 }
 
+export function channel_size(channel: i32): i32 {
+  const putBack = putBackOf(channel);
+  return queue_size(channel) + (putBack ? queue_size(putBack) : 0);
+}
+
 export function channel_has_message(channel: i32): bool {
+  const putBack = putBackOf(channel);
+  if (putBack && peek(putBack)) return true;
   if (get(channel + CAPACITY)) return peek(channel) > <u64>TOKEN_CLOSED;
   return !queue_closed(channel) && oldestOffer(channel + SEND_OFFERS, 0) !== 0;
 }

@@ -28,6 +28,7 @@ import {
   META,
   NEXT,
   PLAIN,
+  PUT_BACK,
   R_TRASH,
   RECV_OFFERS,
   REF,
@@ -90,6 +91,7 @@ function shed(block: i32): bool {
     freeChain(block + LOCK_READERS);
     return shedObject(block + LOCK_DEAD_HOLDER);
   }
+  if (shedBlock(block + PUT_BACK)) return true;
   freeChain(block + SEND_OFFERS);
   freeChain(block + RECV_OFFERS);
   const item = kind === CONDITION ? 0 : dismantleQueue(block);

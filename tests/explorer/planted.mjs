@@ -107,6 +107,21 @@ export const planted = [
     (at) => at === layout.G_CLOCK,
   ),
   bug(
+    "a store for the CAS that installs the queue of messages put back",
+    "put back: two at once",
+    /leak|was lost/,
+    "cmpxchg",
+    ofChannel(layout.PUT_BACK),
+  ),
+  bug(
+    "a message that is put back and wakes nobody",
+    "put back: a sleeper gets it",
+    LOST_WAKE,
+    "load",
+    ofChannel(RECEIVERS),
+    /channel_put_back/,
+  ),
+  bug(
     "a withdrawn offer that stays linked",
     "offers: one in the middle is withdrawn",
     /offer was missed|another channel/,

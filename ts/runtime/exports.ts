@@ -90,6 +90,8 @@ export interface Core {
   exchange_send(channel: At, number: number, token: number, polls: number): number;
   channel_send_numbers(channel: At, from: At, count: number): number;
   channel_recv_numbers(channel: At, to: At, limit: number): number;
+  channel_put_back(channel: At, message: At): number;
+  channel_size(channel: At): number;
   channel_close(channel: At): number;
   channel_stamp(channel: At, sends: Flag, except: At): number;
   channel_has_message(channel: At): number;

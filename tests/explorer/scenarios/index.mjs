@@ -9,6 +9,7 @@ import fetch from "./maps/fetch.mjs";
 import map from "./maps/map.mjs";
 import offers from "./offers.mjs";
 import places from "./places.mjs";
+import putBack from "./put-back.mjs";
 import queue from "./queue.mjs";
 import signals from "./signals.mjs";
 import threads from "./threads.mjs";
@@ -17,6 +18,7 @@ import workers from "./workers.mjs";
 export const scenarios = [
   queue,
   channel,
+  putBack,
   offers,
   locks,
   clock,
