@@ -13,10 +13,13 @@ async function exportedNames(file) {
   return Object.values(metafile.outputs)[0].exports;
 }
 
-/** These import the main entry point by name, as a user does. @param {string} name @param {"esm" | "cjs"} format */
+/**
+ * These import the main entry point by name, as a user does. The checks of arguments take `Handle` from there too.
+ * @param {string} name @param {"esm" | "cjs"} format
+ */
 async function secondaryEntry(name, format) {
   const setup = (plugin) =>
-    plugin.onResolve({ filter: /^\.+\/index\.js$/ }, () => ({ path: "lockword", external: true }));
+    plugin.onResolve({ filter: /^\.+\/(index|handle)\.js$/ }, () => ({ path: "lockword", external: true }));
   const { outputFiles } = await build({
     entryPoints: [`ts/${name}.ts`],
     bundle: true,

@@ -1,11 +1,14 @@
 // Checks of users' arguments. `what` names the argument in the error.
 
+import { FOREIGN_HANDLE, isForeignHandle, ONE_BUILD } from "./other-builds.js";
+
 export function show(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.slice(0, 60));
   if (typeof value === "function") return "a function";
   if (typeof value === "bigint") return `${value}n`;
-  if (typeof value === "object" && value) return Array.isArray(value) ? "an array" : "an object";
-  return String(value);
+  if (typeof value !== "object" || !value) return String(value);
+  if (isForeignHandle(value)) return `${FOREIGN_HANDLE} (${ONE_BUILD})`;
+  return Array.isArray(value) ? "an array" : "an object";
 }
 
 export function refuse(
