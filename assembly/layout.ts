@@ -141,6 +141,10 @@ export const TAIL = 192;
 export const TAIL_HINT = 196;
 export const TAIL_LIMIT = 200;
 export const CHANNEL_BYTES = 256;
+// A segment of a queue, after NEXT: its number of slots, the position of its first slot (64), and the slots (64 each).
+export const SEGMENT_LENGTH = 4;
+export const SEGMENT_START = 8;
+export const SEGMENT_SLOTS = 16;
 
 export const SELECT_COUNT = 12;
 export const SELECT_TICKET = 16;
@@ -340,6 +344,8 @@ export const G_CLOCK = GUEST_BYTES + 128;
 export const G_FIRST_PAGE = GUEST_BYTES + 248;
 export const CLASS_OF_UNITS = GUEST_BYTES + 256;
 export const CLASS_MASKS = GUEST_BYTES + 512;
+/** How many pages are not free, alone on its cache line. Only pacing depends on it. */
+export const G_PAGES_USED = GUEST_BYTES + 768;
 export const ROOT_CELLS = GUEST_BYTES + 1024;
 export const ROOT_CELL_COUNT = 1024;
 export const SHAPE_INDEX = ROOT_CELLS + 8 * ROOT_CELL_COUNT;
@@ -348,5 +354,7 @@ export const SHAPES = SHAPE_INDEX + 4 * SHAPE_SLOTS;
 export const SHAPE_BYTES = 1 << 18;
 export const RECORDS = SHAPES + SHAPE_BYTES;
 export const BITSETS = RECORDS + SLOTS * RECORD_BYTES;
-export const PAGE_TABLE = BITSETS + SIZE_CLASSES * BITSET_BYTES;
+/** The tree over the free pages; see memory/run-tree.ts. */
+export const RUN_TREE = BITSETS + SIZE_CLASSES * BITSET_BYTES;
+export const PAGE_TABLE = RUN_TREE + MAX_PAGES / 8;
 export const HEAP = (PAGE_TABLE + 8 * MAX_PAGES + GUEST_BYTES - 1) & -GUEST_BYTES;
