@@ -1,40 +1,49 @@
 // Finding and loading the module of a `{ module }` source in Node.
 
 import { builtin, host, isNodeItself } from "./host.js";
+import { findExport } from "./node-packages.js";
 
 type Exports = Record<string, unknown>;
-
-/** The members of Node's CommonJS loader that are not in its types. */
-interface Loader {
-  new (id: string): { exports: unknown; _compile?(code: string, file: string): void };
-  _cache?: Record<string, { exports: unknown }>;
-}
 
 const WATCH_CHANNEL = "lockword watch";
 let relaying = false;
 
-const loader = (): Loader => builtin("module") as unknown as Loader;
+/** Under the permission model, even asking may be refused. */
+function isFile(path: string): boolean {
+  try {
+    return builtin("fs").statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
 
 /** @internal A URL for a path. Anything else stays as it is. */
 export function resolveModule(module: string): string {
-  const isFile = (): boolean => builtin("fs").existsSync(module) && builtin("fs").statSync(module).isFile();
-  const isPath = module.startsWith(".") || builtin("path").isAbsolute(module) || isFile();
+  const isPath = module.startsWith(".") || builtin("path").isAbsolute(module) || isFile(module);
   return isPath ? builtin("url").pathToFileURL(module).href : module;
 }
 
-/** Imports as `importer` would. Gives undefined if the package is not installed where that file would look. */
-async function importPackage(name: string, importer: string): Promise<Exports | undefined> {
-  const file = importer.startsWith("file:") ? builtin("url").fileURLToPath(importer) : importer;
-  if (!builtin("path").isAbsolute(file)) return undefined;
-  const standIn = new (loader())(file);
-  standIn._compile?.("module.exports = (name) => import(name)", file);
+/** The file that `require` would load in `importer`, if there is one. */
+function findAsRequired(name: string, importer: string): string | undefined {
   try {
-    return typeof standIn.exports === "function" ? await standIn.exports(name) : undefined;
-  } catch (error) {
-    const { code, message } = Object(error);
-    if (code === "ERR_MODULE_NOT_FOUND" && message.includes(`imported from ${file}`)) return undefined;
-    throw error;
+    return builtin("module").createRequire(importer).resolve(name);
+  } catch {
+    return undefined;
   }
+}
+
+/** The URL to import, or undefined to leave it to Node, which looks from the working directory and gives the error. */
+function locate(module: string, importer = ""): string | undefined {
+  const { fileURLToPath, pathToFileURL } = builtin("url");
+  const { isAbsolute } = builtin("path");
+  let file: string | undefined;
+  if (module.startsWith("file:")) {
+    const path = fileURLToPath(module);
+    if (!isFile(path)) file = findAsRequired(path, path);
+  } else if (!/^[a-z][\w+.-]*:/i.test(module) && (importer.startsWith("file:") || isAbsolute(importer))) {
+    file = findExport(module, importer) ?? findAsRequired(module, importer);
+  }
+  return file && isAbsolute(file) ? pathToFileURL(file).href : undefined;
 }
 
 /**
@@ -45,19 +54,19 @@ function withCommonJsExports(namespace: Exports): Exports {
   const inner = namespace.default as Exports | undefined;
   if (Object(inner) !== inner) return namespace;
   if (inner?.__esModule) return { ...namespace, ...inner };
-  const isCommonJs = Object.values(loader()._cache ?? {}).some(({ exports }) => exports === inner);
+  const { cache } = builtin("module").createRequire(process.execPath);
+  const isCommonJs = Object.values(cache ?? {}).some((module) => module?.exports === inner);
   return isCommonJs ? { ...inner, ...namespace } : namespace;
 }
 
 /** @internal A package is looked for from `importer`, the file that named it, and then from the working directory. */
 export async function importModule(module: string, importer: string | undefined): Promise<Exports> {
-  const isPackage = isNodeItself && !/^[a-z][\w+.-]*:/i.test(module);
-  const found = isPackage && importer ? await importPackage(module, importer) : undefined;
-  return withCommonJsExports(found ?? (await host.importModule(module)));
+  return withCommonJsExports(await host.importModule((isNodeItself && locate(module, importer)) || module));
 }
 
 // Under `node --watch`, the loaders report each file through `process.send`, which only the main thread has.
-// So the library's threads broadcast those reports, and the main thread passes them on.
+// So the library's threads broadcast those reports, and the main thread passes them on. Node has no public way
+// to report a file. Nothing here runs unless the process is watched, and only the library's threads get a `send`.
 
 function isWatched(): boolean {
   return isNodeItself && process.env.WATCH_REPORT_DEPENDENCIES !== undefined;

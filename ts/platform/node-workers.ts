@@ -2,7 +2,7 @@
 
 import type * as Threads from "node:worker_threads";
 import { build, builtin, HOST_FUNCTIONS, host, isNodeItself, newSharedWords } from "./host.js";
-import { hasPreloads, withoutPreloads, withWorkerFlags } from "./node-preloads.js";
+import { flagsWithoutPreloads, withWorkerFlags } from "./node-flags.js";
 import type { AdoptedWorker, StalledStart, StartMessage, WorkerLink, WorkerSettings } from "./types.js";
 
 interface WorkerData extends StartMessage {
@@ -99,7 +99,8 @@ function startSupervisor(given: WorkerData, serving: Int32Array, settings: Worke
   const data = { ...given, serving, failure: newSharedWords(FAILURE_WORDS) };
   const startWith = (execArgv: string[]): WorkerLink =>
     newWorker({ ...data, execArgv: [...process.execArgv] }, { ...settings, execArgv });
-  const supervisor = isNodeItself && hasPreloads() ? withoutPreloads(startWith) : newWorker(data, settings);
+  const flags = isNodeItself && flagsWithoutPreloads();
+  const supervisor = flags ? withWorkerFlags(flags, flags, startWith) : newWorker(data, settings);
   started = data;
   supervisor.exited.then(() => {
     if (started === data) started = undefined;
@@ -114,8 +115,10 @@ export function startWorker(script: string, message: StartMessage, settings: Wor
     return startSupervisor({ ...message, script: `(${script})` }, message.serving, settings);
   // The cache fits only the very text from which this thread, the supervisor, was compiled.
   const data = { ...message, script: own?.script ?? `(${script})`, codeCache: sharedCodeCache() };
-  if (settings.execArgv || !own?.execArgv) return newWorker(data, settings);
-  return withWorkerFlags(own.execArgv, (execArgv) => newWorker(data, { ...settings, execArgv }));
+  const flags = settings.execArgv ?? own?.execArgv;
+  if (!flags) return newWorker(data, settings);
+  const startWith = (execArgv: string[]): WorkerLink => newWorker(data, { ...settings, execArgv });
+  return withWorkerFlags(flags, own?.execArgv ?? process.execArgv, startWith);
 }
 
 /** @internal */

@@ -2,8 +2,8 @@
 
 import type * as Threads from "node:worker_threads";
 import { builtin, clock, delay, isNodeItself, setTimeout } from "./host.js";
+import { runImportPreloads } from "./node-flags.js";
 import { importModule, reportWatchedFiles, resolveModule } from "./node-modules.js";
-import { runImportPreloads } from "./node-preloads.js";
 import { adoptWorker, exitIsDeath, ownStartMessage, stalledStart, startWorker } from "./node-workers.js";
 import type { Platform, StartMessage } from "./types.js";
 

@@ -8,6 +8,7 @@ import type { JobFunction } from "../pools/worker.js";
 import { ClosedError } from "../runtime/errors.js";
 import { runChild } from "./child.js";
 import type { ProcessResult, Program } from "./types.js";
+import { stopWatchdog } from "./watchdog.js";
 
 /** @internal */
 export interface Job {
@@ -41,6 +42,10 @@ export const DEFAULT_NAME = "process-queue";
 export class DispatcherPool extends PoolBase {
   override $load(): JobFunction {
     return dispatch as JobFunction;
+  }
+
+  $unload(): Promise<void> {
+    return stopWatchdog();
   }
 
   override $printName(): string | undefined {

@@ -1,5 +1,6 @@
 // The options that threads, pools and actors pass on to Node's `Worker`.
 
+import { warnOfOverriddenLimits } from "../platform/node-flags.js";
 import type { ResourceLimits, WorkerSettings } from "../platform/types.js";
 import { checkArray, checkOptions, refuse } from "../runtime/check.js";
 import { workerMakerOf } from "./source.js";
@@ -52,5 +53,6 @@ export function checkWorkerOptions(options: WorkerOptions | undefined, source: u
       "env and execArgv cannot apply to a { worker } source, which makes its own Worker: give them to new Worker()",
     );
   }
+  if (settings.resourceLimits && !workerMakerOf(source)) warnOfOverriddenLimits(settings.resourceLimits);
   return settings;
 }

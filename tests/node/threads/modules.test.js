@@ -40,7 +40,7 @@ describe("a preload", () => {
   test.for([
     ["--import", ["--import", "./trace.cjs"], ""],
     ["-r, beside a flag that workers refuse", ["--max-old-space-size=500", "-r", "./trace.cjs"], ""],
-    ["NODE_OPTIONS", [], '--require "./trace.cjs"'],
+    ["NODE_OPTIONS", [], '--import "./trace.cjs"'],
   ])(
     "from %s runs in a worker before its module, and not in the supervisor",
     async ([, flags, NODE_OPTIONS]) => {
