@@ -1,7 +1,7 @@
 // Adapters from a channel to the web's ReadableStream and WritableStream.
 
 import { platform } from "../platform/index.js";
-import { ensureStackToRelease } from "../runtime/stack.js";
+import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import { offAbort, onAbort } from "../waiting/abort.js";
 import { beginAsync, Task } from "../waiting/async-wait.js";
 import { type Channel, checkChannel } from "./channel.js";
@@ -9,6 +9,7 @@ import { END, receiveWait } from "./send-receive.js";
 
 /** Takes a message only when the reader asks for one, and ends with the channel. Cancelling leaves it open. */
 export function toReadable<T>(channel: Channel<T>): ReadableStream<T> {
+  ensureStack();
   checkChannel(channel, "The source").$live();
   let receiving: Task<T | typeof END> | undefined;
   let cancelled = false;
@@ -148,6 +149,7 @@ function beforeReaderEnds(stream: ReadableStream, settle: () => void): void {
 
 /** A write waits until the channel accepts it. Closing or aborting the stream closes the channel. */
 export function toWritable<T>(channel: Channel<T>): WritableStream<T> {
+  ensureStack();
   checkChannel(channel, "The sink").$live();
   return new WritableStream<T>({
     // An abort waits for the write in progress, so that write must hear of it. A listener must not throw.

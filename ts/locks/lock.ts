@@ -142,6 +142,7 @@ export class Lock extends Named {
   }
 
   async withLock<T>(body: (guard: Guard) => T, options?: AsyncWaitOptions): Promise<Awaited<T>> {
+    ensureStack();
     checkFunction(body, "The body");
     return holding(this.acquire(options), body);
   }

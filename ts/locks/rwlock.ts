@@ -102,11 +102,13 @@ export class RwLock extends Named {
   }
 
   async withRead<T>(body: (guard: Guard) => T, options?: AsyncWaitOptions): Promise<Awaited<T>> {
+    ensureStack();
     checkFunction(body, "The body");
     return holding(this.read(options), body);
   }
 
   async withWrite<T>(body: (guard: Guard) => T, options?: AsyncWaitOptions): Promise<Awaited<T>> {
+    ensureStack();
     checkFunction(body, "The body");
     return holding(this.write(options), body);
   }
