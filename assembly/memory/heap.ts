@@ -25,6 +25,7 @@ import {
   G_FIRST_PAGE,
   G_PAGE_END,
   G_PAGE_HIGH,
+  G_PAGES_USED,
   G_SLOT_HIGH,
   HEAP,
   PAGE_BITS,
@@ -119,6 +120,7 @@ export function setUpHeap(bytes: i32, reserveBytes: i32): void {
   set(G_FIRST_PAGE, first + (reserveBytes >> PAGE_BITS));
   write(G_PAGE_END, first + pages);
   write(G_PAGE_HIGH, first);
+  write(G_PAGES_USED, pages);
   holdRun(first, pages);
   returnRun();
 }
@@ -144,7 +146,7 @@ function refill(sizeClass: i32, lowest: i32, thorough: bool): bool {
       }
     }
   }
-  const page = takeRun(1, lowest, thorough);
+  const page = takeRun(1, lowest);
   if (!page) return false;
   if (CHECKING) checkFree(page << PAGE_BITS, PAGE_BYTES);
   if (sizeClass >= LISTED_CLASS) memory.fill(<usize>(page << PAGE_BITS), 0, PAGE_BYTES);
@@ -249,10 +251,10 @@ export function alloc(bytes: i32): i32 {
   if (<u32>bytes <= <u32>LARGEST_BLOCK) return allocIn(get(CLASS_OF_UNITS + (((bytes + 63) >> 6) << 2)));
   if (bytes < 0) return 0;
   const count = pagesFor(bytes);
-  let page = takeRun(count, get(G_FIRST_PAGE), false);
+  let page = takeRun(count, get(G_FIRST_PAGE));
   if (!page) {
     flushCaches();
-    page = takeRun(count, lowestAllowedPage(), true);
+    page = takeRun(count, lowestAllowedPage());
   }
   if (!page) {
     set(me + R_REFUSED_BYTES, bytes);
@@ -279,6 +281,14 @@ export function blockBytes(block: i32): i32 {
   const state = read64(stateAt(block >> PAGE_BITS));
   const sizeClass = <i32>(state >> 60);
   return sizeClass === RUN ? (<i32>state) << PAGE_BITS : unitsOf(sizeClass) << 6;
+}
+
+/** A block's size, plus its share of the free blocks on its page, which it keeps from serving any other size. */
+export function pageShare(block: i32): i32 {
+  const state = read64(stateAt(block >> PAGE_BITS));
+  const sizeClass = <i32>(state >> 60);
+  if (sizeClass === RUN) return (<i32>state) << PAGE_BITS;
+  return PAGE_BYTES / max(<i32>popcnt<u64>(allBlocks(sizeClass) & ~state), 1);
 }
 
 export function allocZeroed(bytes: i32): i32 {

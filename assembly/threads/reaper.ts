@@ -53,7 +53,7 @@ import {
 import { dropHazards, retire } from "../memory/hazard";
 import { flushCaches, free } from "../memory/heap";
 import { endVisit, listed_next } from "../memory/listed";
-import { returnRun } from "../memory/pages";
+import { reapRun } from "../memory/pages";
 import { become, idAt, me, myId, recordOf } from "../memory/self";
 import { scrap } from "../memory/trash";
 import { countOut } from "../sync/barrier";
@@ -79,7 +79,7 @@ const CALLED_OFF = -1;
  * so each must be dealt with before a later step overwrites it.
  */
 function finishStep(): void {
-  returnRun();
+  reapRun();
   // Only a page is ever retired while a block is held, and retiring a page leaves R_HELD_BLOCK alone.
   if (get(me + R_RETIRING)) retire();
   if (get(me + R_HELD_BLOCK)) free();

@@ -136,6 +136,58 @@ const allocator = [
   }),
 ];
 
+/** Whatever run is free must be given out, and the count of used pages must be right unless a thread was stopped. */
+function* takeLongestRun(main, { stops }) {
+  const counted = main.memory.get(layout.G_PAGES_USED);
+  ensure(stops.length || counted === main.memory.pagesInUse(), "the count of used pages is wrong");
+  const bytes = yield main.core.heap_largest_free();
+  ensure(!bytes || (yield main.core.message_new(bytes, 0, MESSAGE_BODY)), "refused a run that exists");
+}
+
+/**
+ * The heap is full but for the last two pages of the bitset's first word, which a search has found too few.
+ * Thread i holds the page `held[i]` from the start of the second word.
+ */
+const hole = (name, held, threads, more) => ({
+  name,
+  threads,
+  *setUp(main, everyone) {
+    const page = (index) => layout.HEAP + pages(64 + index);
+    while (yield main.core.message_new(PAGE_BYTES, 0, MESSAGE_BODY));
+    const initial = [];
+    for (const [index, offset] of held.entries()) {
+      yield main.core.drop(page(offset));
+      const from = yield everyone[index].core.message_new(PAGE_BYTES, 0, MESSAGE_BODY);
+      ensure(from === page(offset), "the only free page was not given out");
+      initial.push({ from, to: from + PAGE_BYTES, owner: everyone[index] });
+    }
+    for (const offset of [-2, -1]) yield main.core.drop(page(offset));
+    ensure(!(yield main.core.message_new(pages(3), 0, MESSAGE_BODY)), "a hole is too long");
+    return { initial, tight: true };
+  },
+  fresh: ({ initial }) => ({ blocks: initial.map((block) => ({ ...block })) }),
+  check: takeLongestRun,
+  pages: 128,
+  ...more,
+});
+
+const inVain = allocate(pages(5));
+const searches = [
+  hole("runs: a hole grows into the next word", [0], [free, allocate(pages(3))], {
+    reaches: ["allocated", "refused"],
+  }),
+  hole("runs: frees against a search in vain", [0, 1], [free, free, inVain]),
+  hole("runs: a free between two searches in vain", [0, 1], [inTurn(free, inVain), inTurn(free, inVain)]),
+  hole(
+    "runs: a claim that is undone",
+    [0, 1],
+    [inTurn(free, allocate(pages(3))), inTurn(free, allocate(pages(1)), free)],
+  ),
+  hole("kill: freeing a run, or searching for one", [0], [free, inVain], { kill: [0, 1] }),
+  hole("kill: freeing a run, and then its reaper", [0], [free], { kill: [0], killReaper: true }),
+  hole("freeze: a search in vain", [0, 1], [free, free, inVain], { freeze: [2] }),
+];
+
 const dropping = (name) =>
   function* (t, state) {
     yield t.core.drop(state[name][t.index]);
@@ -284,4 +336,4 @@ const lifetimes = [
   listed("kill: a look-up, or a free", [inTurn(dropRef, exit), lookUp], { kill: [0, 1] }),
 ];
 
-export default [...allocator, full, ...lifetimes];
+export default [...allocator, ...searches, full, ...lifetimes];
