@@ -3,12 +3,13 @@
 import * as L from "../../assembly/layout.js";
 import { sendersOf } from "../channels/fields.js";
 import { discard, type Mode, numberOf, tokenOf } from "../codec/encode.js";
-import { messageBytes, referenceCount } from "../codec/message.js";
+import { referenceCount } from "../codec/message.js";
 import { type Context, inJob } from "../jobs/context.js";
 import { modeOfResult } from "../jobs/move.js";
 import { isThenable } from "../jobs/runner.js";
 import { show } from "../runtime/check.js";
 import { capacity, heapFull, wasm } from "../runtime/instance.js";
+import { retainedBytes } from "../runtime/retained.js";
 import { waitAsync } from "../waiting/async-wait.js";
 import { overdue } from "../waiting/time-slice.js";
 import { PENDING } from "../waiting/wait.js";
@@ -17,12 +18,12 @@ import { Phase, type StreamLink, WINDOW_BYTES, WINDOW_ITEMS } from "./stream-lin
 /** Nanoseconds between looks at a full channel, each of which takes a cache line from the consumer. */
 const ROOM_PACE = 2000;
 
-/** A handle or an attachment may keep any amount of memory alive, so an item with one counts as large. */
-const REFERENCE_BYTES = WINDOW_BYTES / 16;
+/** An object may grow while it waits, and an attachment lies outside the heap, so an item with either counts for this at least. */
+const LEAST_REFERENCE_BYTES = WINDOW_BYTES / 16;
 
 /** The memory that an item holds while it waits. */
 function bytesOf(token: number, { transfer }: Mode): number {
-  let bytes = messageBytes(token) + (referenceCount(token) ? REFERENCE_BYTES : 0);
+  let bytes = Math.max(retainedBytes(token), referenceCount(token) ? LEAST_REFERENCE_BYTES : 0);
   if (transfer) for (const moved of transfer) bytes += (moved as ArrayBuffer).byteLength ?? 0;
   return bytes;
 }

@@ -3,7 +3,6 @@
 import * as L from "../../assembly/layout.js";
 import { checkInteger, checkOptions, refuse, show } from "../runtime/check.js";
 import { Claim, defineHandle, Handle, Type } from "../runtime/handle.js";
-import { weigh } from "../runtime/weight.js";
 import { Fixnum, fixnums, type Operations, type Place, Word, words } from "./places.js";
 import { lengthOf, newArray, newPlaces } from "./storage.js";
 
@@ -17,12 +16,6 @@ function placeIn(owner: Handle, index: number, isWord: boolean): Fixnum | Word {
 /** Places in a row. The methods are those of a place, after an index. */
 export abstract class PlaceArray<T, In = T> extends Handle {
   /** @internal */ declare readonly elements: Operations<T, In>;
-
-  /** @internal */
-  constructor(claim: Claim) {
-    super(claim);
-    weigh(this.$reference);
-  }
 
   get length(): number {
     return lengthOf(this);

@@ -2,9 +2,8 @@
 
 import * as L from "../../assembly/layout.js";
 import { checkFunction, checkInteger, refuse, show } from "../runtime/check.js";
-import { type Claim, defineHandle, Handle, Type } from "../runtime/handle.js";
+import { defineHandle, Handle, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
-import { weigh } from "../runtime/weight.js";
 import { newPlaces } from "./storage.js";
 
 export const MOST_POSITIVE_FIXNUM: number = 2 ** 53 - 1;
@@ -67,12 +66,6 @@ export const words: Operations<bigint, bigint | number> = {
 /** An integer that threads change atomically. All but `update` give the value before. */
 export abstract class Place<T, In = T> extends Handle {
   /** @internal */ declare readonly operations: Operations<T, In>;
-
-  /** @internal An element that arrives in a message keeps its whole array allocated. */
-  constructor(claim: Claim) {
-    super(claim);
-    weigh(this.$reference);
-  }
 
   /** @internal Its address. `$detail` is its index in the object. */
   $place(): number {

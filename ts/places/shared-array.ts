@@ -3,18 +3,11 @@ import { viewClass, viewTypes } from "../codec/format.js";
 import { checkInteger, refuse } from "../runtime/check.js";
 import { Claim, defineHandle, Handle, Type } from "../runtime/handle.js";
 import { viewInto } from "../runtime/views.js";
-import { weigh } from "../runtime/weight.js";
 import { lengthOf, newArray } from "./storage.js";
 
 /** A typed array in the shared heap. */
 export class SharedArray<View = ArrayBufferView> extends Handle {
   /** @internal */ declare $local: View | undefined;
-
-  /** @internal */
-  constructor(claim: Claim) {
-    super(claim);
-    weigh(this.$reference);
-  }
 
   /** The same bytes in every thread. It must not be used after `dispose()`, which it cannot notice. */
   get view(): View {

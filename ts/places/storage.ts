@@ -4,9 +4,8 @@ import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
 import type { Claim, Handle } from "../runtime/handle.js";
 import { i32 } from "../runtime/instance.js";
-import { recordSize } from "../runtime/weight.js";
 
-/** @internal `count` places of 64 bits. They are few, so the garbage collector is not told of their size. */
+/** @internal `count` places of 64 bits. */
 export function newPlaces(count: number, meta?: unknown): Claim {
   return newObject(L.PLAIN, meta, count, L.DATA + 8 * count);
 }
@@ -14,7 +13,7 @@ export function newPlaces(count: number, meta?: unknown): Claim {
 /** @internal */
 export function newArray(length: number, elementBytes: number): Claim {
   const claim = newObject(L.PLAIN, undefined, length, L.DATA + elementBytes * length);
-  recordSize(claim.address, elementBytes * length);
+  i32[(claim.address + L.ARRAY_BYTES) >> 2] = elementBytes * length;
   return claim;
 }
 

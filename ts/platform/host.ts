@@ -28,6 +28,7 @@ export const HOST_FUNCTIONS =
 interface Builtins {
   child_process: typeof import("node:child_process");
   fs: typeof import("node:fs");
+  inspector: typeof import("node:inspector");
   module: typeof import("node:module");
   os: typeof import("node:os");
   path: typeof import("node:path");

@@ -3,6 +3,7 @@
 
 import { instantiateSync } from "@assemblyscript/loader";
 import * as L from "../../assembly/layout.js";
+import { restBetweenCollections, suggestCollection } from "../platform/collector.js";
 import { clock, host } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
@@ -45,6 +46,7 @@ export function unique(): number {
 }
 
 let measured = { free: 0, largest: 0, staleAt: 0 };
+let collectsAgainAt = 0;
 
 /** The error for the allocation that has just failed. */
 export function heapFull(): HeapFullError {
@@ -53,6 +55,11 @@ export function heapFull(): HeapFullError {
   if (began >= measured.staleAt) {
     const free = Math.max(capacity - wasm.heap_allocated(), 0);
     measured = { free, largest: wasm.heap_largest_free(), staleAt: 10 * now() - 9 * began };
+  }
+  // Handles that this thread has dropped may be what fills it, and then a later try will succeed.
+  if (began >= collectsAgainAt) {
+    collectsAgainAt = began + restBetweenCollections();
+    suggestCollection();
   }
   const { free, largest } = measured;
   const wanted = wasm.heap_refused();

@@ -2,11 +2,22 @@
 // element, a view, a guard, a pending wait) reaches a Reference, and the object stays allocated for as long as
 // that is neither disposed of nor collected.
 
-import { myId, wasm } from "./instance.js";
+import * as L from "../../assembly/layout.js";
+import { noteDropped, noteReference, noteReleased } from "./collection.js";
+import { i32, myId, wasm } from "./instance.js";
 import { ensureStackToRelease } from "./stack.js";
-import { unweigh } from "./weight.js";
 
+/** Each holds a reference's block, plus 1 for a suspect; see collection.ts. */
 let finalizers: FinalizationRegistry<number> | undefined;
+
+function finalize(held: number): void {
+  // A thread that has ended has been reaped, which dropped all its references.
+  if (!myId) return;
+  const block = held & ~1;
+  noteDropped(i32[(block + L.REF_TARGET) >> 2]);
+  wasm.drop(block);
+  noteReleased(held !== block);
+}
 
 /** @internal */
 export class Reference {
@@ -16,12 +27,10 @@ export class Reference {
   meta: unknown = undefined;
   /** The handle's `$local`. */
   local: unknown = undefined;
-  /** For these two, see weight.ts. */
-  weight = 0;
-  ballast: object | undefined = undefined;
   /** The buffer that this handle's views have in common; see views.ts. */
   buffer: ArrayBufferLike | undefined = undefined;
   private pins = 0;
+  private isSuspect = false;
 
   /**
    * @param address of the object; 0 once this is disposed of
@@ -36,9 +45,9 @@ export class Reference {
   ) {
     this.owner = lender ? lender.owner : this;
     if (!block) return;
-    // A thread that has ended has been reaped, which dropped all its references.
-    finalizers ??= new FinalizationRegistry((collected) => myId && wasm.drop(collected));
-    finalizers.register(this, block, this);
+    this.isSuspect = noteReference();
+    finalizers ??= new FinalizationRegistry(finalize);
+    finalizers.register(this, block + Number(this.isSuspect), this);
   }
 
   pin(): void {
@@ -57,6 +66,6 @@ export class Reference {
     finalizers?.unregister(this);
     if (myId) wasm.drop(this.block);
     this.block = 0;
-    unweigh(this);
+    noteReleased(this.isSuspect);
   }
 }

@@ -7,8 +7,7 @@
 
 import * as L from "../../assembly/layout.js";
 import type { Handle } from "./handle.js";
-import { f64, memory } from "./instance.js";
-import { sizeOf } from "./weight.js";
+import { f64, i32, memory } from "./instance.js";
 
 /** @internal */
 export type ViewClass<View> = new (buffer: never, byteOffset: number, length: number) => View;
@@ -96,7 +95,8 @@ export function isHeapBuffer(buffer: ArrayBufferLike): boolean {
 
 function covers(array: Handle, { byteOffset, byteLength }: ArrayBufferView): boolean {
   const start = array.$at + L.DATA;
-  return array.$at !== 0 && byteOffset >= start && byteOffset + byteLength <= start + sizeOf(array.$at);
+  const end = start + i32[(array.$at + L.ARRAY_BYTES) >> 2];
+  return array.$at !== 0 && byteOffset >= start && byteOffset + byteLength <= end;
 }
 
 /**

@@ -5,6 +5,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { clearTimeout, isWebKit, setTimeout } from "../platform/host.js";
+import { paceCollection } from "../runtime/collection.js";
 import { canBlock, i32, now, record } from "../runtime/instance.js";
 import { hasOneCore } from "./spin.js";
 import { overdue } from "./time-slice.js";
@@ -94,6 +95,7 @@ function keepTicking(pause: number): void {
 
 /** Calls `listener` from the event loop at the next notification, unless that has been arranged already. */
 export function onNextNotification(listener: () => void): void {
+  paceCollection();
   if (listening) return;
   listening = true;
   listeningSince = now();

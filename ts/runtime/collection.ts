@@ -1,0 +1,133 @@
+// When a thread has its garbage collected. The collector sees a handle as a few bytes, whatever it keeps allocated in
+// the shared heap, and so would be in no hurry. Sizes cannot be told to it handle by handle, since objects grow and
+// hold each other. So collection is paced by the heap as a whole, as Go paces its own:
+//
+//   - A thread asks for a collection when the pages in use have grown by an allowance, which shrinks with the room left.
+//   - The growth counts from the level at its last collection, so handles that are disposed of soon cause no more. Only
+//     after the thread has been seen to drop something large does it count from the lowest level since.
+//   - A thread that the library started also *tidies*: it collects a while after it has run, if it may have dropped handles.
+//   - A collection is forced only if the engine has yet to act on the last request and, in the host's threads, the
+//     heap is over half full. In the library's threads either is enough.
+//
+// Finalizers run only from the event loop, so all requests are made from there. A thread that never turns its loop
+// makes none, and keeps nothing here.
+
+import * as L from "../../assembly/layout.js";
+import {
+  forceCollection,
+  objectBytes,
+  restBetweenCollections,
+  suggestCollection,
+} from "../platform/collector.js";
+import { clearTimeout, setTimeout } from "../platform/host.js";
+import { platform } from "../platform/index.js";
+import { capacity, i32, myId } from "./instance.js";
+import { retainedBytes } from "./retained.js";
+import { ownThread, threadHas } from "./thread-fields.js";
+
+/** The allowance is this share of the room that is left, but no less than that share of the heap. */
+const SHARE_OF_ROOM = 1 / 8;
+const LEAST_SHARE_OF_HEAP = 1 / 64;
+/** It also has a ceiling between these two, which rises with the cost of a collection. V8 gives its own buffers the higher. */
+const LOWEST_CEILING = 2 ** 24;
+const HIGHEST_CEILING = 2 ** 26;
+/** A dropped handle that kept less is of about the size that the collector sees. */
+const LARGE_BYTES = 4096;
+/** The base follows the heap down to this share of it in any case, or the heap could fill before the limit was reached. */
+const HIGHEST_KEPT_BASE = 3 / 4;
+/** The longest wait before a thread tidies, as a multiple of the shortest. */
+const LONGEST_REST = 32;
+
+/** The bytes in use from which growth counts, and those at which the allowance is spent. */
+let base = 0;
+let limit = 0;
+let ceiling = LOWEST_CEILING;
+let hasDroppedMuch = false;
+let isReviewDue = false;
+/** Whether a collection has been asked for and has yet to end. */
+let isAwaited = false;
+let collections: FinalizationRegistry<undefined> | undefined;
+
+/** How many references the thread has that it made after its source had loaded. */
+let suspects = 0;
+/** How many times it has tidied since it last made one. Each doubles the wait, as those that are left are likely in use. */
+let tidyings = 0;
+let tidyTimer: ReturnType<typeof setTimeout> | undefined;
+
+function bytesInUse(): number {
+  return i32[L.G_PAGES_USED >> 2] * L.PAGE_BYTES;
+}
+
+function countFrom(used: number): void {
+  const share = Math.max(SHARE_OF_ROOM * (capacity - used), LEAST_SHARE_OF_HEAP * capacity);
+  base = used;
+  limit = used + Math.min(share, ceiling);
+}
+
+function followHeapDown(): void {
+  const lowest = Math.max(bytesInUse(), hasDroppedMuch ? 0 : HIGHEST_KEPT_BASE * capacity);
+  if (lowest < base) countFrom(lowest);
+}
+
+function collect(force: boolean): void {
+  ceiling = Math.min(Math.max(objectBytes(), LOWEST_CEILING), HIGHEST_CEILING);
+  countFrom(bytesInUse());
+  hasDroppedMuch = false;
+  collections ??= new FinalizationRegistry(() => (isAwaited = false));
+  if (!isAwaited) collections.register({}, undefined);
+  isAwaited = true;
+  if (!(force && forceCollection())) suggestCollection();
+}
+
+function review(): void {
+  isReviewDue = false;
+  const used = bytesInUse();
+  if (!myId || used < limit) return;
+  const isTight = used > capacity / 2;
+  collect(threadHas(ownThread(), L.SPAWNED) ? isTight || isAwaited : isTight && isAwaited);
+}
+
+function tidy(): void {
+  tidyTimer = undefined;
+  if (!myId || !suspects) return;
+  collect(isAwaited);
+  tidyings++;
+}
+
+/** @internal For a thread that has made a reference or a large message, or is about to wait. It takes a few loads. */
+export function paceCollection(): void {
+  if (!limit) countFrom(bytesInUse());
+  followHeapDown();
+  if (bytesInUse() >= limit && !isReviewDue) {
+    isReviewDue = true;
+    platform.soon(review);
+  }
+  if (suspects && !tidyTimer) {
+    tidyTimer = setTimeout(tidy, restBetweenCollections() * Math.min(2 ** tidyings, LONGEST_REST));
+    Object(tidyTimer).unref?.();
+  }
+}
+
+/** @internal For a new reference. Gives whether it is a suspect. */
+export function noteReference(): boolean {
+  const isSuspect = threadHas(ownThread(), L.LOADED);
+  if (isSuspect) suspects++;
+  if (isSuspect && tidyings) {
+    clearTimeout(tidyTimer);
+    tidyTimer = undefined;
+    tidyings = 0;
+  }
+  paceCollection();
+  return isSuspect;
+}
+
+/** @internal For a reference that was disposed of or collected. */
+export function noteReleased(wasSuspect: boolean): void {
+  if (wasSuspect) suspects--;
+  followHeapDown();
+}
+
+/** @internal For a reference that was collected, before it lets go of its object. */
+export function noteDropped(object: number): void {
+  hasDroppedMuch ||= retainedBytes(object) >= LARGE_BYTES;
+}
