@@ -3,7 +3,7 @@ const LAYERS = {
   assembly: ["memory", "values", "waiting", "sync", "channels", "maps", "jobs", "threads", "abi"],
   ts: [
     ...["platform", "runtime", "waiting", "codec", "objects", "places", "channels", "maps"],
-    ...["output", "group", "attachments", "threads", "locks", "supervisor"],
+    ...["output", "requests", "attachments", "threads", "locks", "supervised", "supervisor"],
     ...["jobs", "pools", "actors", "module-pool", "parallel", "process-queue", "lisp"],
   ],
 };

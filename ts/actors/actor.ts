@@ -1,17 +1,17 @@
 // An actor's handle.
 
 import * as L from "../../assembly/layout.js";
-import { finishBeforeExit } from "../group/supervisor-port.js";
 import { rejectQueued } from "../jobs/runner.js";
 import { Submitter } from "../jobs/submitter.js";
 import type { HostedActor } from "../pools/shared.js";
 import { currentWorker } from "../pools/worker.js";
+import { finishBeforeExit } from "../requests/supervisor-port.js";
 import { checkArray } from "../runtime/check.js";
 import { ClosedError, DeadlockError } from "../runtime/errors.js";
 import { defineHandle, Type } from "../runtime/handle.js";
 import { myId } from "../runtime/instance.js";
-import { Supervised, type WorkerPlan } from "../supervisor/supervised.js";
-import { blockOnWorkers } from "../supervisor/worker-launcher.js";
+import { Supervised, type WorkerPlan } from "../supervised/supervised.js";
+import { blockOnWorkers } from "../supervised/worker-launcher.js";
 import {
   abnormalExit,
   isSettled,

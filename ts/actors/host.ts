@@ -5,8 +5,8 @@ import { arrivalWait, fail, hasNoCaller, isThenable, succeed, takeWait, withInpu
 import { readCell } from "../objects/cell.js";
 import { platform } from "../platform/index.js";
 import { myId, wasm } from "../runtime/instance.js";
-import { withRoom } from "../supervisor/background.js";
-import { keepThreadAlive, type Supervised } from "../supervisor/supervised.js";
+import { retryWhileFull } from "../supervised/background.js";
+import { keepThreadAlive, type Supervised } from "../supervised/supervised.js";
 import { abnormalExit, type Outcome, printFailure, settle } from "../threads/outcome.js";
 import { markStarted } from "../threads/run.js";
 import { type Body, load, type Spec } from "../threads/source.js";
@@ -50,9 +50,9 @@ class ActorHost<A extends Supervised> {
   }
 
   private async prepare(): Promise<void> {
-    const [spec, state] = await withRoom(() => setupOf(this.actor));
+    const [spec, state] = await retryWhileFull(() => setupOf(this.actor));
     this.body ??= await load(spec);
-    this.self = Object.assign(await withRoom(() => this.actor.$twin()), { state });
+    this.self = Object.assign(await retryWhileFull(() => this.actor.$twin()), { state });
   }
 
   /** A pool's worker is not killed for one of its actors, so a destroyed actor's host stops waiting instead. */
@@ -79,7 +79,7 @@ class ActorHost<A extends Supervised> {
     if (actor.$isDestroyed) this.outcome = DESTROYED;
     else {
       if (hasNoCaller(job)) printFailure(actor.$title(), cause);
-      if (mayRestart(actor)) (this.self as Self).state = (await withRoom(() => setupOf(actor)))[1];
+      if (mayRestart(actor)) (this.self as Self).state = (await retryWhileFull(() => setupOf(actor)))[1];
       else if (onError !== "resume") {
         // This comes before the caller hears of the failure, so that its next message is refused.
         this.outcome = { why: "threw", cause };
@@ -122,7 +122,7 @@ class ActorHost<A extends Supervised> {
     // Whoever joins the actor may go on to read the files that it has written.
     if (this.ownThread && !this.outcome.why) await platform.finishFileOperations?.();
     // A destroyed thread leaves its actor to the supervisor, which knows when the thread is dead.
-    if (!(this.ownThread && actor.$isDestroyed)) await withRoom(() => endActor(actor, this.outcome));
+    if (!(this.ownThread && actor.$isDestroyed)) await retryWhileFull(() => endActor(actor, this.outcome));
     this.self?.dispose();
     this.ended(actor);
   }

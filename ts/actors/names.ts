@@ -3,7 +3,7 @@
 import { start } from "../objects/create.js";
 import { allWithPrefix, lookUp, register } from "../objects/registry.js";
 import { refuse } from "../runtime/check.js";
-import { withRoom } from "../supervisor/background.js";
+import { retryWhileFull } from "../supervised/background.js";
 import { isSettled } from "../threads/outcome.js";
 import type { Actor } from "./actor.js";
 import { registryKey, releaseName } from "./shared.js";
@@ -32,7 +32,7 @@ export function claimName(actor: Actor, name: string): void {
     throw error;
   }
   // If the actor has failed to start already, it tried to give up its name before it had it.
-  if (isSettled(actor.$at)) withRoom(() => actor.$at && releaseName(actor));
+  if (isSettled(actor.$at)) retryWhileFull(() => actor.$at && releaseName(actor));
 }
 
 /** An actor that has ended can still have an entry, if its maker was killed inside `claimName`. */

@@ -6,7 +6,7 @@ import { rejectQueued } from "../jobs/runner.js";
 import type { Box } from "../objects/box.js";
 import { register } from "../objects/registry.js";
 import { wasm } from "../runtime/instance.js";
-import type { Supervised } from "../supervisor/supervised.js";
+import type { Supervised } from "../supervised/supervised.js";
 import { isSettled, type Outcome, settle } from "../threads/outcome.js";
 import type { Spec } from "../threads/source.js";
 

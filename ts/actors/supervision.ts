@@ -1,7 +1,7 @@
 // The supervisor's side of an actor that has a thread of its own.
 
-import { withRoom } from "../supervisor/background.js";
-import type { Supervised, WorkerPlan } from "../supervisor/supervised.js";
+import { retryWhileFull } from "../supervised/background.js";
+import type { Supervised, WorkerPlan } from "../supervised/supervised.js";
 import { WorkerSlot } from "../supervisor/worker-slot.js";
 import { abnormalExit } from "../threads/outcome.js";
 import { endActor, partsOf, survives } from "./shared.js";
@@ -15,6 +15,6 @@ export async function superviseActor(actor: Supervised, plan: WorkerPlan): Promi
     });
     const restarts = !failedToStart && outcome.why !== undefined && survives(actor);
     if (restarts) await slot.backOff(() => false);
-    if (!restarts || actor.$isDestroyed) return withRoom(() => endActor(actor, outcome));
+    if (!restarts || actor.$isDestroyed) return retryWhileFull(() => endActor(actor, outcome));
   }
 }

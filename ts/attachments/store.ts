@@ -1,8 +1,8 @@
 // The supervisor's store of attachments; see attachments.ts. Every fetch gets an answer, and values
 // are let go of within a second or so of the last message that refers to them.
 
-import type { Request } from "../group/requests.js";
 import { isNodeItself, newMessageChannel, setTimeout } from "../platform/host.js";
+import type { Request } from "../requests/requests.js";
 import { withReserve } from "../runtime/heap.js";
 import { type Fetched, isAttachmentAlive } from "./attachments.js";
 

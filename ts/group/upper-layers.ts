@@ -1,6 +1,6 @@
 // All that a group needs from the supervisor, which is a higher layer. ts/index.ts supplies it.
 
-import type { Request } from "./requests.js";
+import type { Request } from "../requests/requests.js";
 
 /** @internal */
 export interface UpperLayers {

@@ -7,7 +7,7 @@ import { stillLive } from "../objects/create.js";
 import { checkFlag, checkTime } from "../runtime/check.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, now, record, wasm } from "../runtime/instance.js";
-import { blockOnWorkers } from "../supervisor/worker-launcher.js";
+import { blockOnWorkers } from "../supervised/worker-launcher.js";
 import { beginAsync } from "../waiting/async-wait.js";
 import { beginSync } from "../waiting/blocking.js";
 import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../waiting/wait.js";

@@ -2,7 +2,6 @@
 // take its ranges until none is left.
 
 import * as L from "../../assembly/layout.js";
-import { group } from "../group/group.js";
 import type { Context } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
 import { lookUp, register } from "../objects/registry.js";
@@ -13,6 +12,7 @@ import { createPool } from "../pools/create.js";
 import { PoolBase } from "../pools/pool-base.js";
 import { closePool, partsOf } from "../pools/shared.js";
 import { currentWorker, type JobFunction } from "../pools/worker.js";
+import { group } from "../requests/group.js";
 import { defineHandle, type Handle, Type } from "../runtime/handle.js";
 import { fail, join, Loop, type Work } from "./loop.js";
 import { bodyOf, copyWork } from "./work.js";

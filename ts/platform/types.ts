@@ -15,7 +15,7 @@ export interface WorkerSettings {
   execArgv?: string[];
 }
 
-/** @internal What all the threads of one supervisor share; see ts/group/group.ts. */
+/** @internal What all the threads of one supervisor share; see ts/requests/group.ts. */
 export interface Group {
   /** The id of the thread that started the supervisor. */
   root: number;

@@ -3,7 +3,7 @@
 import type { Channel } from "../channels/channel.js";
 import { END } from "../channels/send-receive.js";
 import { wasm } from "../runtime/instance.js";
-import { Notifier, receiveQuietly, withRoom } from "../supervisor/background.js";
+import { Notifier, receiveQuietly, retryWhileFull } from "../supervised/background.js";
 import type { Outcome } from "../threads/outcome.js";
 import type { ActorChannels, HostedActor } from "./shared.js";
 
@@ -53,7 +53,7 @@ export class SlotActors {
     if (this.sending) return;
     const { assignments } = this.channels;
     this.sending = true;
-    await withRoom(() => {
+    await retryWhileFull(() => {
       for (const next of this.unsent) {
         if (assignments.$at) assignments.trySend(next);
         this.unsent.delete(next);
@@ -76,7 +76,7 @@ export class SlotActors {
   async afterWorker(outcome: Outcome, all: boolean): Promise<void> {
     for (const [id, actor] of [...this.actors]) {
       if (!actor.$at || (!all && actor.$survives())) continue;
-      await withRoom(() => actor.$at && actor.$end(outcome));
+      await retryWhileFull(() => actor.$at && actor.$end(outcome));
       this.remove(id);
     }
     const { assignments } = this.channels;

@@ -12,8 +12,8 @@ import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js
 import { asyncDisposeKey } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { wasm } from "../runtime/instance.js";
-import { Supervised, type WorkerPlan } from "../supervisor/supervised.js";
-import { blockOnWorkers } from "../supervisor/worker-launcher.js";
+import { Supervised, type WorkerPlan } from "../supervised/supervised.js";
+import { blockOnWorkers } from "../supervised/worker-launcher.js";
 import { abnormalExit, isSettled, type Outcome, outcomeOf } from "../threads/outcome.js";
 import { load, type Spec } from "../threads/source.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";

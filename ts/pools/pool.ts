@@ -1,8 +1,8 @@
 // The pool of one function.
 
-import { finishBeforeExit } from "../group/supervisor-port.js";
 import type { StatefulJobContext } from "../jobs/context.js";
 import type { JobOptions } from "../jobs/submitter.js";
+import { finishBeforeExit } from "../requests/supervisor-port.js";
 import { checkOptions } from "../runtime/check.js";
 import { defineHandle, Type } from "../runtime/handle.js";
 import type { Source } from "../threads/source.js";

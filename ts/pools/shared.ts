@@ -10,7 +10,7 @@ import type { Box } from "../objects/box.js";
 import { isAlive } from "../objects/lookup.js";
 import { withReserve } from "../runtime/heap.js";
 import { wasm } from "../runtime/instance.js";
-import type { Supervised } from "../supervisor/supervised.js";
+import type { Supervised } from "../supervised/supervised.js";
 import { errorMessage, type Outcome, printFailure } from "../threads/outcome.js";
 
 /** An actor, as the pool that hosts it sees it. */

@@ -2,8 +2,8 @@
 
 import * as L from "../../assembly/layout.js";
 import { putInCell } from "../objects/cell.js";
-import { Notifier } from "../supervisor/background.js";
-import type { WorkerPlan } from "../supervisor/supervised.js";
+import { Notifier } from "../supervised/background.js";
+import type { WorkerPlan } from "../supervised/supervised.js";
 import { type WorkerExit, WorkerSlot } from "../supervisor/worker-slot.js";
 import { abnormalExit, errorMessage, isSettled, type Outcome, settle } from "../threads/outcome.js";
 import { watch } from "../waiting/async-wait.js";

@@ -1,13 +1,13 @@
 // Handing a new pool or actor to the supervisor. A port cannot carry handles, so the plan waits in the
 // registry, and the port carries its key.
 
-import { finishBeforeExit, sendToSupervisor, supervisorPort } from "../group/supervisor-port.js";
 import { Box, newBox } from "../objects/box.js";
 import { lookUp, register } from "../objects/registry.js";
+import { finishBeforeExit, sendToSupervisor, supervisorPort } from "../requests/supervisor-port.js";
 import { unique } from "../runtime/instance.js";
-import { withRoom } from "./background.js";
-import type { WorkerPlan } from "./supervised.js";
-import { makeRemoteLauncher, serveLaunchRequests } from "./worker-launcher.js";
+import { retryWhileFull } from "../supervised/background.js";
+import type { WorkerPlan } from "../supervised/supervised.js";
+import { makeRemoteLauncher, serveLaunchRequests } from "../supervised/worker-launcher.js";
 
 /** In the maker. `makeWorker` is the function of a `{ worker }` source. */
 export function handOver(plan: WorkerPlan, makeWorker: (() => object) | undefined): void {
@@ -35,9 +35,9 @@ export function handOver(plan: WorkerPlan, makeWorker: (() => object) | undefine
 
 /** In the supervisor. */
 export async function supervise(key: string): Promise<void> {
-  const box = (await withRoom(() => lookUp(key))) as Box;
-  await withRoom(() => register(key, undefined, () => true));
-  const plan = await withRoom(() => box.$meta<WorkerPlan>());
+  const box = (await retryWhileFull(() => lookUp(key))) as Box;
+  await retryWhileFull(() => register(key, undefined, () => true));
+  const plan = await retryWhileFull(() => box.$meta<WorkerPlan>());
   await plan.owner.$supervise(plan);
   plan.launcher?.requests.close();
   box.dispose();

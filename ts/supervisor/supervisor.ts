@@ -1,21 +1,21 @@
-// What the supervisor does with each request; see ts/group/supervisor-port.ts.
+// What the supervisor does with each request; see ts/requests/supervisor-port.ts.
 
 import * as L from "../../assembly/layout.js";
 import { deliver, isStoreEmpty, store } from "../attachments/store.js";
-import { group } from "../group/group.js";
-import type { Request } from "../group/requests.js";
-import { closeRequest, startMessageFor, startWorker, tryToRetire } from "../group/supervisor-port.js";
 import { upperLayers } from "../group/upper-layers.js";
 import { threadWithId } from "../objects/lookup.js";
 import { releaseOutput } from "../output/words.js";
 import { clearTimeout, isNodeItself, newMessageChannel, setTimeout } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { WorkerSettings } from "../platform/types.js";
+import { group } from "../requests/group.js";
+import type { Request } from "../requests/requests.js";
+import { closeRequest, startMessageFor, startWorker, tryToRetire } from "../requests/supervisor-port.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { leave, wasm } from "../runtime/instance.js";
+import { retryWhileFull } from "../supervised/background.js";
 import { reapAttached } from "../threads/share.js";
 import type { Thread } from "../threads/thread.js";
-import { withRoom } from "./background.js";
 import { monitor, type Watched } from "./monitor.js";
 
 type Launch = Extract<Request, { type: "start" | "watch" }>;
@@ -66,7 +66,7 @@ async function seeToEnd(request: Launch): Promise<void> {
   watched.add(id);
   try {
     if (!wasm.thread_launched(id, creator)) return;
-    const thread = await withRoom(() => threadWithId<Thread>(id));
+    const thread = await retryWhileFull(() => threadWithId<Thread>(id));
     if (thread)
       await monitor(thread, adopted ?? spawn(thread, "settings" in request ? request.settings : {}));
     else if (adopted) await adopted.exited.then(() => wasm.thread_reap(id));
@@ -124,7 +124,7 @@ export function serve(port: MessagePort): void {
 }
 
 async function failStart({ type, id }: Launch, error: Error): Promise<void> {
-  const thread = await withRoom(() => threadWithId<Thread>(id));
+  const thread = await retryWhileFull(() => threadWithId<Thread>(id));
   if (!thread) return;
   thread.$settle({ why: "failed to start", cause: error });
   if (type === "start") wasm.thread_reap(id);

@@ -3,13 +3,13 @@
 import * as L from "../../assembly/layout.js";
 import { i32, now, wasm } from "../runtime/instance.js";
 import { isDeathReported, jobsLostWith } from "../runtime/thread-fields.js";
+import { retryWhileFull } from "../supervised/background.js";
+import type { WorkerPlan } from "../supervised/supervised.js";
+import { launchWorker } from "../supervised/worker-launcher.js";
 import { type Outcome, outcomeOf } from "../threads/outcome.js";
 import type { Thread } from "../threads/thread.js";
 import { waitAsync } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
-import { withRoom } from "./background.js";
-import type { WorkerPlan } from "./supervised.js";
-import { launchWorker } from "./worker-launcher.js";
 
 /** The death of a worker that lived this long is no sign of a crash loop, even if it had no job. */
 const HEALTHY_AFTER_MS = 10_000;
@@ -88,7 +88,7 @@ export class WorkerSlot {
         return ended.attempt();
       },
     });
-    const outcome = await withRoom(() => outcomeOf(thread));
+    const outcome = await retryWhileFull(() => outcomeOf(thread));
     const exit = {
       outcome,
       failedToStart: !thread.$is(L.LOADED | L.DOOMED),

@@ -4,18 +4,18 @@
 import * as L from "../../assembly/layout.js";
 import { richWith } from "../attachments/attachments.js";
 import { encode } from "../codec/encode.js";
-import {
-  finishBeforeExit,
-  sendToSupervisor,
-  startMessageFor,
-  supervisorPort,
-} from "../group/supervisor-port.js";
 import { putInCell } from "../objects/cell.js";
 import { describe, start } from "../objects/create.js";
 import { type Binding, defaultSpecialBindings, Special } from "../places/special.js";
 import { newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { AdoptedWorker, WorkerLink, WorkerSettings } from "../platform/types.js";
+import {
+  finishBeforeExit,
+  sendToSupervisor,
+  startMessageFor,
+  supervisorPort,
+} from "../requests/supervisor-port.js";
 import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runtime/check.js";
 import { Claim, type NameOption } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";

@@ -1,14 +1,14 @@
 // A new thread, from its start message to its end.
 
 import * as L from "../../assembly/layout.js";
-import { joinGroup } from "../group/group.js";
-import { setSupervisorPort } from "../group/supervisor-port.js";
 import { upperLayers } from "../group/upper-layers.js";
 import { putInCell } from "../objects/cell.js";
 import { redirectOutput } from "../output/output.js";
 import { build, newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { StartMessage } from "../platform/types.js";
+import { joinGroup } from "../requests/group.js";
+import { setSupervisorPort } from "../requests/supervisor-port.js";
 import { checkFunction, checkOptions } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { withReserve } from "../runtime/heap.js";

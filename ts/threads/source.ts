@@ -1,8 +1,8 @@
 // A source is the code that a thread runs. This file turns one into a sendable `Spec`, and that back into a function.
 
-import { evaluate, preludeFor } from "../group/compiler-helpers.js";
 import { platform } from "../platform/index.js";
 import { checkFunction, refuse } from "../runtime/check.js";
+import { evaluate, preludeFor } from "../runtime/compiler-helpers.js";
 import type { Handle } from "../runtime/handle.js";
 import { callSite, MADE_AT } from "./call-site.js";
 

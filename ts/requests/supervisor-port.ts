@@ -7,17 +7,17 @@
 // next addition then finds that, and it starts another.
 
 import * as L from "../../assembly/layout.js";
+import { upperLayers } from "../group/upper-layers.js";
 import { routeOutput } from "../output/output.js";
 import { build, host, newMessageChannel, newSharedWords } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { StartMessage, WorkerLink, WorkerSettings } from "../platform/types.js";
+import { libraryPrelude } from "../runtime/compiler-helpers.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, canBlock, memory, module, myId, reserveThread, wasm } from "../runtime/instance.js";
 import { pump } from "../waiting/async-wait.js";
-import { libraryPrelude } from "./compiler-helpers.js";
 import { ensureGroup, group, isRoot, Word } from "./group.js";
 import type { Request } from "./requests.js";
-import { upperLayers } from "./upper-layers.js";
 
 const RETIRED = -(2 ** 30);
 

@@ -9,7 +9,7 @@ import { withReserve } from "../runtime/heap.js";
 import { waitAsync } from "../waiting/async-wait.js";
 
 /** Runs a step that allocates. It may use the reserve, and is repeated for as long as even that is full. */
-export async function withRoom<T>(step: () => T): Promise<T> {
+export async function retryWhileFull<T>(step: () => T): Promise<T> {
   for (let pause = 1; ; pause = Math.min(2 * pause, 100)) {
     try {
       return withReserve(step);

@@ -12,7 +12,7 @@ import { currentThread } from "../threads/thread.js";
 import { waitAsync, watch } from "../waiting/async-wait.js";
 import { block } from "../waiting/blocking.js";
 import { PENDING, type Wait } from "../waiting/wait.js";
-import { withRoom } from "./background.js";
+import { retryWhileFull } from "./background.js";
 import type { Launched, RemoteLauncher, WorkerPlan } from "./supervised.js";
 
 /** Throws only HeapFullError, after which it is worth trying again. */
@@ -43,7 +43,7 @@ export async function serveLaunchRequests(plan: WorkerPlan, makeWorker: () => ob
   const { requests, replies } = plan.launcher as RemoteLauncher;
   const serve = (index: number): void => {
     let launched: Launched | undefined;
-    withRoom(() => {
+    retryWhileFull(() => {
       launched ??= launchHere(plan, index, makeWorker);
       const message = encode(launched, { lenient: true });
       if (wasm.channel_send(replies[index].$at, 0, message) !== L.DONE) {
@@ -79,9 +79,9 @@ export function blockOnWorkers<T>(wait: Wait<T>, timeout: number): T {
 
 /** In the supervisor. `first` says that the slot has had no worker yet. */
 export async function launchWorker(plan: WorkerPlan, index: number, first: boolean): Promise<Launched> {
-  if (!plan.launcher) return withRoom(() => launchHere(plan, index));
+  if (!plan.launcher) return retryWhileFull(() => launchHere(plan, index));
   const { maker, requests, replies } = plan.launcher;
-  if (!first || index >= plan.permanent) await withRoom(() => requests.trySend(index));
+  if (!first || index >= plan.permanent) await retryWhileFull(() => requests.trySend(index));
   const orphaned = (): Launched => ({
     cause: new Error("The thread that gave its { worker } has ended"),
     fatal: true,

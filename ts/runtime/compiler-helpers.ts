@@ -2,7 +2,7 @@
 // the top of the file, which do not come along; so the common ones are supplied here.
 
 import { host } from "../platform/host.js";
-import { UnsupportedError } from "../runtime/errors.js";
+import { UnsupportedError } from "./errors.js";
 
 const NAME_HELPER = `(f,value)=>Object.defineProperty(f,"name",{value,configurable:true})`;
 
