@@ -27,11 +27,12 @@ async function cached(name, inputs, output, step) {
 for (const folder of ["dist", ".cache"]) mkdirSync(folder, { recursive: true });
 
 await cached("wasm", ["assembly", "asconfig.json", "build/wasm.mjs"], "dist/core.wasm", async () => {
-  const { compileCore, withOnlyAbi, withoutNames } = await import("./build/wasm.mjs");
+  const { compileCore, cutDown } = await import("./build/wasm.mjs");
   const core = await compileCore();
   replaceFile(".cache/core.wasm", core);
-  replaceFile(".cache/browser-core.wasm", withoutNames(core));
-  replaceFile("dist/core.wasm", withOnlyAbi(core));
+  // Guests are promised the exports named `lw_*`, and must see no others.
+  const isAbi = (name) => name.startsWith("lw_");
+  replaceFile("dist/core.wasm", cutDown(core, isAbi, true));
 });
 
 await cached(
@@ -40,7 +41,7 @@ await cached(
   "dist/index.js",
   async () => {
     const { bundle } = await import("./build/bundle.mjs");
-    const files = await bundle(readFileSync(".cache/core.wasm"), readFileSync(".cache/browser-core.wasm"));
+    const files = await bundle(readFileSync(".cache/core.wasm"));
     for (const [name, text] of Object.entries(files)) replaceFile(`dist/${name}`, text);
     // The bundles hold @assemblyscript/loader, and the core a part of AssemblyScript's library.
     const notices = ["NOTICE", "LICENSE"].map((name) => readFileSync(`node_modules/assemblyscript/${name}`));

@@ -5,6 +5,7 @@ import { readFileSync } from "node:fs";
 import { build } from "esbuild";
 import { hashOf } from "./files.mjs";
 import { libraryFunctions, TARGET } from "./library.mjs";
+import { cutDown } from "./wasm.mjs";
 
 /** @param {string} file */
 async function exportedNames(file) {
@@ -49,13 +50,16 @@ function scriptsOf(names, node, browser) {
 /** @param {boolean} forNode @param {Uint8Array} core @param {string} buildId */
 async function declarationsOfApi(forNode, core, buildId) {
   const { base, library } = await libraryFunctions(forNode, buildId);
-  const host = `wasm: "${Buffer.from(core).toString("base64")}",${
-    forNode ? "\n  require: nodeModule.createRequire(process.execPath)," : ""
-  }`;
+  /** The fields of the host that every entry point has. Its core keeps the exports that its code names. */
+  const hostFor = (code) => {
+    const members = new Set(code.match(/(?<=\.)\w+/g));
+    const wasm = Buffer.from(cutDown(core, (name) => members.has(name), forNode)).toString("base64");
+    return `wasm: "${wasm}",${forNode ? "\n  require: nodeModule.createRequire(process.execPath)," : ""}`;
+  };
   return {
     sync: `${base}
 const api = base({
-  ${host}
+  ${hostFor(base)}
 }).syncExports;
 `,
     main: `${base}
@@ -65,24 +69,24 @@ const api = library({
   library,
   importModule: (url) => import(/* webpackIgnore: true */ /* @vite-ignore */ url),
   evaluate: (script) => globalThis.eval(script),
-  ${host}
+  ${hostFor(base + library)}
 });
 `,
   };
 }
 
 /**
- * @param {Uint8Array} core @param {Uint8Array} browserCore
+ * @param {Uint8Array} core
  * @returns {Promise<Record<string, string>>} the text of each script of dist/, by name
  */
-export async function bundle(core, browserCore = core) {
+export async function bundle(core) {
   const { version } = JSON.parse(readFileSync("package.json", "utf8"));
   const buildId = `${version}+${hashOf(["assembly", "asconfig.json", "ts", "build"])}`;
   const [mainNames, syncNames, node, browser] = await Promise.all([
     exportedNames("ts/api.ts"),
     exportedNames("ts/sync-api.ts"),
     declarationsOfApi(true, core, buildId),
-    declarationsOfApi(false, browserCore, buildId),
+    declarationsOfApi(false, core, buildId),
   ]);
   const files = {};
   [files["index.js"], files["index.cjs"], files["browser.js"]] = scriptsOf(

@@ -45,20 +45,17 @@ export async function compileCore(flags = []) {
   return module.emitBinary();
 }
 
-/** The module for guests, who are promised the exports named `lw_*` and must see no others. @param {Uint8Array} core */
-export function withOnlyAbi(core) {
+/**
+ * The core with only the exports that `isWanted` picks, and the code that those need.
+ * @param {Uint8Array} core @param {(name: string) => boolean} isWanted
+ * @param {boolean} withNames whether stacks and profiles can name its functions
+ */
+export function cutDown(core, isWanted, withNames) {
   const module = parse(core);
   for (const { name } of WebAssembly.Module.exports(new WebAssembly.Module(core))) {
-    if (!name.startsWith("lw_")) module.removeExport(name);
+    if (!isWanted(name)) module.removeExport(name);
   }
+  binaryen.setDebugInfo(withNames);
   module.runPasses(["remove-unused-module-elements", "strip-target-features"]);
-  return module.emitBinary();
-}
-
-/** The core without the names of its functions, which only stacks and profiles show. @param {Uint8Array} core */
-export function withoutNames(core) {
-  const module = parse(core);
-  binaryen.setDebugInfo(false);
-  module.runPasses(["strip-debug", "strip-target-features"]);
   return module.emitBinary();
 }

@@ -7,6 +7,7 @@ import { extendCodec } from "./codec/extensions.js";
 import { type UpperLayers, upperLayers } from "./group/upper-layers.js";
 import { runPoolWorker } from "./pools/worker.js";
 import { installProcessQueue } from "./process-queue/process-queue.js";
+import { connectWholeCore } from "./runtime/instance.js";
 import { restoreNames } from "./runtime/names.js";
 import { supervise } from "./supervisor/handover.js";
 import { refuse, serve } from "./supervisor/supervisor.js";
@@ -15,6 +16,8 @@ import { boot } from "./threads/run.js";
 import { closureHandles } from "./threads/source.js";
 
 export * from "./api.js";
+
+connectWholeCore();
 
 // There is no setter, since webpack 5.114's minifier drops functions from the argument of one that it inlines.
 Object.assign(upperLayers, { serve, refuse, supervise } satisfies UpperLayers);

@@ -89,11 +89,15 @@ function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
   });
 }
 
+/** What this thread compiled its core from, unless it was given one. */
+let coreText: string | undefined;
+
 /** @internal Instantiates the core over a memory. The thread has no identity yet. */
 export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Module): void {
   loadStackChecks();
   ensureStack();
-  module = compiled ?? new WebAssembly.Module(fromBase64(host.wasm as string));
+  coreText = compiled ? undefined : host.wasm;
+  module = compiled ?? new WebAssembly.Module(fromBase64(coreText as string));
   memory = shared;
   // The loader's own `exports` wrap each function in a closure.
   wasm = instantiateSync(module, { env: { memory, now } as never }).instance.exports as unknown as Core;
@@ -109,6 +113,16 @@ export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Modul
   } catch {
     canBlock = false;
   }
+}
+
+/**
+ * @internal lockword/sync embeds only the part of the core that it uses. A thread that began with that one goes on with
+ * the whole. Between calls, an instance holds nothing but the thread's id.
+ */
+export function connectWholeCore(): void {
+  if (!myId || !coreText || coreText === host.wasm) return;
+  connect(memory);
+  wasm.thread_enter(myId);
 }
 
 /** Makes this thread the one with that id. */
