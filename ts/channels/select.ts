@@ -4,7 +4,6 @@ import * as L from "../../assembly/layout.js";
 import { tokenOf } from "../codec/encode.js";
 import { start, stillLive } from "../objects/create.js";
 import { checkArray, checkFlag, checkOptions, refuse } from "../runtime/check.js";
-import { Type } from "../runtime/handle.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
@@ -43,8 +42,9 @@ type Begun = Result | Wait<Result> | typeof PENDING;
 
 const NO_CASE = "a channel or { send: channel, value }";
 
+/** Comparing the class is quicker than `instanceof`, and rules out the channels of another build and heap as well. */
 function isLiveChannel(each: unknown): each is Channel {
-  return (each as Channel | undefined)?.$handleType === Type.Channel && (each as Channel).$at !== 0;
+  return (each as Channel | undefined)?.constructor === Channel && (each as Channel).$at !== 0;
 }
 
 function onlyReceives(cases: readonly SelectCase[]): cases is readonly Channel[] {

@@ -6,7 +6,7 @@ import { Handle } from "./handle.js";
 export const FOREIGN_HANDLE = "a handle of another build of lockword";
 /** @internal */
 export const ONE_BUILD =
-  "two different copies of the package are loaded, so make them one version (see npm ls lockword)";
+  "two different copies of the package are loaded, so make them one version: see npm ls lockword";
 
 /** @internal Goes by what the handles of every release have in common. */
 export function isForeignHandle(value: object): boolean {
