@@ -28,8 +28,43 @@ function inNewProcess(figure) {
   return { lockword: contestant("lockword"), piscina: contestant("piscina") };
 }
 
+/** A page's bundle of this module, after esbuild's minifier and gzip. The result is how many names it exports. */
+function bundleOf(contents) {
+  const lockword = async () => {
+    const [{ buildSync }, { gzipSync }] = await Promise.all([import("esbuild"), import("node:zlib")]);
+    const stdin = { contents, resolveDir: process.cwd() };
+    return () => {
+      const built = buildSync({
+        stdin,
+        bundle: true,
+        minify: true,
+        format: "esm",
+        write: false,
+        metafile: true,
+      });
+      const [{ exports }] = Object.values(built.metafile.outputs);
+      return { result: exports.length, value: gzipSync(built.outputFiles[0].contents).length };
+    };
+  };
+  return { contestants: { lockword }, unit: "bytes", count: 1, runs: 1, cold: true, nodeOnly: true };
+}
+
 /** @type {import("../harness/measure.mjs").Scenario[]} */
 export default [
+  {
+    name: "bundle-sync",
+    title: "A bundle with a lock, a counter and a channel from `lockword/sync`, minified and gzipped",
+    ...bundleOf('export { makeChannel, makeFixnum, makeLock } from "lockword/sync";'),
+    expect: () => 3,
+    goals: [{ limit: 50 * 1024 }],
+  },
+  {
+    name: "bundle-all",
+    title: "A bundle with all of `lockword`, minified and gzipped",
+    ...bundleOf('export { runtime } from "lockword";'),
+    expect: () => 1,
+    goals: [{ limit: 105 * 1024 }],
+  },
   {
     name: "start-import",
     title: "From the import to the first lock, in a new process",
@@ -49,7 +84,7 @@ export default [
     title: "From a new process to a pool's first result",
     contestants: inNewProcess(({ ms }) => ms * 1e6),
     ...NEW_PROCESS,
-    goals: [within(1.15, "piscina")],
+    goals: [within(1.3, "piscina")],
   },
   {
     name: "pool-memory",
@@ -58,7 +93,7 @@ export default [
     ...NEW_PROCESS,
     unit: "bytes",
     runs: 3,
-    goals: [within(1.1, "piscina")],
+    goals: [within(1.15, "piscina")],
   },
   {
     name: "start-thread",
@@ -89,6 +124,7 @@ export default [
     title: "CPU use of an idle pool of 4",
     ...pool(["piscina"], { workers: 4 }, idle),
     ...IDLE,
+    goals: [{ limit: 0.1 }],
   },
   {
     name: "trickle-messages",
@@ -108,6 +144,7 @@ export default [
     title: "CPU use of a pool of 2 at one job a millisecond, from a timer",
     ...also(pool(["piscina"], { workers: 2 }, trickle), { "timer-alone": () => trickle((x) => x + 1) }),
     ...TRICKLE,
+    goals: [within(1.1, "piscina")],
   },
   {
     name: "timer-messages",

@@ -47,6 +47,12 @@ inEachBrowser((visit) => {
     ]);
   });
 
+  test("isSupported tells whether the page is isolated, and may compile wasm", async () => {
+    const ask = (options) => visit((lw) => lw.isSupported(), options);
+    const csp = "script-src 'self' 'unsafe-inline'";
+    expect([await ask(), await ask({ isolated: false }), await ask({ csp })]).toEqual([true, false, false]);
+  });
+
   test("without COOP and COEP, importing works and every first use gives the two headers", async () => {
     const errors = await visit(
       (lw) =>

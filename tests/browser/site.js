@@ -7,7 +7,11 @@ import { packedProject, writeFiles } from "../support/packed.js";
 import * as helpers from "./fixtures/helpers.js";
 
 const LIBRARY = "/node_modules/lockword/dist/browser.js";
-const imports = { lockword: LIBRARY, "lockword/lisp": "/node_modules/lockword/dist/lisp.js" };
+const imports = {
+  lockword: LIBRARY,
+  "lockword/sync": "/node_modules/lockword/dist/sync-browser.js",
+  "lockword/lisp": "/node_modules/lockword/dist/lisp.js",
+};
 
 export const project = await packedProject();
 cpSync(new URL("fixtures", import.meta.url), project, { recursive: true });
