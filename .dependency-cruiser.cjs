@@ -3,8 +3,8 @@ const LAYERS = {
   assembly: ["memory", "values", "waiting", "sync", "channels", "maps", "jobs", "threads", "abi"],
   ts: [
     ...["platform", "runtime", "waiting", "codec", "objects", "places", "channels", "maps"],
-    ...["output", "requests", "attachments", "threads", "locks", "supervised", "supervisor"],
-    ...["jobs", "pools", "actors", "module-pool", "parallel", "process-queue", "lisp"],
+    ...["output", "requests", "attachments", "threads", "locks", "supervised"],
+    ...["jobs", "pools", "actors", "supervisor", "module-pool", "parallel", "process-queue", "lisp"],
   ],
 };
 

@@ -1,18 +1,15 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-import { runActorThread } from "./actors/host.js";
 import * as api from "./api.js";
 import { origin } from "./channels/queue.js";
 import { extendCodec } from "./codec/extensions.js";
-import { type UpperLayers, upperLayers } from "./group/upper-layers.js";
-import { runPoolWorker } from "./pools/worker.js";
 import { installProcessQueue } from "./process-queue/process-queue.js";
+import { localSupervisor } from "./requests/supervisor-port.js";
 import { connectWholeCore } from "./runtime/instance.js";
 import { restoreNames } from "./runtime/names.js";
-import { supervise } from "./supervisor/handover.js";
-import { refuse, serve } from "./supervisor/supervisor.js";
-import { roles } from "./threads/roles.js";
-import { boot } from "./threads/run.js";
+import { boot } from "./supervisor/boot.js";
+import { supervise } from "./supervisor/supervise.js";
+import { serve } from "./supervisor/supervisor.js";
 import { closureHandles } from "./threads/source.js";
 
 export * from "./api.js";
@@ -20,8 +17,7 @@ export * from "./api.js";
 connectWholeCore();
 
 // There is no setter, since webpack 5.114's minifier drops functions from the argument of one that it inlines.
-Object.assign(upperLayers, { serve, refuse, supervise } satisfies UpperLayers);
-Object.assign(roles, { pool: runPoolWorker, actor: runActorThread } satisfies typeof roles);
+Object.assign(localSupervisor, { serve, supervise } satisfies typeof localSupervisor);
 
 export type Runtime = typeof api & { readonly runtime: Runtime };
 

@@ -10,22 +10,15 @@ import { checkArray } from "../runtime/check.js";
 import { ClosedError, DeadlockError } from "../runtime/errors.js";
 import { defineHandle, Type } from "../runtime/handle.js";
 import { myId } from "../runtime/instance.js";
-import { Supervised, type WorkerPlan } from "../supervised/supervised.js";
+import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
+import { Supervised } from "../supervised/supervised.js";
 import { blockOnWorkers } from "../supervised/worker-launcher.js";
-import {
-  abnormalExit,
-  isSettled,
-  type Outcome,
-  outcomeOf,
-  resultLater,
-  resultOf,
-} from "../threads/outcome.js";
+import { abnormalExit, isSettled, outcomeOf, resultLater, resultOf } from "../threads/outcome.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync } from "../waiting/blocking.js";
 import type { AsyncWaitOptions, WaitOptions } from "../waiting/wait.js";
 import { hostActor } from "./host.js";
-import { endActor, hostOf, idOf, partsOf, survives } from "./shared.js";
-import { superviseActor } from "./supervision.js";
+import { hostOf, idOf, partsOf } from "./shared.js";
 
 /** A message of one number is sent without its array, since a number needs no block in the heap. */
 function inputOf(message: unknown[]): unknown {
@@ -49,6 +42,7 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
 
   /** Never waits. If the body throws, the error is printed. */
   send(...message: Message): void {
+    ensureStack();
     this.$submitter.submit(inputOf(message), false);
     finishBeforeExit();
   }
@@ -79,6 +73,7 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
 
   /** Refuses later messages; it ends once it has handled the earlier ones. May be repeated. */
   close(): void {
+    ensureStackToRelease();
     partsOf(this).mailbox.close();
   }
 
@@ -113,31 +108,9 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
     return new ClosedError(`${this.$title()} is closed; join() tells how it ended`);
   }
 
-  /** @internal */
-  $supervise(plan: WorkerPlan): Promise<void> {
-    return superviseActor(this, plan);
-  }
-
-  // What a pool needs of the actors that it hosts; see HostedActor in pools/shared.ts.
-
-  /** @internal */
+  /** @internal See HostedActor in pools/shared.ts. */
   $host(ended: (actor: HostedActor) => void): void {
     hostActor<HostedActor>(this, ended);
-  }
-
-  /** @internal */
-  $survives(): boolean {
-    return survives(this);
-  }
-
-  /** @internal */
-  $rejectQueued(error: Error): void {
-    rejectQueued(partsOf(this).mailbox, error);
-  }
-
-  /** @internal */
-  $end(outcome: Outcome): void {
-    endActor(this, outcome);
   }
 
   /** @internal */

@@ -3,7 +3,6 @@
 import * as L from "../../assembly/layout.js";
 import { arrivalWait, fail, hasNoCaller, isThenable, succeed, takeWait, withInput } from "../jobs/runner.js";
 import { readCell } from "../objects/cell.js";
-import { platform } from "../platform/index.js";
 import { myId, wasm } from "../runtime/instance.js";
 import { retryWhileFull } from "../supervised/background.js";
 import { keepThreadAlive, type Supervised } from "../supervised/supervised.js";
@@ -13,7 +12,7 @@ import { type Body, load, type Spec } from "../threads/source.js";
 import { Task, watch } from "../waiting/async-wait.js";
 import { overdue } from "../waiting/time-slice.js";
 import { haltIfDoomed, PENDING } from "../waiting/wait.js";
-import { type ActorSetup, DESTROYED, endActor, mayRestart, partsOf, setHost } from "./shared.js";
+import { type ActorSetup, DESTROYED, endActor, finishActor, mayRestart, partsOf, setHost } from "./shared.js";
 
 /** How many messages it handles in a row before the thread's other actors get a turn. */
 const LONGEST_STREAK = 8;
@@ -119,10 +118,9 @@ class ActorHost<A extends Supervised> {
       this.outcome = { why: "failed to start", cause };
       console.error(`${actor.$title()} failed to start:`, cause);
     }
-    // Whoever joins the actor may go on to read the files that it has written.
-    if (this.ownThread && !this.outcome.why) await platform.finishFileOperations?.();
-    // A destroyed thread leaves its actor to the supervisor, which knows when the thread is dead.
-    if (!(this.ownThread && actor.$isDestroyed)) await retryWhileFull(() => endActor(actor, this.outcome));
+    // An actor's own thread leaves its joiners to the supervisor, which knows when the thread's worker has exited.
+    if (!this.ownThread) await retryWhileFull(() => endActor(actor, this.outcome));
+    else if (!actor.$isDestroyed) await retryWhileFull(() => finishActor(actor, this.outcome));
     this.self?.dispose();
     this.ended(actor);
   }

@@ -7,8 +7,8 @@ import { nextArrivals } from "../pools/shared.js";
 import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
 import type { NameOption } from "../runtime/handle.js";
 import { unique } from "../runtime/instance.js";
+import { handOver } from "../supervised/handover.js";
 import { newSupervised } from "../supervised/supervised.js";
-import { handOver } from "../supervisor/handover.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "../threads/source.js";
 import { checkWorkerOptions, type WorkerOptions } from "../threads/worker-options.js";
 import { Actor } from "./actor.js";
@@ -69,7 +69,7 @@ export function makeActor<State = unknown, Message extends unknown[] = unknown[]
     if (spec) {
       const names = [name ?? `actor-${actor.id}`];
       handOver(
-        { owner: actor, role: "actor", spec, names, permanent: 1, workerOptions },
+        { owner: actor, role: "actor", spec, names, permanent: 1, spares: 0, workerOptions },
         workerMakerOf(source),
       );
     } else arrivals?.trySend(actor);

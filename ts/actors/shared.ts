@@ -65,12 +65,17 @@ export function releaseName(actor: Supervised): void {
 }
 
 /** Every step may be repeated, by the supervisor of a host that was killed in here. */
-export function endActor(actor: Supervised, outcome: Outcome): void {
+export function finishActor(actor: Supervised, outcome: Outcome): void {
   const { mailbox } = partsOf(actor);
   settle(actor.$live(), actor.$isDestroyed ? DESTROYED : outcome);
   mailbox.close();
   rejectQueued(mailbox);
   releaseName(actor);
+}
+
+/** Also lets its joiners go on. */
+export function endActor(actor: Supervised, outcome: Outcome): void {
+  finishActor(actor, outcome);
   actor.$markEnded();
 }
 

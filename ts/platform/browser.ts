@@ -68,7 +68,8 @@ function linkTo(worker: Worker, message: StartMessage, adopted: boolean): Worker
     const unloaded = adopted
       ? "The worker's file could not be loaded: check its URL, its imports and its COEP header"
       : BLOB_REFUSED;
-    if (!callOff(start)) return;
+    // A supervisor whose start has thrown runs no more code, though it has entered the heap.
+    if (!callOff(start) && !(message.serving && !Atomics.load(message.serving, 0))) return;
     worker.terminate();
     died(new Error(event.message || unloaded));
   });
@@ -87,7 +88,7 @@ function linkTo(worker: Worker, message: StartMessage, adopted: boolean): Worker
 function workerUrlFor(script: string): string {
   const code = `onmessage = (event) => {
     onmessage = null;
-    (${script})({ ${HOST_FUNCTIONS} }, event.data);
+    (${script})({ ${HOST_FUNCTIONS} }, event.data).catch(reportError);
   }`;
   return URL.createObjectURL(new Blob([code], { type: "text/javascript" }));
 }
@@ -137,6 +138,8 @@ export function browserPlatform(): Platform {
     linger() {},
     resolveModule: (module) => new URL(module, baseUrl()).href,
     importModule,
+
+    reportsExits: false,
 
     startWorker(script, message, { name }) {
       scriptUrl ??= workerUrlFor(script);

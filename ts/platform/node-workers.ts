@@ -124,17 +124,7 @@ export function startWorker(script: string, message: StartMessage, settings: Wor
 /** @internal */
 export function adoptWorker(given: unknown, message: StartMessage): AdoptedWorker {
   const worker = given as Threads.Worker;
-  const link = linkTo(worker);
-  const start = (): void => {
-    try {
-      worker.postMessage(message, transferListOf(message));
-    } catch (error) {
-      message.port.close();
-      link.terminate();
-      worker.emit("error", error);
-    }
-  };
-  return { ...link, start };
+  return { ...linkTo(worker), start: () => worker.postMessage(message, transferListOf(message)) };
 }
 
 /** @internal */

@@ -1,9 +1,9 @@
 // Node, and Bun and Deno through their copies of its modules.
 
 import type * as Threads from "node:worker_threads";
-import { builtin, clock, delay, isNodeItself, setTimeout } from "./host.js";
+import { builtin, clock, delay, isInSandbox, isNodeItself, setTimeout } from "./host.js";
 import { runImportPreloads } from "./node-flags.js";
-import { importModule, reportWatchedFiles, resolveModule } from "./node-modules.js";
+import { importModule, relayWatchedFiles, reportWatchedFiles, resolveModule } from "./node-modules.js";
 import { adoptWorker, exitIsDeath, ownStartMessage, stalledStart, startWorker } from "./node-workers.js";
 import type { Platform, StartMessage } from "./types.js";
 
@@ -55,24 +55,32 @@ export function nodePlatform(): Platform {
 
     resolveModule,
     importModule,
+    reportsExits: isNodeItself,
     startWorker,
     adoptWorker,
     stalledStart,
 
-    listen(port, onMessage, onError) {
+    listen(port, onMessage, onError, background) {
       on(port, "message", onMessage);
       on(port, "messageerror", onError);
       port.start();
+      if (background) (port as unknown as Partial<Threads.MessagePort>).unref?.();
     },
 
     whenStopped: (port, threadId, atOnce) =>
       new Promise((resolve) =>
         on(port, "close", () => {
           atOnce(threadId as number);
-          // The pause lets the worker's maker, who may know the cause, report it first.
-          setTimeout(resolve, 100);
+          if (isNodeItself) resolve();
+          // In Bun and Deno nothing is waited for after this. The pause lets the worker's maker report a cause first.
+          else setTimeout(resolve, 100);
         }),
       ),
+
+    enterRoot() {
+      if (isNodeItself) relayWatchedFiles();
+      return { isTemporary: isNodeItself && isInSandbox() };
+    },
 
     ownStartMessage,
 

@@ -19,11 +19,12 @@ export interface WorkerSettings {
 export interface Group {
   /** The id of the thread that started the supervisor. */
   root: number;
-  words: Int32Array;
+  /** How many requests the supervisor has been sent and has not finished with. */
+  openRequests: Int32Array;
   /** See ts/output/words.ts. */
   output?: Int32Array;
   /** Whether the supervisor ends when it is idle. */
-  temporary?: boolean;
+  temporary?: boolean | undefined;
 }
 
 /** @internal The first thing that a new worker gets. */
@@ -38,6 +39,8 @@ export interface StartMessage {
   group: Group;
   /** Only for the supervisor, which sets this word once it takes requests. */
   serving?: Int32Array;
+  /** That word, for a worker that its maker has made while the supervisor was still starting. */
+  supervisorServes?: Int32Array | undefined;
 }
 
 /** @internal A worker, as the thread that made it sees it. */
@@ -51,7 +54,7 @@ export interface WorkerLink {
 
 /** @internal A worker that the user's code made. */
 export interface AdoptedWorker extends WorkerLink {
-  /** Lets it have its start message. Call this or `terminate` at once. A failure is reported through `exited`. */
+  /** Lets it have its start message. Call this or `terminate` at once. */
   start(): void;
 }
 
@@ -82,24 +85,36 @@ export interface Platform {
   importModule(module: string, importer: string | undefined): Promise<Record<string, unknown>>;
 
   // Other workers.
+  /**
+   * Whether a worker's maker hears when it has exited. Until then it holds its ports and files, and a read that it began
+   * may go on.
+   */
+  reportsExits: boolean;
   /** Starts a worker that runs `script`, an expression that gives a function of the host and the message. */
   startWorker(script: string, message: StartMessage, settings: WorkerSettings): WorkerLink;
   /** Takes charge of a worker that the user's code made, and whose file calls `expose`. */
   adoptWorker(worker: unknown, message: StartMessage): AdoptedWorker;
   /** Set while a worker of this thread's has yet to start. */
   stalledStart(): StalledStart | undefined;
-  /** Resolves once the thread at the far end of the port will certainly run no more code. Node calls `atOnce` first. */
+  /** Resolves once the thread at the far end of the port will certainly run no more code. Node calls `atOnce` then. */
   whenStopped(port: MessagePort, identity: unknown, atOnce: (workerId: number) => void): Promise<void>;
   /** Calls `gone` when a worker that attaches to that heap from now on is certainly dead. May be repeated. */
   onAttachedGone?(heap: number, gone: (id: number) => void): void;
   /** Calls `gone` when a worker that this thread makes from now on has exited, with all of its own. */
   onWorkerGone?(gone: (workerId: number) => void): void;
-  /** `onError` is called for a message that cannot be deserialized. */
-  listen(port: MessagePort, onMessage: (message: never) => void, onError: () => void): void;
+  /** `onError` is called for a message that cannot be deserialized. A `background` port keeps no process alive. */
+  listen(
+    port: MessagePort,
+    onMessage: (message: never) => void,
+    onError: () => void,
+    background?: boolean,
+  ): void;
   /** Takes a message off a port without the event loop, where that is possible. */
   receiveNow?(port: MessagePort): unknown;
 
   // This worker.
+  /** Prepares the first thread of a group. `isTemporary` says that it may be abandoned without any notice. */
+  enterRoot?(): { isTemporary: boolean };
   /** This worker's number in the process, which is never reused; 0 if it has none. */
   workerId(): number;
   /** In a worker that the library started: its message, for a preload that uses the library before it boots. */

@@ -12,8 +12,8 @@ import { newObject } from "../objects/create.js";
 import type { Claim, Handle } from "../runtime/handle.js";
 import { myId } from "../runtime/instance.js";
 import { receiveQuietly } from "../supervised/background.js";
+import { handOver } from "../supervised/handover.js";
 import { newSupervised } from "../supervised/supervised.js";
-import { handOver } from "../supervisor/handover.js";
 import type { Outcome } from "../threads/outcome.js";
 import { type Spec, specOf, workerMakerOf } from "../threads/source.js";
 import { checkWorkerOptions } from "../threads/worker-options.js";
@@ -32,13 +32,17 @@ async function forwardErrors(errors: Channel, onError: (error: unknown) => void)
   errors.dispose();
 }
 
-/** @internal With `hooksByName`, `setup` and `teardown` may name exports of the source. */
+/**
+ * @internal With `hooksByName`, `setup` and `teardown` may name exports of the source. The pool may get `spares`
+ * workers beyond its `workerCount`, one each time that it stalls.
+ */
 export function createPool<P extends PoolBase>(
   PoolClass: new (claim: Claim) => P,
   source: unknown,
   options: PoolOptions | undefined,
   spec: Spec = specOf(source, "pool"),
   hooksByName = false,
+  spares = 0,
 ): P {
   const { workerCount, onError, ...settings } = checkPoolOptions(options);
   const workerOptions = checkWorkerOptions(options, source);
@@ -55,8 +59,9 @@ export function createPool<P extends PoolBase>(
     const errors = onError && temporary(makeChannel());
     const parts: PoolParts = {
       ...settings,
+      spares,
       queue: temporary(makeJobQueue(workerCount * settings.concurrency + settings.maxQueue)),
-      actorChannels: Array.from({ length: workerCount }, () => ({
+      actorChannels: Array.from({ length: workerCount + spares }, () => ({
         arrivals: temporary(makeChannel()),
         assignments: temporary(makeChannel()),
       })),
@@ -64,12 +69,15 @@ export function createPool<P extends PoolBase>(
       errors,
       maker: myId,
     };
-    const pool = new PoolClass(newSupervised(0, parts, workerCount, settings.minWorkers));
-    const names = parts.actorChannels.map((_, index) => `${settings.name ?? "pool"}-${index + 1}`);
+    const pool = new PoolClass(newSupervised(0, parts, workerCount + spares, settings.minWorkers));
+    const { name = "pool" } = settings;
+    const names = parts.actorChannels.map((_, index) =>
+      index < workerCount ? `${name}-${index + 1}` : `spare-${name}-${index - workerCount + 1}`,
+    );
     const permanent = settings.minWorkers;
     const ownErrors = errors?.$twin();
     handOver(
-      { owner: pool, role: "pool", spec, extra, names, permanent, workerOptions },
+      { owner: pool, role: "pool", spec, extra, names, permanent, spares, workerOptions },
       workerMakerOf(source),
     );
     if (ownErrors && onError) forwardErrors(ownErrors, onError);

@@ -12,7 +12,7 @@ import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js
 import { asyncDisposeKey } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { wasm } from "../runtime/instance.js";
-import { Supervised, type WorkerPlan } from "../supervised/supervised.js";
+import { Supervised } from "../supervised/supervised.js";
 import { blockOnWorkers } from "../supervised/worker-launcher.js";
 import { abnormalExit, isSettled, type Outcome, outcomeOf } from "../threads/outcome.js";
 import { load, type Spec } from "../threads/source.js";
@@ -20,7 +20,6 @@ import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync } from "../waiting/blocking.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
 import { closePool, partsOf, rejectQueuedJobs, report } from "./shared.js";
-import { supervisePool } from "./supervision.js";
 import { currentWorker, type JobFunction, type PoolWorker } from "./worker.js";
 
 export interface PoolStats {
@@ -182,11 +181,6 @@ export abstract class PoolBase extends Supervised {
     }
     const when = code === L.CLOSED ? "" : " before the job began";
     return new ClosedError(`${this.$title()} was ${this.$isDestroyed ? "destroyed" : "stopped"}${when}`);
-  }
-
-  /** @internal */
-  $supervise(plan: WorkerPlan): Promise<void> {
-    return supervisePool(this, plan);
   }
 
   /** @internal */

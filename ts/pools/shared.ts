@@ -19,11 +19,6 @@ export interface HostedActor extends Supervised {
   close(): void;
   /** In a worker: handles its messages from now on, and calls `ended` after the last. */
   $host(ended: (actor: HostedActor) => void): void;
-  /** For when its worker has ended: whether it goes on in the next one. That may use up one of its restarts. */
-  $survives(): boolean;
-  /** Fails its queued messages, because no worker can be started for now. */
-  $rejectQueued(error: Error): void;
-  $end(outcome: Outcome): void;
 }
 
 /**
@@ -49,6 +44,8 @@ export interface PoolParts {
   errors: Channel | undefined;
   maker: number;
   minWorkers: number;
+  /** How many of the slots, counted from the last, get a worker only when the pool stalls. */
+  spares: number;
   maxQueue: number;
   concurrency: number;
   idleTimeout: number;

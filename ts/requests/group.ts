@@ -2,17 +2,10 @@
 // the first thread of the heap, or a worker that attached to it. In Node a group ends when its root does.
 
 import { shareOutput } from "../output/output.js";
-import { isInSandbox, isNodeItself, newSharedWords } from "../platform/host.js";
-import { relayWatchedFiles } from "../platform/node-modules.js";
+import { newSharedWords } from "../platform/host.js";
+import { platform } from "../platform/index.js";
 import type { Group } from "../platform/types.js";
 import { myId } from "../runtime/instance.js";
-
-/** @internal The indexes of a group's shared words. */
-export enum Word {
-  /** How many requests the supervisor has been sent and has not finished with; see supervisor-port.ts. */
-  OpenRequests,
-  Count,
-}
 
 /** @internal Unset until this thread first needs a supervisor, unless the library started it. */
 export let group: Group;
@@ -24,13 +17,12 @@ export function joinGroup(existing: Group): void {
 
 /** @internal This thread's group. If it has none, it becomes the root of a new one. */
 export function ensureGroup(): Group {
-  if (!group) {
-    group = { root: myId, words: newSharedWords(Word.Count), output: shareOutput() };
-    if (FOR_NODE && isNodeItself) {
-      group.temporary = isInSandbox();
-      relayWatchedFiles();
-    }
-  }
+  group ??= {
+    root: myId,
+    openRequests: newSharedWords(1),
+    output: shareOutput(),
+    temporary: platform.enterRoot?.().isTemporary,
+  };
   return group;
 }
 

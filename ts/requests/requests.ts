@@ -1,13 +1,18 @@
 import type { WorkerSettings } from "../platform/types.js";
 
+/** @internal A worker that a thread has made itself, from a `{ worker }` source. */
+export interface MadeWorker {
+  /** Leads to the new thread. */
+  port: MessagePort;
+  /** Leads to the maker, who terminates the worker at any message, and posts one when the worker has exited. */
+  control: MessagePort;
+  identity: unknown;
+}
+
 /** @internal What a thread can ask of the supervisor. */
 export type Request =
-  /** Start a worker for that reserved thread. */
-  | { type: "start"; id: number; creator: number; settings: WorkerSettings | undefined }
-  /** Watch a thread whose worker its creator has made, from a `{ worker }` source. */
-  | { type: "watch"; id: number; creator: number; port: MessagePort; identity: unknown }
-  /** That creator has seen the worker exit. */
-  | { type: "exited"; id: number }
+  /** See that reserved thread to its end, and start a worker for it unless its maker has. */
+  | { type: "start"; id: number; maker: number; settings?: WorkerSettings | undefined; made?: MadeWorker }
   /** Keep workers running for the pool or actor that is registered under that key. */
   | { type: "supervise"; key: string }
   /** Keep an attachment's values for as long as its object, at that address, lives. */

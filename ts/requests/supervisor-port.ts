@@ -7,24 +7,30 @@
 // next addition then finds that, and it starts another.
 
 import * as L from "../../assembly/layout.js";
-import { upperLayers } from "../group/upper-layers.js";
 import { routeOutput } from "../output/output.js";
 import { build, host, newMessageChannel, newSharedWords } from "../platform/host.js";
 import { platform } from "../platform/index.js";
 import type { StartMessage, WorkerLink, WorkerSettings } from "../platform/types.js";
 import { libraryPrelude } from "../runtime/compiler-helpers.js";
+import { UnsupportedError } from "../runtime/errors.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, canBlock, memory, module, myId, reserveThread, wasm } from "../runtime/instance.js";
 import { pump } from "../waiting/async-wait.js";
-import { ensureGroup, group, isRoot, Word } from "./group.js";
+import { ensureGroup, group, isRoot } from "./group.js";
 import type { Request } from "./requests.js";
 
 const RETIRED = -(2 ** 30);
 
 let port: MessagePort | undefined;
 let script: string | undefined;
-/** In the root, until its supervisor is seen to serve: the word that will say so, and the requests meanwhile. */
-let starting: { serving: Int32Array; requests: Request[] } | undefined;
+/** In the root, until its supervisor is seen to serve: the word that will say so, and whom to tell if it never does. */
+let starting: { serving: Int32Array; onRefusal: ((error: Error) => void)[] } | undefined;
+
+/**
+ * @internal The supervisor's own code, for a root that has to do its work: a page's main thread, or one whose supervisor
+ * failed to start. That code makes threads and so imports this file. ts/index.ts therefore supplies it.
+ */
+export const localSupervisor = {} as { serve(port: MessagePort): void; supervise(key: string): unknown };
 
 /** @internal */
 export function startMessageFor(id: number, itsPort: MessagePort): StartMessage {
@@ -36,14 +42,14 @@ export function startWorker(message: StartMessage, settings: WorkerSettings): Wo
   script ??= `function (host, message) {${libraryPrelude()}
     host.base = (${host.base});
     host.library = (${host.library});
-    host.library(host)[Symbol.for("lockword.internal")].boot(message);
+    return host.library(host)[Symbol.for("lockword.internal")].boot(message);
   }`;
   return platform.startWorker(script, message, settings);
 }
 
 function startSupervisor(itsPort: MessagePort): void {
   const id = reserveThread(true);
-  const start = { serving: newSharedWords(1), requests: [] };
+  const start: typeof starting = { serving: newSharedWords(1), onRefusal: [] };
   let worker: WorkerLink;
   try {
     withReserve(() => wasm.drop(allocated(wasm.thread_describe(id, L.SERVICE, 0))));
@@ -60,8 +66,9 @@ function startSupervisor(itsPort: MessagePort): void {
     wasm.thread_reap(id);
     if (!Atomics.load(start.serving, 0)) {
       port = starting = undefined;
-      Atomics.store(group.words, Word.OpenRequests, 0);
-      upperLayers.refuse(start.requests, cause);
+      Atomics.store(group.openRequests, 0, 0);
+      const message = `lockword's supervisor thread could not start: ${cause ?? "it exited"}`;
+      for (const refused of start.onRefusal) refused(new UnsupportedError(message, { cause }));
     } else if (cause !== undefined) {
       // Its workers have died with it, and only it knew of their pools.
       throw new Error("lockword's supervisor thread has died, and all of its threads with it", { cause });
@@ -80,18 +87,27 @@ export function supervisorPort(): MessagePort {
     const { port1, port2 } = newMessageChannel();
     ensureGroup();
     if (canBlock) startSupervisor(port2);
-    else upperLayers.serve(port2);
+    else localSupervisor.serve(port2);
     port = port1;
   }
   return port;
 }
 
-/** @internal */
-export function sendToSupervisor(request: Request, transfer: readonly unknown[] = []): void {
-  const { words } = ensureGroup();
+/** @internal In the root, while its supervisor may still fail to start: the word that it sets once it serves. */
+export function supervisorServes(): Int32Array | undefined {
+  return starting?.serving;
+}
+
+/** @internal `onRefusal` is called if the supervisor fails to start. The next request then starts another. */
+export function sendToSupervisor(
+  request: Request,
+  transfer: readonly unknown[] = [],
+  onRefusal?: (error: Error) => void,
+): void {
+  const { openRequests } = ensureGroup();
   if (request.type !== "store" && request.type !== "fetch") routeOutput();
-  if (Atomics.add(words, Word.OpenRequests, 1) < 0) {
-    Atomics.store(words, Word.OpenRequests, 1);
+  if (Atomics.add(openRequests, 0, 1) < 0) {
+    Atomics.store(openRequests, 0, 1);
     port = undefined;
   }
   try {
@@ -101,17 +117,17 @@ export function sendToSupervisor(request: Request, transfer: readonly unknown[] 
     throw error;
   }
   if (starting && Atomics.load(starting.serving, 0)) starting = undefined;
-  if (request.type !== "store") starting?.requests.push(request);
+  if (onRefusal) starting?.onRefusal.push(onRefusal);
 }
 
 /** @internal True if that was the last open request. */
 export function closeRequest(): boolean {
-  return Atomics.sub(group.words, Word.OpenRequests, 1) === 1;
+  return Atomics.sub(group.openRequests, 0, 1) === 1;
 }
 
 /** @internal In the supervisor. If true, no request will ever come again. */
 export function tryToRetire(): boolean {
-  return Atomics.compareExchange(group.words, Word.OpenRequests, 0, RETIRED) === 0;
+  return Atomics.compareExchange(group.openRequests, 0, 0, RETIRED) === 0;
 }
 
 function isBusy(): boolean {

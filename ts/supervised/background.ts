@@ -3,7 +3,7 @@
 
 import type { Channel } from "../channels/channel.js";
 import { type END, receiveWait } from "../channels/send-receive.js";
-import { delay } from "../platform/host.js";
+import { clearTimeout, delay, setTimeout } from "../platform/host.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { withReserve } from "../runtime/heap.js";
 import { waitAsync } from "../waiting/async-wait.js";
@@ -33,9 +33,11 @@ export function receiveQuietly<T>(channel: Channel<T>): Promise<T | typeof END> 
 export class Notifier {
   private resume: (() => void) | undefined = undefined;
 
-  wait(): Promise<void> {
+  /** Resolves at the next `notify`, or after `ms`. */
+  wait(ms = Infinity): Promise<void> {
     return new Promise((resolve) => {
-      this.resume = resolve;
+      const timer = ms < Infinity && setTimeout(resolve, Math.max(Math.ceil(ms), 0));
+      this.resume = timer ? () => resolve(clearTimeout(timer)) : resolve;
     });
   }
 

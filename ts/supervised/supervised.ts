@@ -8,7 +8,8 @@ import { newBox } from "../objects/box.js";
 import type { WorkerSettings } from "../platform/types.js";
 import { type Claim, Named } from "../runtime/handle.js";
 import { read, wasm } from "../runtime/instance.js";
-import type { RoleName } from "../threads/roles.js";
+import { ensureStack } from "../runtime/stack.js";
+import type { RoleName } from "../threads/launch.js";
 import type { Spec } from "../threads/source.js";
 import type { Thread } from "../threads/thread.js";
 import { waitAsync } from "../waiting/async-wait.js";
@@ -42,15 +43,14 @@ export interface WorkerPlan {
   names: string[];
   /** How many slots, counted from the first, get a worker without waiting for work. */
   permanent: number;
+  /** How many slots, counted from the last, get a worker only when the others have stalled. */
+  spares: number;
   workerOptions: WorkerSettings;
   launcher?: RemoteLauncher | undefined;
 }
 
 /** A pool or an actor. */
 export abstract class Supervised extends Named {
-  /** @internal In the supervisor: runs workers until the pool or actor has ended. */
-  abstract $supervise(plan: WorkerPlan): Promise<void>;
-
   /** @internal The wait list that is woken when it ends or is destroyed, and when a worker's state changes. */
   get $waiters(): number {
     return this.$live() + L.WAITERS;
@@ -88,6 +88,7 @@ export abstract class Supervised extends Named {
    * that a worker which finds the queue closed knows better than to end in good order.
    */
   async $destroy(options: AsyncWaitOptions | undefined, rejectQueued: () => void): Promise<void> {
+    ensureStack();
     const limits = { timeout: timeoutOf(options), signal: signalOf(options) };
     if (!this.$hasEnded) wasm.workers_destroy(this.$live());
     rejectQueued();

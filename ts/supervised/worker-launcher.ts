@@ -77,15 +77,17 @@ export function blockOnWorkers<T>(wait: Wait<T>, timeout: number): T {
   return block({ ...wait, lists: [...wait.lists, ...launchers.keys()], attempt }, timeout);
 }
 
+/** Why a `{ worker }` died, or cannot be replaced. */
+export function makerHasEnded(): Error {
+  return new Error("The thread that gave its { worker } has ended, and a worker does not outlive its maker");
+}
+
 /** In the supervisor. `first` says that the slot has had no worker yet. */
 export async function launchWorker(plan: WorkerPlan, index: number, first: boolean): Promise<Launched> {
   if (!plan.launcher) return retryWhileFull(() => launchHere(plan, index));
   const { maker, requests, replies } = plan.launcher;
   if (!first || index >= plan.permanent) await retryWhileFull(() => requests.trySend(index));
-  const orphaned = (): Launched => ({
-    cause: new Error("The thread that gave its { worker } has ended"),
-    fatal: true,
-  });
+  const orphaned = (): Launched => ({ cause: makerHasEnded(), fatal: true });
   return waitAsync<Launched>({
     subject: maker,
     lists: [receiversOf(replies[index].$at), ...maker.$ended().lists],

@@ -1,87 +1,81 @@
-// Seeing one thread to its end. Only the supervisor reaps a thread that it watches, unless the thread reaps itself.
-//
-// A thread's locks and jobs can be given up as soon as it will run no more code. Its memory must wait until its
-// worker has exited, because in Node a read that it began may still write into one of its shared arrays.
-// The two moments are normally milliseconds apart, and then all is done in one step, so that a caller who has
-// joined the thread finds its memory free.
+// Seeing one thread to its end: this feeds the machine in life.ts, and carries out its effects. Nobody else reaps a
+// thread that the supervisor watches, but for the thread itself where no exit is reported; see ts/threads/exit.ts.
 
 import * as L from "../../assembly/layout.js";
-import { clearTimeout, isNodeItself, setTimeout } from "../platform/host.js";
-import { wasm } from "../runtime/instance.js";
+import { now, wasm } from "../runtime/instance.js";
+import { Notifier } from "../supervised/background.js";
+import { VIEWLESS } from "../threads/exit.js";
 import type { Thread } from "../threads/thread.js";
-import { watch } from "../waiting/async-wait.js";
+import { Task } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
-
-/** How long a thread that has stopped may stay alive to others, while its worker exits. */
-const EXIT_TIMEOUT_MS = 1000;
-/** How long to wait for the cause of an unexplained stop. It comes with the exit, which a read can delay for ever. */
-const CAUSE_TIMEOUT_MS = 3000;
+import { type ExitNews, type LifeEvent, newLife, nextLife } from "./life.js";
 
 export interface Watched {
+  exitNews: ExitNews;
   terminate(): void;
   /** Resolves once it will run no more code. */
   stopped: Promise<unknown>;
   /** Resolves once nothing can write to its memory either, with the cause of its death if that is known. */
   exited: Promise<unknown>;
-  /** Set if `exited` does not depend on another thread's event loop, and so is worth waiting for. */
-  exitIsPrompt?: boolean;
+  /** What is likely to have killed it, if its exit has not said. */
+  likelyCause?(): unknown;
 }
 
-function firstOf(promises: Promise<unknown>[], ms: number): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    Promise.race(promises).then(() => resolve(clearTimeout(timer)));
-  });
+/** What the thread's flags say. They are read last first, or a thread that halted meanwhile might not be terminated. */
+function flagEvents(thread: Thread): LifeEvent[] {
+  const events: LifeEvent[] = [];
+  if (thread.$is(L.HALTED)) events.push(thread.$is(VIEWLESS) ? "halted without views" : "halted");
+  if (thread.$is(L.DOOMED)) events.unshift("doomed");
+  return events;
 }
 
-/** Ends the worker when the thread is destroyed, and reaps the thread. Disposes of the handle. */
+/** Resolves once the thread has been reaped. Disposes of the handle. */
 export async function monitor(thread: Thread, worker: Watched): Promise<void> {
   const id = thread.$threadId;
-  let exit: { cause: unknown } | undefined;
-  let stopped = false;
-  let terminated = false;
-  let causeIsOverdue = false;
+  const changed = new Notifier();
+  const news: LifeEvent[] = [];
+  let cause: unknown;
   // These must not come through the wait list. The thread may have died while it was waking this one, and only
   // reaping it makes up for that wake-up.
-  const events = [
-    worker.exited.then((cause) => {
-      exit = { cause };
-    }),
-    worker.stopped.then(() => {
-      stopped = true;
-    }),
-    worker.stopped.then(async () => {
-      await firstOf([worker.exited], CAUSE_TIMEOUT_MS);
-      causeIsOverdue = true;
-    }),
-  ];
-  const attempt = (): undefined | typeof PENDING => {
-    // This is read first, or a thread that halted between the two reads would be left without being terminated.
-    const isOver = thread.$is(L.HALTED | L.ENDED);
-    if (!terminated && thread.$is(L.DOOMED)) {
-      terminated = true;
-      worker.terminate();
-    }
-    // The exit brings the cause of a death, so it is waited for unless that is known.
-    const awaitsCause = worker.exitIsPrompt && !terminated && !causeIsOverdue;
-    return exit || (stopped && !awaitsCause) || isOver ? undefined : PENDING;
+  worker.stopped.then(() => {
+    news.push("stopped");
+    changed.notify();
+  });
+  worker.exited.then((itsCause) => {
+    cause = itsCause;
+    news.push("exited");
+    changed.notify();
+  });
+  const attempt = (): typeof PENDING => {
+    changed.notify();
+    return PENDING;
+  };
+  const ignore = (): void => {};
+  const flags = new Task(
+    { subject: thread, lists: [thread.$at + L.WAITERS], background: true, attempt },
+    ignore,
+    ignore,
+  );
+  // The handle goes before the thread ends, so that a caller who has joined the thread finds its memory free.
+  const letGo = (): void => {
+    if (!thread.$at) return;
+    if (thread.alive) thread.$died(cause ?? worker.likelyCause?.());
+    flags.giveUp(undefined);
+    thread.dispose();
   };
 
-  await watch(thread, thread.$at + L.WAITERS, attempt, events);
-  const reapedItself = thread.$is(L.ENDED);
-  if (!reapedItself) thread.$died(exit?.cause);
-  thread.dispose();
-
-  if (reapedItself) {
-    // It may yet be killed in the last steps of reaping, before it has woken its joiners. They cannot wait for the exit,
-    // which may need the event loop of one of them.
-    await Promise.race([worker.exited, worker.stopped]);
-  } else if (isNodeItself && !exit) {
-    await firstOf(worker.exitIsPrompt ? [worker.exited] : [worker.exited, worker.stopped], EXIT_TIMEOUT_MS);
+  for (let life = newLife(worker.exitNews); ; ) {
+    const events = thread.$at ? flagEvents(thread) : [];
+    // A thread that has reaped itself may yet be killed before it has woken its joiners, so the watch goes on.
+    if (thread.$at && !thread.alive) letGo();
+    for (const event of [...events, ...news.splice(0), "time passed" as const]) {
+      const [next, effect] = nextLife(life, event, now());
+      life = next;
+      if (effect === "terminate") worker.terminate();
+      else if (effect) letGo();
+      if (effect === "end") wasm.thread_end(id);
+      if (effect === "reap") return wasm.thread_reap(id);
+    }
+    await changed.wait(life.deadline - now());
   }
-  if (isNodeItself && !exit) {
-    wasm.thread_end(id);
-    await worker.exited;
-  }
-  wasm.thread_reap(id);
 }

@@ -4,28 +4,30 @@
 // thread that has had a view of one must not free its own memory. Whoever sees its worker exit does that.
 
 import * as L from "../../assembly/layout.js";
-import { isNodeItself } from "../platform/host.js";
+import { platform } from "../platform/index.js";
 import { leave, myId, resign, wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
 import { hasViews } from "../runtime/views.js";
 
-function mayHavePendingReads(): boolean {
-  return isNodeItself && myId !== 0 && hasViews;
-}
+/** @internal A flag, set with HALTED by a thread that has had no view of a shared array. */
+export const VIEWLESS = 512;
 
-/** @internal For a thread that a supervisor watches, which reaps it if it does not do so itself. */
+/**
+ * @internal For a thread that a supervisor watches. Where the supervisor will hear of the worker's exit, the reaping is
+ * left to it, so that no joiner goes on before the worker's ports and files are released.
+ */
 export function exitWatchedThread(): void {
-  if (mayHavePendingReads()) {
+  if (platform.reportsExits && myId) {
     const core = wasm;
     const thread = ownThread();
     resign();
-    core.thread_flag(thread, L.HALTED);
+    core.thread_flag(thread, hasViews ? L.HALTED : L.HALTED | VIEWLESS);
   } else leave();
 }
 
 /** @internal For an attached worker. `idle` says that it ends for lack of work, and so with no I/O pending. */
 export function exitAttachedThread(idle: boolean): void {
-  if (!idle && mayHavePendingReads()) {
+  if (!idle && platform.reportsExits && myId && hasViews) {
     wasm.thread_end(myId);
     resign();
   } else leave();

@@ -1,4 +1,4 @@
-// Making a thread: reserve its slot, put its task in its cell, and have the supervisor start a worker. run.ts is the
+// Making a thread: reserve its slot, put what it runs in its cell, and have the supervisor start a worker. run.ts is the
 // new thread's side.
 
 import * as L from "../../assembly/layout.js";
@@ -6,23 +6,22 @@ import { richWith } from "../attachments/attachments.js";
 import { encode } from "../codec/encode.js";
 import { putInCell } from "../objects/cell.js";
 import { describe, start } from "../objects/create.js";
+import { threadWithId } from "../objects/lookup.js";
 import { type Binding, defaultSpecialBindings, Special } from "../places/special.js";
 import { newMessageChannel } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import type { AdoptedWorker, WorkerLink, WorkerSettings } from "../platform/types.js";
+import type { WorkerSettings } from "../platform/types.js";
 import {
   finishBeforeExit,
   sendToSupervisor,
   startMessageFor,
   supervisorPort,
+  supervisorServes,
 } from "../requests/supervisor-port.js";
 import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runtime/check.js";
+import { HeapFullError } from "../runtime/errors.js";
 import { Claim, type NameOption } from "../runtime/handle.js";
-import { withReserve } from "../runtime/heap.js";
 import { allocated, myId, reserveThread, wasm } from "../runtime/instance.js";
-import { watch } from "../waiting/async-wait.js";
-import { PENDING } from "../waiting/wait.js";
-import type { RoleName } from "./roles.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "./source.js";
 import { Thread } from "./thread.js";
 import { checkWorkerOptions, type WorkerOptions } from "./worker-options.js";
@@ -38,8 +37,11 @@ export interface ThreadOptions extends NameOption, WorkerOptions {
   daemon?: boolean | undefined;
 }
 
+/** @internal */
+export type RoleName = "pool" | "actor";
+
 /** @internal What a new thread finds in its cell. */
-export interface Task {
+export interface ThreadStart {
   spec: Spec;
   args: readonly unknown[];
   bindings?: readonly Binding[];
@@ -56,53 +58,67 @@ export interface Launch {
   makeWorker?: () => object;
 }
 
-/** Ends the worker when the thread is destroyed, and tells the supervisor of its exit. Disposes of the handle. */
-async function watchOwnWorker(thread: Thread, worker: WorkerLink): Promise<void> {
-  const id = thread.$threadId;
-  let exited = false;
-  let terminated = false;
-  const exit = worker.exited.then((cause) => {
-    exited = true;
-    if (thread.$at && thread.alive) thread.$died(cause);
-    sendToSupervisor({ type: "exited", id });
-  });
-  const attempt = (): undefined | typeof PENDING => {
-    // This is read first, or a thread that halted and was reaped meanwhile would be left without being terminated.
-    const { alive } = thread;
-    if (!terminated && thread.$is(L.DOOMED)) {
-      terminated = true;
-      worker.terminate();
-    }
-    return exited || !alive ? undefined : PENDING;
-  };
-  await watch(thread, thread.$at + L.WAITERS, attempt, [exit]);
-  thread.dispose();
+/** For a thread whose worker has exited, or will never enter the heap. */
+function recordDeath(id: number, cause: unknown): void {
+  let thread: Thread | undefined;
+  try {
+    thread = myId ? threadWithId<Thread>(id) : undefined;
+  } catch (error) {
+    // The cause would find no room either.
+    if (!(error instanceof HeapFullError)) throw error;
+  }
+  if (thread?.alive) thread.$died(cause);
+  thread?.dispose();
 }
 
-/** The function of a `{ worker }` source cannot be sent to the supervisor, so this thread makes the worker. */
-function startOwnWorker(thread: Thread, makeWorker: () => object): void {
-  const id = thread.$threadId;
-  const twin = withReserve(() => thread.$twin());
-  let link: AdoptedWorker | undefined;
+function failStart(id: number, cause: unknown): void {
+  recordDeath(id, cause);
+  wasm.thread_reap(id);
+}
+
+/**
+ * The function of a `{ worker }` source cannot be sent to the supervisor, so this thread makes the worker. It decides
+ * nothing after that: it passes on the supervisor's order to terminate the worker, and the news of its exit.
+ */
+function startOwnWorker(id: number, makeWorker: () => object): void {
+  const worker = makeWorker();
+  if (typeof (worker as Worker | undefined)?.terminate !== "function")
+    refuse("What { worker } gives", "a Worker", worker);
+  const { port1: port, port2: itsPort } = newMessageChannel();
+  const { port1: control, port2: relay } = newMessageChannel();
+  const message = startMessageFor(id, itsPort);
+  const link = platform.adoptWorker(worker, message);
   try {
-    const worker = makeWorker();
-    if (typeof (worker as Worker | undefined)?.terminate !== "function")
-      refuse("What { worker } gives", "a Worker", worker);
-    const { port1, port2 } = newMessageChannel();
-    link = platform.adoptWorker(worker, startMessageFor(id, port2));
-    sendToSupervisor({ type: "watch", id, creator: myId, port: port1, identity: link.identity }, [port1]);
+    const made = { port, control, identity: link.identity };
+    sendToSupervisor({ type: "start", id, maker: myId, made }, [port, control], (error) => {
+      link.terminate();
+      failStart(id, error);
+    });
   } catch (error) {
-    link?.terminate();
-    twin.dispose();
+    link.terminate();
     throw error;
   }
-  watchOwnWorker(twin, link);
-  // This comes last because the caller reaps the id after an error, and the worker must not then enter it.
-  link.start();
+  // Nothing may be thrown from here on, since the caller would reap the id, and the worker might then enter it.
+  platform.listen(relay, link.terminate, link.terminate, true);
+  link.exited.then((cause) => {
+    recordDeath(id, cause);
+    relay.postMessage("exited");
+  });
+  message.supervisorServes = supervisorServes();
+  try {
+    link.start();
+  } catch (cause) {
+    recordDeath(id, cause);
+    link.terminate();
+    itsPort.close();
+  }
 }
 
 /** @internal Starts a thread. If this returns, the thread runs or fails to start, however full the heap gets. */
-export function launch(task: Task, { name, flags, workerOptions, transfer, makeWorker }: Launch): Thread {
+export function launch(
+  what: ThreadStart,
+  { name, flags, workerOptions, transfer, makeWorker }: Launch,
+): Thread {
   start();
   const mode = richWith(transfer);
   supervisorPort();
@@ -110,9 +126,12 @@ export function launch(task: Task, { name, flags, workerOptions, transfer, makeW
   let thread: Thread | undefined;
   try {
     thread = new Thread(new Claim(allocated(wasm.thread_describe(id, flags | L.SPAWNED, describe(name)))));
-    putInCell(thread.$at + L.CELL, encode(task, mode));
-    if (makeWorker) startOwnWorker(thread, makeWorker);
-    else sendToSupervisor({ type: "start", id, creator: myId, settings: workerOptions });
+    putInCell(thread.$at + L.CELL, encode(what, mode));
+    if (makeWorker) startOwnWorker(id, makeWorker);
+    else
+      sendToSupervisor({ type: "start", id, maker: myId, settings: workerOptions }, [], (error) =>
+        failStart(id, error),
+      );
   } catch (error) {
     thread?.dispose();
     wasm.thread_reap(id);

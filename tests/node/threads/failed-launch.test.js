@@ -16,7 +16,7 @@ test("a worker that the supervisor cannot be told of gets no start message, and 
   const toWorker = vi.spyOn(worker, "postMessage");
   const { postMessage } = MessagePort.prototype;
   vi.spyOn(MessagePort.prototype, "postMessage").mockImplementation(function (message, transfer) {
-    if (message?.type === "watch") throw refusal;
+    if (message?.made) throw refusal;
     postMessage.call(this, message, transfer);
   });
   const counter = makeFixnum(0);

@@ -2,12 +2,16 @@
 // registry, and the port carries its key.
 
 import { Box, newBox } from "../objects/box.js";
-import { lookUp, register } from "../objects/registry.js";
-import { finishBeforeExit, sendToSupervisor, supervisorPort } from "../requests/supervisor-port.js";
+import { register } from "../objects/registry.js";
+import {
+  finishBeforeExit,
+  localSupervisor,
+  sendToSupervisor,
+  supervisorPort,
+} from "../requests/supervisor-port.js";
 import { unique } from "../runtime/instance.js";
-import { retryWhileFull } from "../supervised/background.js";
-import type { WorkerPlan } from "../supervised/supervised.js";
-import { makeRemoteLauncher, serveLaunchRequests } from "../supervised/worker-launcher.js";
+import type { WorkerPlan } from "./supervised.js";
+import { makeRemoteLauncher, serveLaunchRequests } from "./worker-launcher.js";
 
 /** In the maker. `makeWorker` is the function of a `{ worker }` source. */
 export function handOver(plan: WorkerPlan, makeWorker: (() => object) | undefined): void {
@@ -27,18 +31,9 @@ export function handOver(plan: WorkerPlan, makeWorker: (() => object) | undefine
     box.dispose();
     throw error;
   }
-  sendToSupervisor({ type: "supervise", key });
+  // If the supervisor fails to start, this thread looks after the plan itself, and sees each worker fail to start.
+  sendToSupervisor({ type: "supervise", key }, [], () => localSupervisor.supervise(key));
   if (makeWorker) serveLaunchRequests(box.$meta(), makeWorker).then(() => box.dispose());
   else box.dispose();
   finishBeforeExit();
-}
-
-/** In the supervisor. */
-export async function supervise(key: string): Promise<void> {
-  const box = (await retryWhileFull(() => lookUp(key))) as Box;
-  await retryWhileFull(() => register(key, undefined, () => true));
-  const plan = await retryWhileFull(() => box.$meta<WorkerPlan>());
-  await plan.owner.$supervise(plan);
-  plan.launcher?.requests.close();
-  box.dispose();
 }
