@@ -1,5 +1,6 @@
 // npm run soak -- [--minutes 10] [--seed N] [--only model|storm]
 // npm run soak -- --kills 10000 [--seed N]
+// npm run soak -- --only ageing [--minutes 10] [--seed N]
 // npm run soak -- --replay FILE [--minutes 10]
 //
 // Rounds of the model-based test and of the kill storm take turns, each with the next seed, until the time is up
@@ -26,7 +27,22 @@ const [minutes, firstSeed] = [Number(values.minutes), Number(values.seed)];
 const only = values.replay ? "model" : values.only;
 if (!(minutes > 0 && minutes < Infinity)) throw new RangeError("--minutes must be a number above 0");
 if (!Number.isInteger(firstSeed)) throw new RangeError("--seed must be a whole number");
-if (![undefined, "model", "storm"].includes(only)) throw new RangeError("--only must be model or storm");
+if (![undefined, "model", "storm", "ageing"].includes(only))
+  throw new RangeError("--only must be model, storm or ageing");
+
+if (only === "ageing") {
+  const { runAgeing } = await import("./ageing.mjs");
+  let printAt = 0;
+  const onCycle = (cycles) => {
+    if (performance.now() < printAt) return;
+    printAt = performance.now() + (60_000 * minutes) / 20;
+    console.log(`cycle ${cycles.length}: ${JSON.stringify(cycles.at(-1))}`);
+  };
+  console.log(`ageing, seed ${firstSeed}`);
+  const { cycles, faults } = await runAgeing({ seconds: 60 * minutes, seed: firstSeed, onCycle });
+  console.log(faults.length ? `failed\n\n${faults.join("\n")}` : `Level over ${cycles} cycles`);
+  process.exit(faults.length ? 1 : 0);
+}
 
 if (values.kills !== undefined) {
   const kills = Number(values.kills);

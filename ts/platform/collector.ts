@@ -43,7 +43,12 @@ export function forceCollection(): boolean {
 
 /** @internal The size of this thread's JavaScript heap, to which the cost of a collection is proportional. */
 export function objectBytes(): number {
-  return isNodeItself ? process.memoryUsage().heapUsed : ASSUMED_OBJECT_BYTES;
+  try {
+    return isNodeItself ? process.memoryUsage().heapUsed : ASSUMED_OBJECT_BYTES;
+  } catch {
+    // It opens a file, for which the process may have no descriptor left.
+    return ASSUMED_OBJECT_BYTES;
+  }
 }
 
 /** @internal The milliseconds that keep repeated collections to about a fiftieth of this thread's time. */

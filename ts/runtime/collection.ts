@@ -6,8 +6,8 @@
 //   - The growth counts from the level at its last collection, so handles that are disposed of soon cause no more. Only
 //     after the thread has been seen to drop something large does it count from the lowest level since.
 //   - A thread that the library started also *tidies*: it collects a while after it has run, if it may have dropped handles.
-//   - A collection is forced only if the engine has yet to act on the last request and, in the host's threads, the
-//     heap is over half full. In the library's threads either is enough.
+//   - Engines collect in the background, and a program can outrun that. So once the heap is over half full a collection
+//     is forced, though in the host's own threads only if the last request has yet to be met.
 //
 // Finalizers run only from the event loop, so all requests are made from there. A thread that never turns its loop
 // makes none, and keeps nothing here.
@@ -21,9 +21,8 @@ import {
 } from "../platform/collector.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
 import { platform } from "../platform/index.js";
-import { capacity, i32, myId } from "./instance.js";
+import { capacity, i32, myId, record } from "./instance.js";
 import { retainedBytes } from "./retained.js";
-import { ownThread, threadHas } from "./thread-fields.js";
 
 /** The allowance is this share of the room that is left, but no less than that share of the heap. */
 const SHARE_OF_ROOM = 1 / 8;
@@ -52,10 +51,17 @@ let collections: FinalizationRegistry<undefined> | undefined;
 let suspects = 0;
 /** How many times it has tidied since it last made one. Each doubles the wait, as those that are left are likely in use. */
 let tidyings = 0;
+/** Whether it has run since it last tidied. */
+let hasRun = false;
 let tidyTimer: ReturnType<typeof setTimeout> | undefined;
 
 function bytesInUse(): number {
   return i32[L.G_PAGES_USED >> 2] * L.PAGE_BYTES;
+}
+
+/** Plain loads will do, since the thread has set these flags itself or had them from its start. */
+function hasFlag(flag: number): boolean {
+  return (i32[(i32[(record + L.R_THREAD) >> 2] + L.FLAGS) >> 2] & flag) !== 0;
 }
 
 function countFrom(used: number): void {
@@ -83,15 +89,23 @@ function review(): void {
   isReviewDue = false;
   const used = bytesInUse();
   if (!myId || used < limit) return;
-  const isTight = used > capacity / 2;
-  collect(threadHas(ownThread(), L.SPAWNED) ? isTight || isAwaited : isTight && isAwaited);
+  collect(used > capacity / 2 && (isAwaited || hasFlag(L.SPAWNED)));
+}
+
+function tidyLater(): void {
+  clearTimeout(tidyTimer);
+  tidyTimer = setTimeout(tidy, restBetweenCollections() * Math.min(2 ** tidyings, LONGEST_REST));
+  Object(tidyTimer).unref?.();
 }
 
 function tidy(): void {
   tidyTimer = undefined;
-  if (!myId || !suspects) return;
+  // A collection that was under way already when it was asked for finds nothing new, and is then still awaited.
+  if (!myId || !suspects || !(hasRun || isAwaited)) return;
   collect(isAwaited);
+  hasRun = false;
   tidyings++;
+  tidyLater();
 }
 
 /** @internal For a thread that has made a reference or a large message, or is about to wait. It takes a few loads. */
@@ -102,20 +116,17 @@ export function paceCollection(): void {
     isReviewDue = true;
     platform.soon(review);
   }
-  if (suspects && !tidyTimer) {
-    tidyTimer = setTimeout(tidy, restBetweenCollections() * Math.min(2 ** tidyings, LONGEST_REST));
-    Object(tidyTimer).unref?.();
-  }
+  hasRun = true;
+  if (suspects && !tidyTimer) tidyLater();
 }
 
 /** @internal For a new reference. Gives whether it is a suspect. */
 export function noteReference(): boolean {
-  const isSuspect = threadHas(ownThread(), L.LOADED);
+  const isSuspect = hasFlag(L.LOADED);
   if (isSuspect) suspects++;
   if (isSuspect && tidyings) {
-    clearTimeout(tidyTimer);
-    tidyTimer = undefined;
     tidyings = 0;
+    tidyLater();
   }
   paceCollection();
   return isSuspect;

@@ -71,6 +71,25 @@ test.concurrent.each(["a worker", "a loop's helpers", "a job that outlasts a col
   },
 );
 
+test.concurrent.each(["busy", "idle"])(
+  "a hundred swaps of a variable leave the heap level, with %s readers",
+  async (readers) => {
+    const program = async ({ defvar, heapStats, makePool, makeSharedArray, sleep }, readers) => {
+      const data = defvar(null);
+      const pool = makePool((data) => data.value.length, { workerCount: 2 });
+      let most = 0;
+      for (let version = 0; version < 100; version++) {
+        data.value = makeSharedArray(Uint8Array, 8 * 2 ** 20);
+        if (readers === "busy" || version < 3) await Promise.all([1, 2, 3, 4].map(() => pool.run(data)));
+        await sleep(20);
+        most = Math.max(most, heapStats().used);
+      }
+      return most;
+    };
+    expect(await evaluate(program, { args: [readers] })).toBeLessThan(200 * MiB);
+  },
+);
+
 test.concurrent.each([
   ["disposes of", 0, 2],
   ["drops", 5, 40],
