@@ -22,6 +22,7 @@ export default defineConfig({
       project("node", ["tests/{behaviour,node,explorer,model,soak}/**/*.test.js"], 120_000),
       project("browser", ["tests/browser/**/*.test.js"], 400_000),
       project("package", ["tests/package/**/*.test.js"], 400_000),
+      project("windows", ["tests/windows/**/*.test.js"], 400_000),
     ],
   },
 });

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { LACKS_POSIX } from "../support/posix.js";
 import { runs } from "../support/properties.js";
 import { checkingBuild } from "./build.mjs";
 import { explain, search } from "./search.mjs";
@@ -11,14 +12,18 @@ const RARE =
     .split(/\s+/)
     .map((name) => [name]);
 
-test("random programs agree with the model, and leave the heap sound and empty", async () => {
-  const { seed, numRuns: programs } = runs(10);
-  const { failure, performed } = await search({
-    build: await checkingBuild(),
-    seed,
-    programs,
-    examples: [RARE],
-  });
-  if (failure) throw new Error(explain(failure));
-  expect(Object.keys(performed).filter((name) => !performed[name])).toEqual([]);
-}, 1_800_000);
+test.skipIf(LACKS_POSIX)(
+  "random programs agree with the model, and leave the heap sound and empty",
+  async () => {
+    const { seed, numRuns: programs } = runs(10);
+    const { failure, performed } = await search({
+      build: await checkingBuild(),
+      seed,
+      programs,
+      examples: [RARE],
+    });
+    if (failure) throw new Error(explain(failure));
+    expect(Object.keys(performed).filter((name) => !performed[name])).toEqual([]);
+  },
+  1_800_000,
+);

@@ -29,7 +29,8 @@ export const DEATHS = Object.entries({
   "process.exit": { last: () => process.exit(3), cause: /exit.*3/ },
   "running out of memory": {
     last() {
-      for (let hoard = []; ; ) hoard = [hoard, new Array(1000).fill(0.5)];
+      // From Node 24 on, V8 cannot end a loop around `new Array(1000)`.
+      for (let hoard = []; ; ) hoard = [hoard, Array.from({ length: 1000 }, () => 0.5)];
     },
     options: { resourceLimits: { maxOldGenerationSizeMb: 16 } },
     cause: /memory/,

@@ -203,7 +203,7 @@ export class PoolWorker {
 /** @internal The main routine of a worker's thread. */
 export async function runPoolWorker(
   spec: Spec,
-  pool: PoolHandle & { $load(spec: Spec): JobFunction | Promise<JobFunction> },
+  pool: PoolHandle & { $load(spec: Spec): JobFunction | Promise<JobFunction>; $unload?(): Promise<void> },
   index: number,
   lifecycle: Box<Lifecycle>,
 ): Promise<void> {
@@ -218,6 +218,7 @@ export async function runPoolWorker(
   await currentWorker.run();
   try {
     if (!pool.$isDestroyed) await teardown?.(state);
+    await pool.$unload?.();
   } catch (error) {
     report(pool, error);
   }

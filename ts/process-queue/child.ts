@@ -3,8 +3,8 @@
 import type { ChildProcessWithoutNullStreams } from "node:child_process";
 import type { Readable } from "node:stream";
 import { builtin, clearTimeout, setTimeout } from "../platform/host.js";
-import { hasGroups, ProcessGroup } from "./process-group.js";
-import { realTimeSignalOf } from "./procfs.js";
+import { hasGroups, realTimeSignalOf } from "../platform/node-processes.js";
+import { ProcessGroup } from "./process-group.js";
 import type { ProcessResult, Program } from "./types.js";
 import { startWatchdog } from "./watchdog.js";
 

@@ -2,13 +2,8 @@
 
 import type { ChildProcess } from "node:child_process";
 import { builtin, setTimeout } from "../platform/host.js";
-import { hasOnlyZombies } from "./procfs.js";
+import { hasGroups, hasOnlyZombies } from "../platform/node-processes.js";
 import { guard, release } from "./watchdog.js";
-
-/** @internal */
-export function hasGroups(): boolean {
-  return process.platform !== "win32";
-}
 
 /** Milliseconds to wait for killed processes to go. One that is stuck in the kernel must not stop the queue. */
 const LONGEST_WAIT = 5000;

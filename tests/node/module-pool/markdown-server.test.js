@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { afterAll, expect, onTestFinished, test } from "vitest";
 import { openDoor, startProgram } from "../../support/children.js";
 import { compileMarkdownServer } from "../../support/markdown-server.js";
+import { LACKS_POSIX } from "../../support/posix.js";
 import { turn, until } from "../../support/threads.js";
 
 const folder = compileMarkdownServer(`markdown-server-${process.pid}`);
@@ -71,26 +72,29 @@ test("it renders and caches, keeps a visitor's text as text, and survives one th
   expect((await post("*after*")).text).toBe("<p><em>after</em></p>\n");
 });
 
-test("under overload it refuses all but cached pages, and a shutdown loses no request", async () => {
-  const door = await openDoor();
-  const { post, begin, ask, stats, child, ended } = await startServer("--queue", "1", "--timeout", "60000");
-  await post("cached");
-  const running = post(`wait ${door.port}`);
-  await door.arrival("render");
-  const queued = post("queued");
-  while ((await stats()).pool.queued < 1) await turn();
-  expect(await post("refused")).toMatchObject({ status: 503, headers: { "retry-after": "1" } });
-  expect((await post("cached")).status).toBe(200);
+test.skipIf(LACKS_POSIX)(
+  "under overload it refuses all but cached pages, and a shutdown loses no request",
+  async () => {
+    const door = await openDoor();
+    const { post, begin, ask, stats, child, ended } = await startServer("--queue", "1", "--timeout", "60000");
+    await post("cached");
+    const running = post(`wait ${door.port}`);
+    await door.arrival("render");
+    const queued = post("queued");
+    while ((await stats()).pool.queued < 1) await turn();
+    expect(await post("refused")).toMatchObject({ status: 503, headers: { "retry-after": "1" } });
+    expect((await post("cached")).status).toBe(200);
 
-  const slow = begin("POST", "", { expect: "100-continue" });
-  await once(slow.sending, "continue");
-  child.kill("SIGTERM");
-  const isListening = () => ask("GET", "stats").then(Boolean, () => false);
-  while (await isListening()) await turn();
-  door.open();
-  expect(await running).toMatchObject({ status: 200, text: `<p>wait ${door.port}</p>\n` });
-  expect(await queued).toMatchObject({ status: 200, text: "<p>queued</p>\n" });
-  slow.sending.end("late");
-  expect(await slow.answer).toMatchObject({ status: 200, text: "<p>late</p>\n" });
-  expect(await ended).toMatchObject({ exitCode: 0, stderr: "" });
-});
+    const slow = begin("POST", "", { expect: "100-continue" });
+    await once(slow.sending, "continue");
+    child.kill("SIGTERM");
+    const isListening = () => ask("GET", "stats").then(Boolean, () => false);
+    while (await isListening()) await turn();
+    door.open();
+    expect(await running).toMatchObject({ status: 200, text: `<p>wait ${door.port}</p>\n` });
+    expect(await queued).toMatchObject({ status: 200, text: "<p>queued</p>\n" });
+    slow.sending.end("late");
+    expect(await slow.answer).toMatchObject({ status: 200, text: "<p>late</p>\n" });
+    expect(await ended).toMatchObject({ exitCode: 0, stderr: "" });
+  },
+);

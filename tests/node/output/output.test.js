@@ -3,9 +3,11 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { folderWith } from "../../support/folder.js";
+import { LACKS_POSIX } from "../../support/posix.js";
 import { runNode, runScript } from "../../support/run.js";
+import { runOnTerminal } from "../../support/terminal.js";
 import { range } from "../../support/threads.js";
 
 const linesOf = (output) => output.trimEnd().split("\n");
@@ -64,15 +66,109 @@ describe("by default", () => {
     expect(stdout).toBe("afterwards\n");
   });
 
-  test("the main thread still buffers for a reader that waits for a message from it first", async () => {
-    const main = `import { makeThread } from "lockword";
+  test("the main thread's streams and environment are left as they were", async () => {
+    const program = async ({ makeThread }) => {
+      const streams = [process.stdout, process.stderr];
+      const look = () =>
+        streams.flatMap((stream) => [
+          stream.write,
+          stream._write,
+          stream._writev,
+          ...Reflect.ownKeys(stream),
+        ]);
+      // Node's own Worker adds to the streams that it pipes into.
+      const { Worker } = require("node:worker_threads");
+      await new Promise((resolve) => new Worker("", { eval: true }).on("exit", resolve));
+      const before = look();
+      const assigned = [];
+      process.env = new Proxy(process.env, {
+        set: (env, key, value) => assigned.push(key) && Reflect.set(env, key, value),
+      });
       await makeThread(() => {}).join();
-      process.stdout.write("a line\\n".repeat(300_000));
-      process.send("written", () => process.disconnect());`;
-    const stdio = ["ignore", "pipe", "inherit", "ipc"];
+      console.log(assigned.length, look().filter((each) => !before.includes(each)).length);
+    };
+    const { stdout } = await runScript(program, { env: { NODE_OPTIONS: "--require node:os" } });
+    expect(stdout).toBe("0 0\n");
+  });
+
+  test.skipIf(LACKS_POSIX)("long lines do not mix where stdout and stderr are one pipe", async () => {
+    const cwd = folderWith({
+      "main.mjs": `import { makeBarrier, makeThread } from "lockword";
+        const log = (method, barrier) => {
+          barrier.waitSync();
+          for (let i = 0; i < 8; i++) console[method](method[0].repeat(300_000));
+        };
+        const barrier = makeBarrier(2);
+        for (const method of ["log", "error"]) makeThread(log, { args: [method, barrier] });`,
+    });
+    const { stdout } = await runNode(["-c", '"$0" main.mjs 2>&1', process.execPath], {
+      cwd,
+      executable: "sh",
+    });
+    expect(linesOf(stdout).filter((line) => line === line[0].repeat(300_000))).toHaveLength(16);
+  });
+
+  test.runIf(process.platform === "linux")("a thread sees a terminal as one, stream by stream", async () => {
+    const cwd = folderWith({
+      "main.mjs": `import { makeThread } from "lockword";
+        await makeThread(() => {
+          const { stdout, stderr } = process;
+          stdout.cursorTo(4);
+          console.log(7, JSON.stringify([stdout.isTTY, stdout.getWindowSize(), stdout.hasColors(), stderr.isTTY]));
+        }).join();`,
+    });
+    const { stdout } = await runOnTerminal(["sh", "-c", '"$0" main.mjs 2>/dev/null', process.execPath], {
+      cwd,
+    });
+    expect(stdout).toBe("\x1b[5G\x1b[33m7\x1b[39m [true,[100,30],true,null]\r\n");
+  });
+});
+
+// A pipe on Windows blocks whoever writes to it, the main thread too.
+describe.skipIf(LACKS_POSIX)("while a thread waits for a reader that has stopped", () => {
+  /** Nobody reads the `stalled` stream until the program has sent a message. Gives what came on that stream. */
+  async function runStalled(stalled, program) {
+    const main = `import * as lockword from "lockword";
+      const stuck = lockword.makeGate();
+      const flood = (stalled, stuck) => {
+        const fs = require("node:fs");
+        const { writeSync } = fs;
+        fs.writeSync = (...args) => {
+          try {
+            return writeSync(...args);
+          } finally {
+            stuck.open();
+          }
+        };
+        process[stalled].write("x".repeat(4e6) + "\\n");
+      };
+      lockword.makeThread(flood, { args: ["${stalled}", stuck] });
+      await stuck.wait();
+      await (${program})(lockword);
+      process.send("done", () => process.disconnect());`;
+    const stdio = ["ignore", "pipe", "pipe", "ipc"];
     const child = spawn(process.execPath, [join(folderWith({ "main.mjs": main }), "main.mjs")], { stdio });
+    onTestFinished(() => child.kill("SIGKILL"));
+    const other = text(child[stalled === "stdout" ? "stderr" : "stdout"]);
     await once(child, "message");
-    expect((await text(child.stdout)) === "a line\n".repeat(300_000)).toBe(true);
+    return { stalled: (await text(child[stalled])).replace(/x{100,}/g, ""), other: await other };
+  }
+
+  test("the other stream takes the lines of the main thread and of other threads", async () => {
+    const { other } = await runStalled("stdout", async ({ makeThread }) => {
+      console.error("main");
+      await makeThread(() => console.error("thread")).join();
+    });
+    expect(other).toBe("main\nthread\n");
+  });
+
+  test("a supervisor that has a failure to print there goes on, and the failure is printed in the end", async () => {
+    const { stalled } = await runStalled("stderr", async ({ makePool, makeThread }) => {
+      const failing = makeThread(() => {}, { name: "failing", execArgv: ["--no-such-flag"] });
+      await failing.join().catch(() => {});
+      await makePool((memory) => memory, { workerCount: 1 }).run(new SharedArrayBuffer(8));
+    });
+    expect(stalled).toContain('"failing"> failed to start');
   });
 });
 
@@ -131,6 +227,30 @@ describe("where the main thread's stream is wrapped", () => {
     });
     expect(stdout).toMatch(/^0 /);
     expect(linesOf(stdout).map((line) => Number(line.replace("[app]", "")))).toEqual(range(3000));
+  });
+
+  test("one that the heap cannot hold waits for the one that the main thread is writing", async () => {
+    const program = async ({ configure, makeGate, makeThread }) => {
+      configure({ heapBytes: 2 ** 18 });
+      const [writing, written] = [makeGate(), makeGate()];
+      const { write } = process.stdout;
+      process.stdout.write = (...args) => {
+        writing.open();
+        try {
+          // This runs out unless the thread overtakes.
+          written.waitSync({ timeout: 300 });
+        } catch {}
+        return write.apply(process.stdout, args);
+      };
+      const print = (writing, written) => {
+        console.log("small");
+        writing.waitSync();
+        console.log("large".padEnd(2 ** 19));
+        written.open();
+      };
+      await makeThread(print, { args: [writing, written] }).join();
+    };
+    expect((await runScript(program)).stdout.match(/\w+/g)).toEqual(["small", "large"]);
   });
 
   test("they stay in order in a heap that has no room for them", async () => {

@@ -137,7 +137,7 @@ test.each([
   [
     "runs out of memory",
     () => {
-      for (let hoard = []; ; ) hoard = [hoard, new Array(1000).fill(0.5)];
+      for (let hoard = []; ; ) hoard = [hoard, Array.from({ length: 1000 }, () => 0.5)];
     },
     /out of memory/,
   ],

@@ -1,4 +1,4 @@
-import { mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -18,6 +18,7 @@ import { makeProcessQueue } from "lockword/node";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { isAlive, openDoor, startProgram } from "../../support/children.js";
 import { growthOver } from "../../support/heap.js";
+import { LACKS_POSIX } from "../../support/posix.js";
 import { ROOT, runNode, runScript } from "../../support/run.js";
 import { elsewhere, failure, isPending, range, spawn, thrown, until } from "../../support/threads.js";
 
@@ -37,7 +38,7 @@ const shared = makeProcessQueue({ name: "shared" });
 const sh = (script, options) => shared.run("sh", ["-c", script], options);
 afterAll(() => shared.stop());
 
-describe("one job", () => {
+describe.skipIf(LACKS_POSIX)("one job", () => {
   test("gives its output and exit code, or the signal that ended it", async () => {
     expect(await sh("echo out; echo err >&2; exit 3")).toEqual({
       exitCode: 3,
@@ -145,7 +146,7 @@ test.each([{ concurrency: 0 }, { concurrency: 1.5 }, { concurrency: "2" }, { max
   (options) => expect(() => makeProcessQueue(options)).toThrow(`${Object.keys(options)} must be`),
 );
 
-describe("order and limits", () => {
+describe.skipIf(LACKS_POSIX)("order and limits", () => {
   test("first come, first run", async () => {
     const cwd = scratch();
     await Promise.all(range(10).map((i) => sh(`printf ${i} >> log`, { cwd })));
@@ -200,7 +201,7 @@ describe("order and limits", () => {
   });
 });
 
-describe("the handle", () => {
+describe.skipIf(LACKS_POSIX)("the handle", () => {
   test("travels in a message, and outlives its maker", async () => {
     const channel = makeChannel();
     await channel.send({ shared });
@@ -234,7 +235,7 @@ describe("the handle", () => {
   });
 });
 
-describe("a time-out or abort", () => {
+describe.skipIf(LACKS_POSIX)("a time-out or abort", () => {
   test("removes a queued job, and ends a running one, which keeps its place until it has gone", async () => {
     const door = await openDoor();
     const queue = queueOf({ name: "q" });
@@ -273,7 +274,7 @@ describe("a time-out or abort", () => {
   });
 });
 
-describe("stop", () => {
+describe.skipIf(LACKS_POSIX)("stop", () => {
   test("refuses new jobs and finishes the accepted ones; a bad call does nothing", async () => {
     const door = await openDoor();
     const queue = queueOf();
@@ -313,7 +314,7 @@ describe("stop", () => {
   });
 });
 
-describe("no child is left", () => {
+describe.skipIf(LACKS_POSIX)("no child is left", () => {
   test("in the background by a program that has ended", async () => {
     const door = await openDoor();
     const job = shared.run(...door.visitor("a", "parent", "quiet"));
@@ -322,6 +323,21 @@ describe("no child is left", () => {
     expect((await job).exitCode).toBe(0);
     expect(isAlive(pid)).toBe(false);
   });
+
+  test.runIf(process.platform === "linux")(
+    "nor a zombie of the watchdog, once the queue has stopped",
+    async () => {
+      const queue = makeProcessQueue({ name: "tidy" });
+      // The program's parent is this process, in which each thread has a list of its own children.
+      const listSiblings = 'for task in /proc/$PPID/task/*; do grep -sw $$ "$task/children"; done';
+      const { stdout } = await queue.run("sh", ["-c", `echo $$; ${listSiblings}`]);
+      const [own, ...siblings] = stdout.trim().split(/\s+/);
+      const [watchdog] = siblings.filter((pid) => pid !== own);
+      expect(readFileSync(`/proc/${watchdog}/cmdline`, "utf8")).toContain("lockword-watchdog");
+      await queue.stop();
+      expect(existsSync(`/proc/${watchdog}`)).toBe(false);
+    },
+  );
 
   test("when the queue's own thread is killed, and the queue goes on", async () => {
     const door = await openDoor();
@@ -351,7 +367,7 @@ describe("no child is left", () => {
   });
 });
 
-describe("in a program", () => {
+describe.skipIf(LACKS_POSIX)("in a program", () => {
   const PROGRAM = `
     const queue = makeProcessQueue();
     makeProcessQueue();

@@ -1,6 +1,7 @@
 import { request } from "node:http";
 import { expect, test } from "vitest";
 import { isAlive, openDoor, startProgram } from "../../support/children.js";
+import { LACKS_POSIX } from "../../support/posix.js";
 import { failure, turn, until } from "../../support/threads.js";
 
 async function startServer(command, args) {
@@ -61,16 +62,19 @@ test("two run and two wait, the fifth gets 503, and a client that leaves gives u
   expect(output.stderr).toBe("");
 });
 
-test("SIGTERM answers the waiting clients, ends the programs and lets the server exit", async () => {
-  const door = await openDoor();
-  const { post, child, ended } = await startServer(...door.visitor("-"));
-  const answer = post("a");
-  const { pid } = await door.arrival("a");
-  child.kill("SIGTERM");
-  expect(await answer).toMatchObject({ status: 503 });
-  expect(await ended).toMatchObject({ exitCode: 0, stderr: "" });
-  expect(isAlive(pid)).toBe(false);
-});
+test.skipIf(LACKS_POSIX)(
+  "SIGTERM answers the waiting clients, ends the programs and lets the server exit",
+  async () => {
+    const door = await openDoor();
+    const { post, child, ended } = await startServer(...door.visitor("-"));
+    const answer = post("a");
+    const { pid } = await door.arrival("a");
+    child.kill("SIGTERM");
+    expect(await answer).toMatchObject({ status: 503 });
+    expect(await ended).toMatchObject({ exitCode: 0, stderr: "" });
+    expect(isAlive(pid)).toBe(false);
+  },
+);
 
 test("a program that fails, a body that is too long and another path each get their status", async () => {
   const { post, ask } = await startServer("sh", ["-c", "exit 3"]);

@@ -3,6 +3,7 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { folderWith } from "../../support/folder.js";
+import { LACKS_POSIX } from "../../support/posix.js";
 import { ROOT, runNode } from "../../support/run.js";
 import { range } from "../../support/threads.js";
 
@@ -34,7 +35,7 @@ test("counts the text files of a folder, and says which it skipped and why", asy
     ".hidden": "hidden",
     "node_modules/dependency.js": "dependency",
   });
-  symlinkSync(folder, join(folder, "loop"));
+  symlinkSync(folder, join(folder, "loop"), "junction");
   expect(await count(folder)).toEqual({
     ranking: ["100  the", "51  cat", "50  hat", "2  café", "1  don't"],
     totals: expect.stringMatching(/^words: 204, distinct: 5, files: 52, pieces: 51, threads: \d+$/),
@@ -88,7 +89,7 @@ test("cuts a large file into pieces, but never inside a word", async () => {
   expect(Number(/pieces: (\d+)/.exec(totals)[1])).toBeGreaterThan(15);
 });
 
-test("reads a pipe", () => {
+test.skipIf(LACKS_POSIX)("reads a pipe", () => {
   const script = 'echo "to be or not to be" | "$0" "$1" /dev/stdin';
   const stdout = execFileSync("sh", ["-c", script, process.execPath, EXAMPLE], {
     cwd: ROOT,

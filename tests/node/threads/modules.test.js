@@ -1,11 +1,12 @@
 /** Finding a `{ module }` source and its exports, and running the process's preloads before it. */
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { transformSync } from "esbuild";
 import { makeThread } from "lockword";
 import ts from "typescript";
 import { describe, expect, test } from "vitest";
 import { folderWith } from "../../support/folder.js";
-import { runNode } from "../../support/run.js";
+import { ROOT, runNode } from "../../support/run.js";
 
 const SOURCE = "export default (n) => 2 * n; export const negate = (n) => -n;";
 
@@ -19,7 +20,58 @@ test.for([
   expect(await Promise.all([run("default"), run("negate")])).toEqual([42, -21]);
 });
 
-test("a package is found from the file that names it, whatever the working directory", async () => {
+test("a path is completed as require would, as a string or a URL", async () => {
+  const folder = folderWith({ "job.js": SOURCE, "tasks/index.js": SOURCE });
+  const modules = [join(folder, "job"), join(folder, "tasks"), pathToFileURL(join(folder, "job"))];
+  const run = (module) => makeThread({ module }, { args: [21] }).join();
+  expect(await Promise.all(modules.map(run))).toEqual([42, 42, 42]);
+});
+
+test("a package gives the file that an import would in the file that names it, whatever the working directory", async () => {
+  const manifests = {
+    text: { exports: "./a.js" },
+    main: { main: "./b.js" },
+    dual: { exports: { require: "./a.js", import: "./b.js" } },
+    custom: { exports: { browser: "./a.js", chosen: "./b.js", default: "./c.js" } },
+    "@scope/nested": {
+      exports: { ".": { node: { types: "./a.js" }, import: [{ deno: "./a.js" }, "./c.js"] } },
+    },
+    patterns: {
+      exports: {
+        "./*": { import: "./a.js" },
+        "./x/*.js": { import: "./*.js" },
+        "./x/c.js": { import: "./b.js" },
+      },
+    },
+  };
+  const names = [
+    ...Object.keys(manifests).slice(0, -1),
+    "patterns/y",
+    "patterns/x/b.js",
+    "patterns/x/c.js",
+    "own",
+  ];
+  const files = {
+    "app/package.json": JSON.stringify({
+      name: "own",
+      exports: { require: "./main.mjs", import: "./own.mjs" },
+    }),
+    "app/own.mjs": "export default () => import.meta.url;",
+    "app/main.mjs": `import { makeClosure } from ${JSON.stringify(pathToFileURL(join(ROOT, "dist/index.js")))};
+      for (const module of ${JSON.stringify(names)})
+        console.log(module, (await makeClosure({ module })()) === import.meta.resolve(module));`,
+  };
+  for (const [name, manifest] of Object.entries(manifests)) {
+    files[`app/node_modules/${name}/package.json`] = JSON.stringify({ type: "module", ...manifest });
+    for (const file of "abc") files[`app/node_modules/${name}/${file}.js`] = files["app/own.mjs"];
+  }
+  expect(await runNode(["--conditions=chosen", "app/main.mjs"], { cwd: folderWith(files) })).toMatchObject({
+    stdout: names.map((name) => `${name} true\n`).join(""),
+    stderr: "",
+  });
+});
+
+test("a pool's worker finds a package from the file that made the pool", async () => {
   const folder = folderWith({
     "app/node_modules/doubler/package.json": '{ "type": "module", "exports": { "import": "./index.js" } }',
     "app/node_modules/doubler/index.js": SOURCE,

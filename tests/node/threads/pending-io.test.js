@@ -15,6 +15,7 @@ import {
 } from "lockword";
 import { expect, onTestFinished, test } from "vitest";
 import { folderWith } from "../../support/folder.js";
+import { LACKS_POSIX } from "../../support/posix.js";
 import { runNode } from "../../support/run.js";
 import { spawn, until } from "../../support/threads.js";
 
@@ -29,7 +30,7 @@ function openPipe() {
   return fd;
 }
 
-test.for(["is destroyed", "throws", "exits"])(
+test.skipIf(LACKS_POSIX).for(["is destroyed", "throws", "exits"])(
   "a thread that %s with a read pending gives up its locks and claims, and its memory only afterwards",
   async (how) => {
     const fd = openPipe();
@@ -63,24 +64,27 @@ test.for(["is destroyed", "throws", "exits"])(
   },
 );
 
-test("a thread that runs out of memory with a read pending still ends, and gives up its lock", async () => {
-  const [fd, lock] = [openPipe(), makeLock({ important: true })];
-  const exhaust = async (fd, lock) => {
-    const fs = await import("node:fs");
-    fs.read(fd, Buffer.alloc(1), 0, 1, null, () => {});
-    lock.acquireSync();
-    await fs.promises.stat(".");
-    for (const kept = []; ; ) kept.push(new Array(1000).fill(0));
-  };
-  const resourceLimits = { maxOldGenerationSizeMb: 24, maxYoungGenerationSizeMb: 4 };
-  const thread = makeThread(exhaust, { args: [fd, lock], resourceLimits, trapConditions: true });
-  try {
-    await expect(thread.join({ timeout: 20_000 })).rejects.toMatchObject({ name: "AbnormalExitError" });
-    expect(lock.tryAcquire().abandoned).toBe(true);
-  } finally {
-    writeSync(fd, "x");
-  }
-});
+test.skipIf(LACKS_POSIX)(
+  "a thread that runs out of memory with a read pending still ends, and gives up its lock",
+  async () => {
+    const [fd, lock] = [openPipe(), makeLock({ important: true })];
+    const exhaust = async (fd, lock) => {
+      const fs = await import("node:fs");
+      fs.read(fd, Buffer.alloc(1), 0, 1, null, () => {});
+      lock.acquireSync();
+      await fs.promises.stat(".");
+      for (const kept = []; ; ) kept.push(Array.from({ length: 1000 }, () => 0));
+    };
+    const resourceLimits = { maxOldGenerationSizeMb: 24, maxYoungGenerationSizeMb: 4 };
+    const thread = makeThread(exhaust, { args: [fd, lock], resourceLimits, trapConditions: true });
+    try {
+      await expect(thread.join({ timeout: 20_000 })).rejects.toMatchObject({ name: "AbnormalExitError" });
+      expect(lock.tryAcquire().abandoned).toBe(true);
+    } finally {
+      writeSync(fd, "x");
+    }
+  },
+);
 
 test("an attached worker's memory is still its own in an exit hook that it adds later", async () => {
   const cwd = folderWith({

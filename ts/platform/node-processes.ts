@@ -1,6 +1,11 @@
-// What Linux tells about processes in /proc. On other systems these functions learn nothing.
+// What the operating system offers for child processes. Only Linux tells about them in /proc.
 
-import { builtin } from "../platform/host.js";
+import { builtin } from "./host.js";
+
+/** @internal Whether there are process groups. */
+export function hasGroups(): boolean {
+  return process.platform !== "win32";
+}
 
 /** The signals below this one have names in Node. */
 const FIRST_REAL_TIME_SIGNAL = 32;
