@@ -37,6 +37,7 @@ export {
 } from "./maps/computation";
 export { fetch_is_claim } from "./maps/fetch";
 export { map_entry, map_expiry, map_size, map_version } from "./maps/map";
+export { value_hold } from "./memory/hazard";
 export { heap_allocated, heap_allow_reserve, heap_refused } from "./memory/heap";
 export { ref_new } from "./memory/ownership";
 export { heap_largest_free } from "./memory/pages";
@@ -86,7 +87,7 @@ export {
   thread_reserve,
 } from "./threads/thread";
 export { workers_mark, workers_mark_idle, workers_set_up } from "./threads/workers";
-export { message_attach, message_new, message_ref, message_trim } from "./values/message";
+export { message_attach, message_new, message_reattach, message_ref, message_trim } from "./values/message";
 export { shape_intern } from "./values/shapes";
 export { word_take } from "./values/word";
 export { turn_begin, turn_leave } from "./waiting/fairness";

@@ -8,7 +8,7 @@ import * as caches from "./maps/cache";
 import * as fetches from "./maps/fetch";
 import * as maps from "./maps/map";
 import { get } from "./memory/access";
-import { dropHazards } from "./memory/hazard";
+import { dropHazards, HELD_HAZARD, unprotect, VALUE_HAZARD } from "./memory/hazard";
 import * as heap from "./memory/heap";
 import * as listed from "./memory/listed";
 import * as ownership from "./memory/ownership";
@@ -31,7 +31,7 @@ function swept<T>(result: T): T {
 
 /** Blocks that only this thread's idle hazard pointers still hold back are freed first, and so not counted. */
 export function heap_used(): i32 {
-  dropHazards();
+  dropHazards(HELD_HAZARD);
   sweep();
   return heap.heap_allocated();
 }
@@ -40,8 +40,9 @@ export function cell_read(cell: i32): i32 {
   return swept(cells.cell_read(cell));
 }
 
-export function cell_done(): void {
-  cells.cell_done();
+/** Lets the value that was last read be freed, or the one that was `held`. */
+export function value_release(held: bool): void {
+  unprotect(held ? HELD_HAZARD : VALUE_HAZARD);
   sweepIfNeeded();
 }
 

@@ -17,10 +17,11 @@ import { scrap } from "./trash";
 
 /** Hazards 0 to 7 protect a queue's first segment and 8 to 15 its last; the queue's address picks one. */
 export const TAIL_HAZARDS = 8;
-export const CELL_HAZARD = 16;
+/** The value that the bindings are decoding; see `value_hold`. It must come before VALUE_HAZARD, for `dropHazards`. */
+export const HELD_HAZARD = 16;
 export const LISTED_PAGE_HAZARD = 17;
 export const JOB_PAGE_HAZARD = 18;
-/** The value of a map's entry. */
+/** The value of a cell or of a map's entry. */
 export const VALUE_HAZARD = 19;
 /** This hazard and the next protect two neighbouring entries of a map, in either order. */
 export const ENTRY_HAZARD = 20;
@@ -46,8 +47,23 @@ export function protect(hazard: i32, block: i32): void {
   }
 }
 
-export function dropHazards(): void {
-  for (let hazard = 0; hazard < HAZARDS; hazard++) if (!protects(hazard, 0)) protect(hazard, 0);
+export function unprotect(hazard: i32): void {
+  if (!protects(hazard, 0)) protect(hazard, 0);
+}
+
+export function dropHazards(except: i32 = -1): void {
+  for (let hazard = 0; hazard < HAZARDS; hazard++) if (hazard !== except) unprotect(hazard);
+}
+
+/**
+ * Moves the value that was just read to a hazard that no operation changes, so that others may run while it is decoded.
+ * The new hazard is set before the old one is cleared, and `retire` looks at the old one first, so it cannot miss both.
+ */
+export function value_hold(): void {
+  inline.always(unprotect(HELD_HAZARD));
+  // A plain store will do, since the swap that clears the old hazard publishes it.
+  set(inline.always(hazardAt(me, HELD_HAZARD)), get(inline.always(hazardAt(me, VALUE_HAZARD))) & ~OWED);
+  protect(VALUE_HAZARD, 0);
 }
 
 function handOver(at: i32, block: i32, retiring: i32): bool {
@@ -62,20 +78,21 @@ function handOver(at: i32, block: i32, retiring: i32): bool {
 export function retire(): void {
   const retiring = get(me + R_RETIRING);
   const block = retiring & ~63;
-  const hazard = retiring & 63;
-  // Segments and entries can be protected by either of two hazards, whose numbers differ by this bit.
-  const twin = hazard < CELL_HAZARD ? TAIL_HAZARDS : hazard >= ENTRY_HAZARD ? 1 : 0;
+  const hazard = (retiring & 63) === HELD_HAZARD ? VALUE_HAZARD : retiring & 63;
+  // Segments, entries and values can be protected by either of two hazards, whose numbers differ by these bits.
+  let twin = hazard < HELD_HAZARD ? TAIL_HAZARDS : hazard >= ENTRY_HAZARD ? 1 : 0;
+  if (hazard === VALUE_HAZARD) twin = VALUE_HAZARD ^ HELD_HAZARD;
   for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) {
     const record = recordOf(slot);
     if (handOver(hazardAt(record, hazard), block, retiring)) return;
     if (twin && handOver(hazardAt(record, hazard ^ twin), block, retiring)) return;
   }
   set(me + R_RETIRING, 0);
-  if (twin) {
+  if (hazard === VALUE_HAZARD) {
+    scrap(block);
+  } else if (twin) {
     holdBlock(block);
     free();
-  } else if (hazard === CELL_HAZARD || hazard === VALUE_HAZARD) {
-    scrap(block);
   } else {
     holdRun(block >> PAGE_BITS, 1);
     returnRun();

@@ -3,24 +3,20 @@
 
 import { R_OUT, R_RETIRING } from "../layout";
 import { cas64, highHalf, pair, read64, set } from "../memory/access";
-import { CELL_HAZARD, protect, retire } from "../memory/hazard";
+import { protect, retire, VALUE_HAZARD } from "../memory/hazard";
 import { disown, own } from "../memory/ownership";
 import { me } from "../memory/self";
 
-/** The message, or 0, with its version in R_OUT. It stays valid until `cell_done`. */
+/** The message, or 0, with its version in R_OUT. It stays valid until `value_release` or the next read. */
 export function cell_read(cell: i32): i32 {
   while (true) {
     const seen = read64(cell);
-    protect(CELL_HAZARD, <i32>seen);
+    protect(VALUE_HAZARD, <i32>seen);
     if (read64(cell) === seen) {
       set(me + R_OUT, highHalf(seen));
       return <i32>seen;
     }
   }
-}
-
-export function cell_done(): void {
-  protect(CELL_HAZARD, 0);
 }
 
 /**
@@ -35,7 +31,7 @@ export function cell_write(cell: i32, message: i32, version: i32, always: bool):
     if (message) inline.always(disown(message));
     if (cas64(cell, seen, next)) {
       if (<i32>seen) {
-        set(me + R_RETIRING, <i32>seen | CELL_HAZARD);
+        set(me + R_RETIRING, <i32>seen | VALUE_HAZARD);
         retire();
       }
       return true;

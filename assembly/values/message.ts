@@ -43,6 +43,16 @@ export function message_attach(message: i32, object: i32): bool {
   return true;
 }
 
+/** Fills the place of a reference that was adopted with a new one. False if the heap is full. */
+export function message_reattach(message: i32, index: i32, object: i32): bool {
+  const ref = ref_new(object);
+  if (!ref) return false;
+  const at = refAt(message, index);
+  inline.always(disown(ref));
+  set(at, ref);
+  return true;
+}
+
 /** Gives the reference at `index`. With `adopt` it moves to the caller, who must own the message; else it is lent. */
 export function message_ref(message: i32, index: i32, adopt: bool): i32 {
   const at = refAt(message, index);

@@ -448,6 +448,13 @@ export const planted = [
     ofOthers(inRecord(R_HAZARDS, R_OUT)),
   ),
   bug(
+    "no hazard check for a value that is held",
+    "cell: a read in the middle of another",
+    CORRUPTION,
+    "load",
+    ofOthers(inRecord(R_HAZARDS + 4 * 16)),
+  ),
+  bug(
     "no hazard check for a cell",
     "cell: two readers hand over the old value",
     CORRUPTION,

@@ -1,5 +1,7 @@
 // Questions about buffers and views that the language does not answer directly.
 
+import { ensureStack } from "../runtime/stack.js";
+
 export function isDetached(buffer: ArrayBuffer): boolean {
   if (buffer.byteLength) return false;
   try {
@@ -30,7 +32,8 @@ export function lengthOf(view: ArrayBufferView): number {
  * Whether a view of a resizable buffer was made with no length, and so follows the buffer's. The only way to
  * tell is to resize the buffer and look. It is put back as it was before any other code can run.
  */
-export function tracksLength(view: ArrayBufferView, buffer: ArrayBuffer): boolean {
+export function tracksLength(view: ArrayBufferView, isClone = false): boolean {
+  const buffer = view.buffer as ArrayBuffer;
   const { byteLength } = buffer;
   const element = (view as Uint8Array).BYTES_PER_ELEMENT ?? 1;
   const viewBytes = view.byteLength;
@@ -41,7 +44,15 @@ export function tracksLength(view: ArrayBufferView, buffer: ArrayBuffer): boolea
   if (!canGrow && viewBytes === 0) return false;
   const trial = canGrow ? end + element : end - element;
   const tail = new Uint8Array(buffer.slice(trial));
-  buffer.resize(trial);
+  // An overflow between the two changes of size would leave the caller's buffer cut short.
+  ensureStack();
+  try {
+    buffer.resize(trial);
+  } catch (error) {
+    // A wasm memory's buffer only grows, and by whole pages. That of a clone is an ordinary one.
+    if (isClone) throw error;
+    return tracksLength(structuredClone(view), true);
+  }
   const tracks = !isOutOfBounds(view) && view.byteLength !== viewBytes;
   buffer.resize(byteLength);
   if (tail.length) new Uint8Array(buffer).set(tail, trial);

@@ -1,6 +1,8 @@
 // Makes the objects of known shapes (see shapes.ts) on the receiver's side. Each shape has a function that reads
 // its values and builds the object.
 
+import { mayGenerateCode } from "../platform/objects.js";
+
 /** What a builder needs of the decoder. */
 export interface Source {
   value(): unknown;
@@ -24,10 +26,10 @@ export function define(object: object, key: string, value: unknown, enumerable =
 
 /**
  * An object literal is several times faster than adding fields one by one. Keys get into the code only as
- * string literals. Browsers do without, because a page's CSP would report even a failed attempt.
+ * string literals.
  */
 function compile(keys: string[]): Builder | undefined {
-  if (!FOR_NODE) return undefined;
+  if (!mayGenerateCode) return undefined;
   const names = keys.map((key) => JSON.stringify(key));
   // In a literal, only the computed form of "__proto__" makes a field. Assigning to it afterwards is safe.
   const fields = names.map((name) => `${name === '"__proto__"' ? `[${name}]` : name}: null`);

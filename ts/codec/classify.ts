@@ -1,6 +1,7 @@
 // Tells what kind of thing an object is. Objects may come from another realm, as under Jest, and users' classes
 // may have any Symbol.toStringTag, so neither `instanceof` nor the tag is enough alone.
 
+import { chainOf, hasPlatformClass, tagOf } from "../platform/objects.js";
 import { inspectKey } from "../runtime/handle.js";
 
 export enum Kind {
@@ -15,7 +16,6 @@ export enum Kind {
   ArrayBuffer,
   /** An object of the platform's, whose contents only postMessage can reach, if anything can. */
   Platform,
-  Uncloneable,
   ForeignHandle,
 }
 
@@ -40,38 +40,16 @@ const BY_TAG = new Map([
   ["BigInt", Kind.Boxed],
 ]);
 
-const UNCLONEABLE =
-  /^(Weak(Map|Set|Ref)|FinalizationRegistry|Promise|Symbol|Module|Intl\..*)$|Generator|Iterator/;
-
-/** For each class of the platform's that has been tried, whether a clone is more than a plain object. */
-const cloneable = new Map<string, boolean>();
-
 /** By the prototype of each user's class that has been met, what `toString` says of its instances. */
 const instanceTags = new WeakMap<object, string>();
 
-export function tagOf(value: object): string {
-  return Object.prototype.toString.call(value).slice(8, -1);
-}
-
-function chainOf(value: object): object[] {
-  const chain = [];
-  for (let object = value; object; object = Object.getPrototypeOf(object)) chain.push(object);
-  return chain;
-}
-
-/** Built-in classes have a read-only tag, or an implicit one. Users' classes have a getter or a field. */
+/** Built-in classes have a read-only tag, or an implicit one. Users' classes mostly have a getter or a field. */
 function hasUsersTag(value: object): boolean {
   for (const object of chainOf(value)) {
     const tag = Object.getOwnPropertyDescriptor(object, Symbol.toStringTag);
     if (tag) return tag.writable !== false;
   }
   return false;
-}
-
-/** Node marks the classes that its postMessage can copy or move, some of which have no tag and no global name. */
-function hasNodesMark(value: object): boolean {
-  const isMark = (key: symbol): boolean => /^messaging_(clone|transfer)_symbol$/.test(key.description ?? "");
-  return FOR_NODE && chainOf(value).some((object) => Object.getOwnPropertySymbols(object).some(isMark));
 }
 
 /** What the handles of every release have in common. The caller has ruled out those of this build. */
@@ -96,32 +74,15 @@ function examine(value: object): Kind {
   if (tag !== "Object" && !hasUsersTag(value)) {
     const kind = BY_TAG.get(tag);
     if (kind !== undefined) return kind;
-    if (UNCLONEABLE.test(tag)) return Kind.Uncloneable;
-    // The first part, for such as "WebAssembly.Module".
-    if (tag.split(".")[0] in globalThis) return Kind.Platform;
+    // A tag of the platform's is mostly a global's name, or begins with one, as "WebAssembly.Module" does. The others
+    // are those of modules, and of objects such as iterators, which would arrive with no fields at all.
+    if (tag.split(".")[0] in globalThis || tag === "Module" || Object.keys(value).length === 0)
+      return Kind.Platform;
   } else if (tag !== "Object") {
     if (value instanceof Date) return Kind.Date;
     if (value instanceof RegExp) return Kind.RegExp;
     if (globalThis.EventTarget && value instanceof EventTarget) return Kind.Platform;
   }
-  if (hasNodesMark(value)) return Kind.Platform;
+  if (hasPlatformClass(value)) return Kind.Platform;
   return isForeignHandle(value) ? Kind.ForeignHandle : Kind.Instance;
-}
-
-/**
- * Whether postMessage would deliver this object of the platform's as an empty plain object, with no error.
- * Node does that to the classes that it implements in JavaScript, such as URL and Headers.
- */
-export function isLostByCloning(value: object): boolean {
-  if (!FOR_NODE || hasNodesMark(value)) return false;
-  const tag = tagOf(value);
-  if (!cloneable.has(tag)) {
-    try {
-      cloneable.set(tag, tagOf(structuredClone(value)) !== "Object");
-    } catch {
-      // Sending it will throw too, with the platform's own explanation.
-      return false;
-    }
-  }
-  return !cloneable.get(tag);
 }

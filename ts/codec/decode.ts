@@ -1,16 +1,20 @@
 // Turns a message into a value. Plain data is read by graph-reader.ts, and every other kind of object here.
 //
-// Decoding is re-entrant: making a handle may decode another message, as when a struct reads its layout. So all
-// the state of one decoding is in its Decoder.
+// Decoding is re-entrant: a struct reads its layout when it is made, and users' code may run, such as a setter on a
+// prototype or Error.prepareStackTrace. So all the state of one decoding is in its Decoder.
 
 import * as L from "../../assembly/layout.js";
-import { errorTypes } from "../runtime/errors.js";
-import { Claim, Handle, makeHandle, setMetaDecoder } from "../runtime/handle.js";
+import { NodeBuffer } from "../platform/bytes.js";
+import { UnsupportedError } from "../runtime/errors.js";
+import { Claim, Handle, isDefined, makeHandle, setMetaDecoder } from "../runtime/handle.js";
+import { withReserve } from "../runtime/heap.js";
 import { allocated, i32, wasm } from "../runtime/instance.js";
+import { ensureStackToRelease } from "../runtime/stack.js";
 import { viewInto } from "../runtime/views.js";
 import { define } from "./builders.js";
+import { errorClassNamed } from "./error-classes.js";
 import { extensions } from "./extensions.js";
-import { BUFFER_VIEW, DOM_EXCEPTION, NodeBuffer, Tag, type ViewClass, viewClass } from "./format.js";
+import { BUFFER_VIEW, Tag, type ViewClass, viewClass } from "./format.js";
 import { GraphReader } from "./graph-reader.js";
 
 /**
@@ -20,6 +24,9 @@ import { GraphReader } from "./graph-reader.js";
  * handles that the thread owns already, in the message's order. Its gaps are filled with new ones.
  */
 type Ownership = "adopt" | "copy" | Handle | unknown[];
+
+/** Takes over a message that could not be decoded this time, and is as it was before the attempt. */
+export type PutBack = (message: number) => void;
 
 function asBuffer(bytes: Uint8Array): Uint8Array {
   return NodeBuffer ? NodeBuffer.from(bytes.buffer, bytes.byteOffset, bytes.length) : bytes;
@@ -33,20 +40,45 @@ class Decoder extends GraphReader {
   private attached: unknown[] | undefined = undefined;
   private attachedRead = 0;
 
+  private lacksClass = false;
+
   decode(message: number, ownership: Ownership, attached: unknown[] | undefined): unknown {
     this.ownership = ownership;
     this.attached = attached;
     this.refsRead = this.attachedRead = 0;
-    try {
-      return this.read(message);
-    } catch (error) {
-      // Nobody else can reach these, and a thread that only blocks runs no finalizers.
-      for (const handle of this.made ?? []) handle.dispose();
-      throw error;
-    } finally {
-      this.ownership = "copy";
-      this.made = this.attached = undefined;
-    }
+    const value = this.read(message);
+    // An idle decoder must keep nothing from being collected.
+    this.ownership = "copy";
+    this.made = this.attached = undefined;
+    return value;
+  }
+
+  /**
+   * Disposes of the handles that a failed decoding made: nobody else can reach them, and a thread that only blocks runs
+   * no finalizers. With `restore`, it first gives the message back their references, and says whether it has them all.
+   */
+  abandon(restore: boolean): boolean {
+    let isWhole = restore;
+    this.made?.forEach((handle, index) => {
+      isWhole &&=
+        handle.$at !== 0 && withReserve(() => wasm.message_reattach(this.message, index, handle.$at) !== 0);
+      handle.dispose();
+    });
+    return isWhole && this.refsRead === (this.made?.length ?? 0);
+  }
+
+  /** Whether the failure was this thread's and not the message's, so that another attempt may succeed. */
+  mayRetryAfter(error: unknown): boolean {
+    return (
+      this.lacksClass || (error instanceof Error && /call stack size|much recursion/.test(error.message))
+    );
+  }
+
+  private refuseClass(): never {
+    this.lacksClass = true;
+    throw new UnsupportedError(
+      'This thread has loaded only lockword/sync, and cannot receive that kind of handle: import "lockword" first',
+    );
   }
 
   protected special(tag: Tag): unknown {
@@ -66,7 +98,8 @@ class Decoder extends GraphReader {
       case Tag.Boxed:
         return this.keep(Object(this.value()));
       case Tag.Error:
-        return this.error();
+      case Tag.Exception:
+        return this.error(tag);
       case Tag.Bytes:
         return this.keep(this.bytes());
       case Tag.Buffer:
@@ -88,7 +121,7 @@ class Decoder extends GraphReader {
         return this.keep(bytes && asBuffer(bytes));
       }
       case Tag.Runtime:
-        return this.keep(extensions.runtime);
+        return this.keep(extensions.runtime ?? this.refuseClass());
       default:
         throw new Error(`A message has the unknown tag ${tag}: something has overwritten the shared heap`);
     }
@@ -106,22 +139,17 @@ class Decoder extends GraphReader {
     return set;
   }
 
-  private error(): Error {
-    const index = this.byte();
-    if (index === DOM_EXCEPTION) return this.defineFields(this.keepMade(() => this.exception()));
-    const type = errorTypes[index];
-    const error = this.keep(new type((type === AggregateError ? [] : undefined) as never));
+  private error(tag: Tag): Error {
+    const name = this.value() as string;
+    const known = errorClassNamed(name);
+    // Each class's constructor takes arguments of its own, so the error is made as one of its base class.
+    const error =
+      tag === Tag.Error ? new Error() : new DOMException(this.value() as string, this.value() as string);
+    this.keep(known ? Object.setPrototypeOf(error, known.prototype) : error);
     // Where the copy was made says nothing about the error.
     define(error, "stack", undefined, false);
+    if (!known && tag === Tag.Error) define(error, "name", name, false);
     return this.defineFields(this.defineFields(error, false));
-  }
-
-  private exception(): DOMException {
-    const { name, message, ...others } = this.defineFields({} as Error);
-    const exception = new DOMException(message, name);
-    for (const [key, field] of Object.entries({ stack: undefined, ...others }))
-      define(exception, key, field, false);
-    return exception;
   }
 
   private resizableBuffer(): ArrayBuffer {
@@ -158,6 +186,9 @@ class Decoder extends GraphReader {
     const { ownership } = this;
     const detail = this.int32();
     const type = this.byte();
+    if (!isDefined(type)) this.refuseClass();
+    // Plain data may overflow the stack anywhere, but a reference must not be left half made.
+    ensureStackToRelease();
     const index = this.refsRead++;
     const known = Array.isArray(ownership) ? ownership : undefined;
     if (known?.[index]) return known[index];
@@ -173,16 +204,26 @@ class Decoder extends GraphReader {
   }
 }
 
-/** Undefined while it is at work. */
-let idle: Decoder | undefined = new Decoder();
+/** Only a decoder that has finished a message comes back here, so nothing of one that was cut short can reach the next. */
+let idle: Decoder | undefined;
 
-function decode(message: number, ownership: Ownership, attached?: unknown[]): unknown {
+/** A message whose references are adopted is freed afterwards, unless it goes to `putBack`. */
+function decode(message: number, ownership: Ownership, attached?: unknown[], putBack?: PutBack): unknown {
   const decoder = idle ?? new Decoder();
+  let isFreed = ownership === "adopt";
   idle = undefined;
   try {
-    return decoder.decode(message, ownership, attached);
-  } finally {
+    const value = decoder.decode(message, ownership, attached);
     idle = decoder;
+    return value;
+  } catch (error) {
+    if (decoder.abandon(putBack !== undefined && decoder.mayRetryAfter(error))) {
+      isFreed = false;
+      putBack?.(message);
+    }
+    throw error;
+  } finally {
+    if (isFreed) wasm.drop(message);
   }
 }
 
@@ -196,15 +237,14 @@ export function copyOf(message: number, attached?: unknown[], handles?: unknown[
   return decode(message, handles ?? "copy", attached);
 }
 
-/** The value of a token that the thread owns, whose message is then freed. */
-export function consume(token: number, attached?: unknown[]): unknown {
+/**
+ * The value of a token that the thread owns, whose message is then freed. If it is too deep for what is left of the
+ * stack, or holds a kind of handle that this thread has not loaded, it goes to `putBack` before the error is thrown.
+ */
+export function consume(token: number, attached?: unknown[], putBack?: PutBack): unknown {
   if (token < L.HEAP) {
     if (token === L.TOKEN_UNDEFINED) return undefined;
     return token === L.TOKEN_NULL ? null : token === L.TOKEN_NAN ? NaN : token === L.TOKEN_TRUE;
   }
-  try {
-    return decode(token, "adopt", attached);
-  } finally {
-    wasm.drop(token);
-  }
+  return decode(token, "adopt", attached, putBack);
 }

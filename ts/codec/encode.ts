@@ -2,14 +2,16 @@
 // The rule is that what structuredClone keeps is kept, and anything else is refused by name.
 
 import * as L from "../../assembly/layout.js";
-import { errorTypes } from "../runtime/errors.js";
+import { NodeBuffer } from "../platform/bytes.js";
+import { classOf, survivesCloning, tagOf } from "../platform/objects.js";
 import { Handle } from "../runtime/handle.js";
 import { record, wasm } from "../runtime/instance.js";
 import { arrayBehind, isHeapBuffer } from "../runtime/views.js";
 import { isDetached, isOutOfBounds, lengthOf, tracksLength } from "./buffers.js";
-import { isLostByCloning, Kind, kindOf, tagOf } from "./classify.js";
+import { Kind, kindOf } from "./classify.js";
+import { addedGetters, errorClassOf, isException } from "./error-classes.js";
 import { extensions } from "./extensions.js";
-import { BUFFER_VIEW, DOM_EXCEPTION, HAS_SEEN, NodeBuffer, Tag, viewTypes } from "./format.js";
+import { BUFFER_VIEW, HAS_SEEN, Tag, viewTypes } from "./format.js";
 import { GraphWriter, ONE_BUILD } from "./graph-writer.js";
 import { detach, isCheaperToCopy } from "./transfer.js";
 
@@ -36,7 +38,7 @@ export interface Mode {
 const PLAIN: Mode = {};
 const SEND_DATA = "send data, a lockword handle or a makeClosure() instead";
 const SEND_ARRAY = "send a makeSharedArray() or a view of one, or a slice()";
-/** The fields of an error that are not enumerable, and yet are sent. */
+/** The fields of an error that are sent even if it only inherits them. */
 const ERROR_FIELDS = ["name", "message", "stack", "cause", "errors"];
 
 /** Gives a typed array's built-in class, whatever it says of itself, and undefined for a DataView. */
@@ -47,6 +49,8 @@ const typedArrayName = Object.getOwnPropertyDescriptor(
 
 class Encoder extends GraphWriter {
   private mode = PLAIN;
+  /** Whether what cannot be sent becomes a description of it, at this point of the message. */
+  private lenient = false;
   /** The values that go by postMessage. */
   private attached: unknown[] | undefined = undefined;
   /** The buffers of a transfer that is carried out by copying; see transfer.ts. */
@@ -60,7 +64,7 @@ class Encoder extends GraphWriter {
     this.toDetach = wanted.transfer && isCheaperToCopy(wanted.transfer) ? wanted.transfer : undefined;
     const mode = this.toDetach ? { ...wanted, transfer: undefined } : wanted;
     this.mode = mode;
-    this.depth = 0;
+    this.lenient = mode.lenient === true;
     this.hasSeen = false;
     let shipment: Shipment | undefined;
     try {
@@ -76,20 +80,21 @@ class Encoder extends GraphWriter {
       mode.beforeTransfer?.();
       shipment?.post();
       if (this.toDetach) detach(this.toDetach);
+      // An idle encoder must keep nothing from being collected.
+      this.identities.clear();
+      this.mode = PLAIN;
+      this.attached = this.toDetach = undefined;
       return message;
     } catch (error) {
       this.abandon();
       throw error;
     } finally {
-      this.identities.clear();
-      this.mode = PLAIN;
-      this.attached = this.toDetach = undefined;
       shipment?.handle.dispose();
     }
   }
 
   protected refuse(what: string, advice = SEND_DATA): boolean {
-    if (this.mode.lenient) return this.value(`[${what}]`);
+    if (this.lenient) return this.value(`[${what}]`);
     this.refused = what;
     this.advice = advice;
     this.path = "";
@@ -98,7 +103,7 @@ class Encoder extends GraphWriter {
 
   /** An object has its number already, so a description that takes its place must be an object too. */
   private refuseObject(what: string, advice?: string): boolean {
-    if (this.mode.lenient) this.byte(Tag.Boxed);
+    if (this.lenient) this.byte(Tag.Boxed);
     return this.refuse(what, advice);
   }
 
@@ -136,8 +141,6 @@ class Encoder extends GraphWriter {
         return this.arrayBuffer(value as ArrayBuffer);
       case Kind.Platform:
         return this.platformObject(value);
-      case Kind.Uncloneable:
-        return this.refuseObject(`a ${tagOf(value)}`);
       case Kind.ForeignHandle:
         return this.refuseObject("a handle of another build of lockword", ONE_BUILD);
     }
@@ -174,24 +177,43 @@ class Encoder extends GraphWriter {
   }
 
   private error(error: Error): boolean {
-    // The class of an error from another realm is known only by its name.
-    const name = (error as object) instanceof Error ? "" : error.name;
-    const found = errorTypes.findIndex((type) => (name ? name === type.name : error instanceof type));
-    const index = found < 0 ? errorTypes.length - 1 : found;
-    const isException = tagOf(error) === "DOMException";
-    this.byte(Tag.Error);
-    this.byte(isException ? DOM_EXCEPTION : index);
-
-    // A field that the error only inherits is sent if the copy would not inherit the same.
+    const type = errorClassOf(error);
+    const inherited = type.prototype as unknown as Record<string, unknown>;
     const enumerable = Object.keys(error);
-    const hidden: Record<string, unknown> = {};
-    for (const key of ERROR_FIELDS) {
-      if (enumerable.includes(key) || !(key in error)) continue;
+    const hidden: Record<string, unknown> = Object.create(null);
+    const keys = new Set([...Object.getOwnPropertyNames(error), ...ERROR_FIELDS, ...addedGetters(type)]);
+    for (const key of enumerable) keys.delete(key);
+    for (const key of keys) {
+      if (!(key in error)) continue;
       const field = error[key as keyof Error];
-      const isOwn = Object.getOwnPropertyDescriptor(error, key) !== undefined;
-      if (isOwn || isException || field !== errorTypes[index].prototype[key]) hidden[key] = field;
+      // Node gives its errors methods of their own, such as `toString`. The copy has those of its class.
+      if (typeof field === "function" && key in inherited) continue;
+      // A field that the error only inherits is sent if the copy would not inherit the same.
+      if (Object.hasOwn(error, key) || isException(type) || field !== inherited[key]) hidden[key] = field;
     }
-    return this.fields(hidden, Object.keys(hidden)) && this.fields(error, enumerable);
+    this.tagged(isException(type) ? Tag.Exception : Tag.Error, type.name);
+    if (isException(type)) {
+      for (const key of ["message", "name"]) {
+        const text = key in hidden ? hidden[key] : error[key as keyof Error];
+        this.text(typeof text === "string" ? text : "");
+        if (typeof text === "string" && !Object.hasOwn(error, key)) delete hidden[key];
+      }
+    }
+    return this.hiddenFields(hidden) && this.fields(error, enumerable);
+  }
+
+  /** Libraries hide sockets and callbacks on their errors, which must not keep the error itself from being sent. */
+  private hiddenFields(hidden: Record<string, unknown>): boolean {
+    const { lenient } = this;
+    const keys = Object.keys(hidden);
+    this.int32(keys.length);
+    for (const key of keys) {
+      this.key(key);
+      this.lenient = lenient || !ERROR_FIELDS.includes(key);
+      if (!this.value(hidden[key])) return this.failedAt(key);
+    }
+    this.lenient = lenient;
+    return true;
   }
 
   private arrayBuffer(buffer: ArrayBuffer): boolean {
@@ -240,7 +262,7 @@ class Encoder extends GraphWriter {
       this.bytes(new Uint8Array(buffer, view.byteOffset, view.byteLength));
       return true;
     }
-    const tracks = (buffer as ArrayBuffer).resizable && tracksLength(view, buffer as ArrayBuffer);
+    const tracks = (buffer as ArrayBuffer).resizable && tracksLength(view);
     this.byte(Tag.View);
     this.byte(isBuffer ? BUFFER_VIEW : type);
     // The buffer is part of the view, and not a level below it.
@@ -263,8 +285,11 @@ class Encoder extends GraphWriter {
     if (isHeapBuffer(value as SharedArrayBuffer)) {
       return this.refuseObject(`the ${tag} of the whole shared heap`, SEND_ARRAY);
     }
-    const what = `a ${tag === "Object" ? value.constructor.name : tag}`;
-    return this.mode.ship && isLostByCloning(value) ? this.refuseObject(what) : this.attach(value, what);
+    // A port's tag, for one, is only that of the class that it extends.
+    const name = classOf(Object.getPrototypeOf(value) ?? {})?.name;
+    const what = `a ${!name || tag.endsWith(name) ? tag : name}`;
+    if (!this.mode.ship || survivesCloning(value)) return this.attach(value, what);
+    return this.refuseObject(what, `list it in transfer if it can be moved, or ${SEND_DATA}`);
   }
 
   /** Leaves the value to postMessage, on the routes that have it. */
@@ -277,18 +302,25 @@ class Encoder extends GraphWriter {
   }
 }
 
-/** Undefined while it is at work. A getter that sends a message then gets an encoder of its own. */
-let idle: Encoder | undefined = new Encoder();
+/**
+ * Only an encoder that has finished a message comes back here, so nothing of one that was cut short can reach the next.
+ * A getter that sends a message finds none, and gets a new one.
+ */
+let idle: Encoder | undefined;
+let isScratchInUse = false;
 
 /** A message that the thread owns. */
 export function encode(value: unknown, mode = PLAIN): number {
-  const encoder = idle;
-  if (!encoder) return new Encoder().encode(value, mode, 0);
+  const encoder = idle ?? new Encoder();
+  const isNested = isScratchInUse;
   idle = undefined;
+  isScratchInUse = true;
   try {
-    return encoder.encode(value, mode, record + L.R_SCRATCH);
-  } finally {
+    const message = encoder.encode(value, mode, isNested ? 0 : record + L.R_SCRATCH);
     idle = encoder;
+    return message;
+  } finally {
+    isScratchInUse = isNested;
   }
 }
 

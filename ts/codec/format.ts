@@ -36,14 +36,14 @@ export enum Tag {
   Key,
   /** The number (4) of an object that came earlier. */
   Seen,
-  /** Length (4), elements. */
+  /** Length (4), elements, of which the holes are Absent. */
   Array,
-  /** As Array, with only Int elements. */
+  /** As Array, with only Int elements and holes. */
   IntArray,
-  /** As Array, with only Int and Float elements. */
+  /** As Array, with only Int and Float elements and holes. */
   NumberArray,
-  /** Length (4), the elements before the first hole, Absent, then the rest as fields. */
-  SparseArray,
+  /** Length (4), an array of one of those three kinds, then fields: the named ones, and any elements that it lacks. */
+  ArrayWithFields,
   /** Fields. */
   Object,
   /** The number (2) of a shape, then a value for each of its keys. */
@@ -68,8 +68,10 @@ export enum Tag {
   ResizableBuffer,
   /** A view of a shared array: index in `viewTypes` (1), the array as a Handle, offset in the heap, length. */
   HeapView,
-  /** Class (1), non-enumerable fields, enumerable fields. */
+  /** The name of its class, non-enumerable fields, enumerable fields. */
   Error,
+  /** As Error, for a DOMException. The two strings that its constructor takes follow the name of the class. */
+  Exception,
   /** Detail (4), type (1). Its reference is the next of those that follow the body. */
   Handle,
   /** The next of the values that travel by postMessage. */
@@ -92,8 +94,6 @@ export function textStart(at: number, length: number, wide: boolean): number {
 /** Added to the first tag of a message in which Seen occurs. The reader of any other need not number objects. */
 export const HAS_SEEN = 128;
 export const MAX_DEPTH = 1000;
-/** In place of an index in `errorTypes`, which lacks DOMException because some runtimes do. */
-export const DOM_EXCEPTION = 255;
 /** In place of an index in `viewTypes`, for a Buffer that is sent as a view. */
 export const BUFFER_VIEW = 255;
 
@@ -118,6 +118,3 @@ export type ViewClass = new (buffer: ArrayBufferLike, offset: number, length?: n
 export function viewClass(type: number): ViewClass & { BYTES_PER_ELEMENT: number } {
   return (globalThis as never)[viewTypes[type]];
 }
-
-/** Undefined in browsers, where a bundler's stand-in for Buffer is treated as any other Uint8Array. */
-export const NodeBuffer: typeof Buffer | undefined = FOR_NODE ? globalThis.Buffer : undefined;

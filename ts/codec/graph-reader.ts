@@ -19,13 +19,10 @@ export abstract class GraphReader extends Reader {
 
   protected read(message: number): unknown {
     this.begin(message);
-    if (u8[this.at] < HAS_SEEN) return this.value();
-    this.numbered = [];
-    try {
-      return this.value();
-    } finally {
-      this.numbered = undefined;
-    }
+    this.numbered = u8[this.at] < HAS_SEEN ? undefined : [];
+    const value = this.value();
+    this.numbered = undefined;
+    return value;
   }
 
   keep<T>(object: T): T {
@@ -75,8 +72,8 @@ export abstract class GraphReader extends Reader {
         return this.intArray();
       case Tag.NumberArray:
         return this.numberArray();
-      case Tag.SparseArray:
-        return this.sparseArray();
+      case Tag.ArrayWithFields:
+        return this.arrayWithFields();
       case Tag.Object:
         return this.object();
       case Tag.Dictionary:
@@ -95,7 +92,10 @@ export abstract class GraphReader extends Reader {
   private array(): unknown[] {
     const length = this.int32();
     const array: unknown[] = this.keep(new Array(length));
-    for (let i = 0; i < length; i++) array[i] = this.value();
+    for (let i = 0; i < length; i++) {
+      if (u8[this.at] === Tag.Absent) this.at++;
+      else array[i] = this.value();
+    }
     return array;
   }
 
@@ -105,10 +105,7 @@ export abstract class GraphReader extends Reader {
   private intArray(): number[] {
     const length = this.int32();
     const array: number[] = this.keep(new Array(length));
-    for (let i = 0; i < length; i++) {
-      this.at++;
-      array[i] = this.int32();
-    }
+    for (let i = 0; i < length; i++) if (this.byte() === Tag.Int) array[i] = this.int32();
     return array;
   }
 
@@ -117,15 +114,19 @@ export abstract class GraphReader extends Reader {
     // Starting with a fraction saves converting the whole array when the first one is stored.
     const array = this.keep([0.5]);
     array.length = length;
-    for (let i = 0; i < length; i++) array[i] = this.byte() === Tag.Int ? this.int32() : this.float64();
+    if (u8[this.at] === Tag.Absent) delete array[0];
+    for (let i = 0; i < length; i++) {
+      const tag = this.byte();
+      if (tag === Tag.Float) array[i] = this.float64();
+      else if (tag === Tag.Int) array[i] = this.int32();
+    }
     return array;
   }
 
-  private sparseArray(): unknown[] {
+  private arrayWithFields(): unknown[] {
     const length = this.int32() >>> 0;
-    const array: unknown[] = this.keep([]);
-    for (let element = this.value(); element !== ABSENT; element = this.value()) array.push(element);
-    this.defineFields(array).length = length;
+    const array = this.defineFields(this.value() as unknown[]);
+    array.length = length;
     return array;
   }
 

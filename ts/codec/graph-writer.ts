@@ -3,6 +3,8 @@
 // The methods that take a value give false if it holds something that cannot be sent, and add their step to
 // `path` on the way out. Getters run once each, and may do anything, including sending another message.
 
+import { namedKeysOf } from "../platform/objects.js";
+import { ensureStack } from "../runtime/stack.js";
 import { extensions } from "./extensions.js";
 import { MAX_DEPTH, Tag } from "./format.js";
 import { IdentityTable } from "./identity.js";
@@ -13,6 +15,10 @@ type Fields = Record<string, unknown>;
 
 /** From this length, listing an array's keys costs more than listing its values. */
 const LONG_ARRAY = 64;
+/** An array that has more holes than this for each element is cheaper to send by its keys. */
+const MOST_HOLES = 16;
+/** So few levels take much less stack than `ensureStack` promises, which leaves enough to free the draft. */
+const LEVELS_PER_CHECK = 8;
 /** V8 turns an object into a hash table anyway when about this many fields are added by computed keys. */
 const MANY_FIELDS = 20;
 const RUNTIME_MARK = Symbol.for("lockword.internal");
@@ -28,19 +34,36 @@ function read(array: unknown[], key: number | "length"): unknown {
   return array[key];
 }
 
-/** Whether an array with these keys has neither holes nor elements that are not enumerable. Indices come first. */
-function listsEveryIndex(keys: string[], length: number): boolean {
-  return length === 0 || keys[length - 1] === `${length - 1}`;
+/** Whether these are the keys of an array that has every element and nothing else. Indices come first. */
+function areAllIndices(keys: string[], length: number): boolean {
+  return keys.length === length && (length === 0 || keys[length - 1] === `${length - 1}`);
+}
+
+function holesOf(array: unknown[], length: number): number[] {
+  const holes = [];
+  for (let i = 0; i < length; i++) if (!(i in array)) holes.push(i);
+  return holes;
 }
 
 /**
- * Whether `Object.values` gave as many values as the array is long, and ended with its last element. The count
- * alone would miss a named field that makes up for an element that is not enumerable.
+ * The keys of the named fields, if `values` are all the array's elements and then those fields. Counting alone would
+ * miss a named field that makes up for an element that is not enumerable, so the last element is compared too.
  */
-function endsWithLastElement(values: unknown[], array: unknown[], length: number): boolean {
-  if (values.length !== length) return false;
-  const last = Object.getOwnPropertyDescriptor(array, length - 1);
-  return last !== undefined && "value" in last && Object.is(last.value, values[length - 1]);
+function keysAfterElements(
+  array: unknown[],
+  values: unknown[],
+  length: number,
+  holes: number[],
+): string[] | undefined {
+  const count = values.length - (length - holes.length);
+  if (count < 0) return undefined;
+  if (count === 0) {
+    let index = length - 1;
+    for (let hole = holes.length - 1; hole >= 0 && holes[hole] === index; hole--) index--;
+    const last = Object.getOwnPropertyDescriptor(array, index);
+    if (last && "value" in last && Object.is(last.value, values[values.length - 1])) return [];
+  }
+  return namedKeysOf(array, count);
 }
 
 export abstract class GraphWriter extends Writer {
@@ -89,11 +112,13 @@ export abstract class GraphWriter extends Writer {
       return true;
     }
     if (++this.depth > MAX_DEPTH) throw new RangeError(`A message may be at most ${MAX_DEPTH} levels deep`);
+    if (this.depth % LEVELS_PER_CHECK === 0) ensureStack();
     let sent: boolean;
     if (Array.isArray(value)) {
       // A proxy may give any length, and the count that is written must be that of the elements.
       const length = (read(value, "length") as number) >>> 0;
-      sent = length < LONG_ARRAY ? this.shortArray(value, length) : this.longArray(value, length);
+      const isSimple = length < LONG_ARRAY && areAllIndices(Object.keys(value), length);
+      sent = isSimple ? this.shortArray(value, length) : this.anyArray(value, length);
     } else {
       const prototype = Object.getPrototypeOf(value);
       const isPlain = prototype === Object.prototype && value !== extensions.runtime;
@@ -105,51 +130,57 @@ export abstract class GraphWriter extends Writer {
   }
 
   private shortArray(array: unknown[], length: number): boolean {
-    const start = this.offset();
-    const keys = Object.keys(array);
     this.tagAndInt32(Tag.Array, length);
-    if (!listsEveryIndex(keys, length)) return this.restOfArray(start, array, keys);
     for (let i = 0; i < length; i++) {
       const element = read(array, i);
       // A getter may have deleted it.
-      if (element === undefined && !(i in array)) return this.restOfArray(start, array, keys.slice(i));
-      if (!this.value(element)) return this.failedAt(i);
+      if (element === undefined && !(i in array)) this.byte(Tag.Absent);
+      else if (!this.value(element)) return this.failedAt(i);
     }
-    return keys.length <= length || this.restOfArray(start, array, keys.slice(length));
+    return true;
   }
 
-  private longArray(array: unknown[], length: number): boolean {
-    const start = this.offset();
-    // These are the elements and then the named fields, so there are `length` of them if it has neither holes
-    // nor named fields. Their getters have run, and must not run again.
-    const copy = Object.values(array);
-    const isAligned = endsWithLastElement(copy, array, length) || listsEveryIndex(Object.keys(array), length);
-    let tag = Tag.IntArray;
-    this.tagAndInt32(Tag.Array, length);
-    let i = 0;
-    for (; isAligned && i < length; i++) {
-      if (!(i in array)) break;
-      const element = read(copy, i);
-      if (typeof element === "number") {
-        if (!this.number(element) && tag === Tag.IntArray) tag = Tag.NumberArray;
-      } else if (this.value(element)) tag = Tag.Array;
-      else return this.failedAt(i);
-    }
-    if (i === length && copy.length === length) {
-      this.patchTag(start, tag);
-      return true;
-    }
+  private anyArray(array: unknown[], length: number): boolean {
+    // These are the elements and then the named fields. Their getters have run, and must not run again.
+    const values = Object.values(array);
+    const holes = length <= (MOST_HOLES + 1) * values.length ? holesOf(array, length) : undefined;
+    const named = holes && keysAfterElements(array, values, length, holes);
+    if (holes && named?.length === 0) return this.elements(values, length, holes);
+    this.tagAndInt32(Tag.ArrayWithFields, length);
+    if (holes && named)
+      return this.elements(values, length, holes) && this.entries(named, values.slice(-named.length));
+    this.tagAndInt32(Tag.Array, 0);
     const keys = Object.keys(array);
-    const rest = keys.filter((key) => !(Number(key) < i && String(Number(key) >>> 0) === key));
-    if (copy.length !== keys.length) return this.restOfArray(start, array, rest);
-    return this.restOfArray(start, Object.fromEntries(keys.map((key, index) => [key, copy[index]])), rest);
+    // If a getter has added or deleted a key, there is no telling which value is whose.
+    return keys.length === values.length ? this.entries(keys, values) : this.fields(array, keys);
   }
 
-  /** Makes the array at offset `start` a sparse one, whose remaining elements and named fields are `keys`. */
-  private restOfArray(start: number, source: object, keys: string[]): boolean {
-    this.patchTag(start, Tag.SparseArray);
-    this.byte(Tag.Absent);
-    return this.fields(source, keys);
+  private elements(values: unknown[], length: number, holes: number[]): boolean {
+    const start = this.offset();
+    let tag = Tag.IntArray;
+    this.tagAndInt32(tag, length);
+    for (let i = 0, passed = 0; i < length; i++, passed++) {
+      for (const end = passed < holes.length ? holes[passed] : length; i < end; i++) {
+        const element = read(values, i - passed);
+        if (typeof element === "number") {
+          if (!this.number(element) && tag === Tag.IntArray) tag = Tag.NumberArray;
+        } else if (this.value(element)) tag = Tag.Array;
+        else return this.failedAt(i);
+      }
+      if (i < length) this.byte(Tag.Absent);
+    }
+    this.patchTag(start, tag);
+    return true;
+  }
+
+  /** As `fields`, for values that have been read already. */
+  private entries(keys: string[], values: unknown[]): boolean {
+    this.int32(keys.length);
+    for (let i = 0; i < keys.length; i++) {
+      this.key(keys[i]);
+      if (!this.value(values[i])) return this.failedAt(keys[i]);
+    }
+    return true;
   }
 
   /** Writes the object's own enumerable fields. */

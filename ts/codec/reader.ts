@@ -1,10 +1,10 @@
 // Reads the bytes of one message: the counterpart of writer.ts.
 
 import * as L from "../../assembly/layout.js";
+import { readBytes } from "../platform/bytes.js";
+import { codeAt, readShortText, readText } from "../platform/text.js";
 import { data, u8 } from "../runtime/instance.js";
-import { readBytes } from "./bytes.js";
 import { Tag, textStart } from "./format.js";
-import { codeAt, readShortText, readText } from "./text.js";
 
 const KEY_CACHE_BITS = 12;
 
@@ -56,14 +56,14 @@ export abstract class Reader {
     const length = this.int32();
     const start = (this.at + 7) & ~7;
     this.at = start + length;
-    return readBytes(start, length);
+    return readBytes(u8, start, length);
   }
 
   protected shortText(): string {
     const length = this.byte();
     const { at } = this;
     this.at = at + length;
-    return readShortText(at, length);
+    return readShortText(u8, at, length);
   }
 
   protected wholeText(tag: Tag): string {
@@ -71,7 +71,7 @@ export abstract class Reader {
     const length = this.int32();
     const start = textStart(this.at, length, wide);
     this.at = start + (wide ? 2 * length : length);
-    return readText(start, length, wide);
+    return readText(u8, start, length, wide);
   }
 
   protected slice(): string {
@@ -107,7 +107,7 @@ export abstract class Reader {
       while (same < length && codeAt(cached, same) === heap[start + same]) same++;
       if (same === length) return cached;
     }
-    keyCache[slot] = readShortText(start, length);
+    keyCache[slot] = readShortText(u8, start, length);
     return keyCache[slot];
   }
 

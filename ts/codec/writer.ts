@@ -7,11 +7,11 @@
 // chunks are small.
 
 import * as L from "../../assembly/layout.js";
+import { writeBytes } from "../platform/bytes.js";
+import { codeAt, isWide, writeText } from "../platform/text.js";
 import type { Handle } from "../runtime/handle.js";
 import { allocated, capacity, data, heapFull, u8, wasm } from "../runtime/instance.js";
-import { writeBytes } from "./bytes.js";
 import { Tag, textStart } from "./format.js";
-import { codeAt, isWide, writeText } from "./text.js";
 
 /** A message with no more strings than this is faster without chunks. */
 const FEW_STRINGS = 6;
@@ -62,10 +62,8 @@ export class Writer {
     return this.base;
   }
 
-  /** Frees the draft, in place of `finish` or after it has thrown. */
+  /** Frees the draft, in place of `finish` or after it has thrown. The writer must not be used again. */
   protected abandon(): void {
-    this.chunk = "";
-    this.handles = undefined;
     if (this.base !== this.scratch) wasm.drop(this.base);
   }
 
@@ -94,10 +92,11 @@ export class Writer {
       size = Math.min(used + bytes + (used >> 3), limit) | 0;
       block = allocated(wasm.message_new(size, this.base, used));
     }
-    if (this.base !== this.scratch) wasm.drop(this.base);
+    const outgrown = this.base;
     this.base = block;
     this.at = block + used;
     this.end = block + size;
+    if (outgrown !== this.scratch) wasm.drop(outgrown);
   }
 
   /** Where the next byte goes, counted from the start of the message. */
@@ -160,7 +159,7 @@ export class Writer {
     this.reserve(length + 12);
     this.int32(length);
     const at = (this.at + 7) & ~7;
-    if (length) writeBytes(bytes, at);
+    if (length) writeBytes(u8, bytes, at);
     this.at = at + length;
   }
 
@@ -224,7 +223,7 @@ export class Writer {
     this.reserve(textStart(this.at + 5, length, wide) - this.at + bytes);
     this.tagAndInt32(wide ? Tag.Utf16 : Tag.Latin1, length);
     const at = textStart(this.at, length, wide);
-    writeText(text, at, wide);
+    writeText(u8, text, at, wide);
     this.at = at + bytes;
   }
 

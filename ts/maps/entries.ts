@@ -5,6 +5,7 @@ import * as L from "../../assembly/layout.js";
 import * as M from "../../assembly/maps/layout.js";
 import { consume, copyOf } from "../codec/decode.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
+import { readProtected } from "../codec/protected-read.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { heapFull, i32, out, wasm } from "../runtime/instance.js";
 import { keyAt, type MapKey, stageKey, unstageKey } from "./keys.js";
@@ -17,11 +18,7 @@ export function valueFrom(result: number): unknown {
   if (!Number.isNaN(result)) return result;
   const token = i32[out];
   if (token < L.HEAP) return token === M.ABSENT ? MISSING : consume(token);
-  try {
-    return copyOf(token);
-  } finally {
-    wasm.map_release();
-  }
+  return readProtected(token, copyOf);
 }
 
 /** Whether a read of the core found a value, which is left undecoded. */

@@ -2,7 +2,7 @@
 
 import * as L from "../../assembly/layout.js";
 import * as M from "../../assembly/maps/layout.js";
-import { isWide, readText, writeText } from "../codec/text.js";
+import { isWide, readText, writeText } from "../platform/text.js";
 import { refuse } from "../runtime/check.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, capacity, f64, i32, record, u8, wasm } from "../runtime/instance.js";
@@ -40,7 +40,7 @@ function stageText(key: string): number {
     longKey = withReserve(() => allocated(wasm.message_new(LONG_KEY_START + bytes, 0, 0)), "failure");
     keyAt = longKey + LONG_KEY_START;
   }
-  writeText(key, keyAt, wide);
+  writeText(u8, key, keyAt, wide);
   return (bytes << M.KEY_TYPE_BITS) | (wide ? M.KEY_UTF16 : M.KEY_LATIN1);
 }
 
@@ -84,5 +84,5 @@ export function keyOfEntry(): MapKey {
   if (form === NUMBER_FORM) return f64[(entry + M.ENTRY_KEY) >> 3];
   const wide = (form & M.KEY_UTF16) !== 0;
   const bytes = form >> M.KEY_TYPE_BITS;
-  return readText(entry + M.ENTRY_KEY, wide ? bytes / 2 : bytes, wide);
+  return readText(u8, entry + M.ENTRY_KEY, wide ? bytes / 2 : bytes, wide);
 }

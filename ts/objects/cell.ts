@@ -2,7 +2,8 @@
 
 import * as L from "../../assembly/layout.js";
 import { copyOf } from "../codec/decode.js";
-import { encode } from "../codec/encode.js";
+import { discard, encode } from "../codec/encode.js";
+import { readProtected } from "../codec/protected-read.js";
 import { i32, out, wasm } from "../runtime/instance.js";
 
 /** The version that the last `readCell` saw. */
@@ -11,12 +12,13 @@ export let cellVersion = 0;
 /** An empty cell holds `undefined`. */
 export function readCell<T>(cell: number, decode: (message: number) => unknown = copyOf): T {
   const message = wasm.cell_read(cell);
-  cellVersion = i32[out];
-  try {
-    return (message ? decode(message) : undefined) as T;
-  } finally {
-    wasm.cell_done();
-  }
+  const version = i32[out];
+  cellVersion = version;
+  if (!message) return undefined as T;
+  const value = readProtected(message, decode);
+  // Users' code may have read another cell meanwhile.
+  cellVersion = version;
+  return value as T;
 }
 
 /** Stores the message; with a `version`, only if the cell still has that one. It consumes the message either way. */
@@ -40,7 +42,14 @@ export function updateCell<T>(cell: () => number, change: (value: T) => T): T {
     const version = cellVersion;
     const after = change(before);
     const message = messageFor(after);
-    if (putInCell(cell(), message, version)) return after;
+    let address: number;
+    try {
+      address = cell();
+    } catch (error) {
+      discard(message);
+      throw error;
+    }
+    if (putInCell(address, message, version)) return after;
   }
 }
 

@@ -40,7 +40,8 @@ export class UnsupportedError extends LockwordError {
   declare readonly code: "LOCKWORD_UNSUPPORTED";
 }
 
-const ownErrors = {
+/** @internal */
+export const ownErrors = {
   TimeoutError,
   ClosedError,
   LockError,
@@ -59,16 +60,3 @@ for (const [name, type] of Object.entries(ownErrors)) {
   Object.defineProperties(type.prototype, { name: field(name), code: field(code) });
   Object.defineProperty(type, "name", { value: name });
 }
-
-/** @internal The classes that an error keeps in a message, most specific first. */
-export const errorTypes: (new (message: never) => Error)[] = [
-  ...Object.values(ownErrors),
-  AggregateError,
-  EvalError,
-  RangeError,
-  ReferenceError,
-  SyntaxError,
-  TypeError,
-  URIError,
-  Error,
-];

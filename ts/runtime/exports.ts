@@ -20,10 +20,12 @@ export interface Core {
   message_new(bytes: number, draft: At, end: number): At;
   message_trim(message: At, bytes: number, end: number): void;
   message_attach(message: At, object: At): number;
+  message_reattach(message: At, index: number, object: At): number;
   message_ref(message: At, index: number, adopt: Flag): At;
   shape_intern(from: At, bytes: number): number;
   cell_read(cell: At): At;
-  cell_done(): void;
+  value_hold(): void;
+  value_release(held: Flag): void;
   cell_write(cell: At, message: At, version: number, always: Flag): number;
 
   wait_enlist(list: At, how: number): void;

@@ -67,6 +67,11 @@ export function defineHandle(
   makers[type] = make;
 }
 
+/** @internal False for the classes that a thread lacks if it has loaded only lockword/sync. */
+export function isDefined(type: Type): boolean {
+  return makers[type] !== undefined;
+}
+
 /** @internal */
 export function makeHandle(type: Type, claim: Claim): unknown {
   return makers[type](claim);

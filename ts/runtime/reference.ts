@@ -4,6 +4,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { noteDropped, noteReference, noteReleased } from "./collection.js";
+import { dropReference } from "./deferred-drops.js";
 import { i32, myId, wasm } from "./instance.js";
 import { ensureStackToRelease } from "./stack.js";
 
@@ -64,7 +65,7 @@ export class Reference {
     this.address = 0;
     if (!this.block || this.pins) return;
     finalizers?.unregister(this);
-    if (myId) wasm.drop(this.block);
+    dropReference(this.block);
     this.block = 0;
     noteReleased(this.isSuspect);
   }

@@ -34,19 +34,30 @@ function* addAsWord(t, state) {
   counted(state, Number((swapped ? seen : yield t.core.word_add(place, ONE)) / ONE));
 }
 
-function* readCell(t, state) {
+function* readCell(t, state, meanwhile) {
   yield PAUSE;
   const least = state.befores.length;
   const block = yield t.core.cell_read(state.object + CELL);
   const version = t.out;
+  if (block) yield t.core.value_hold();
+  if (meanwhile) yield* meanwhile(t, state);
   const value = block ? yield t.core.probe_get(block + MESSAGE_BODY) : 0;
-  yield t.core.cell_done();
+  yield t.core.value_release(true);
   ensure(
     value >= least && value === version,
     `a cell gave ${value} as version ${version}, after ${least} writes`,
   );
   return value;
 }
+
+/** What users' code may do in the middle of decoding. */
+function* readAgain(t, state) {
+  const block = yield t.core.cell_read(state.object + CELL);
+  yield t.core.probe_get(block + MESSAGE_BODY);
+  yield t.core.value_release(false);
+}
+
+const readTwice = (t, state) => readCell(t, state, readAgain);
 
 function* addInCell(t, state) {
   while (true) {
@@ -94,6 +105,8 @@ export default [
   counter("freeze: a counter", [inTurn(add, addByCas), addAsWord, addAsWord], { freeze: [0, 1, 2] }),
   cell("cell: two writers", [addInCell, addInCell], { reaches: ["retried"] }),
   cell("cell: two readers hand over the old value", [readCell, readCell, inTurn(addInCell, addInCell)]),
+  cell("cell: a read in the middle of another", [readTwice, inTurn(addInCell, addInCell)]),
+  cell("kill: a reader that holds a value", [readTwice, addInCell], { kill: [0] }),
   cell("freeze: a cell", [addInCell, inTurn(readCell, addInCell)], { freeze: [0, 1] }),
   cell("kill: a cell's reader or writer", [addInCell, readCell], { kill: [0, 1] }),
   {

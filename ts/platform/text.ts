@@ -1,7 +1,5 @@
 // Copies strings into and out of the heap, as Latin-1 or as UTF-16. Unlike UTF-8, these keep lone surrogates,
-// and are what engines use themselves, so that Node copies them with one memcpy.
-
-import { u8 } from "../runtime/instance.js";
+// and are what engines use themselves, so that Node copies them with one memcpy. `u8` is always the whole heap.
 
 /** What `Buffer`'s `write` and `toString` call once they have checked their arguments. */
 type RawBuffer = Record<"latin1Slice" | "ucs2Slice", (start: number, end: number) => string> &
@@ -24,12 +22,12 @@ let utf8Encoder: TextEncoder | undefined;
 let latin1Decoder: TextDecoder | undefined;
 let utf16Decoder: TextDecoder | undefined;
 
-function heapAsBuffer(): RawBuffer {
+function heapAsBuffer(u8: Uint8Array): RawBuffer {
   heapBuffer ??= Buffer.from(u8.buffer) as unknown as RawBuffer;
   return heapBuffer;
 }
 
-function heapAsUnits(): Uint16Array {
+function heapAsUnits(u8: Uint8Array): Uint16Array {
   heapUnits ??= new Uint16Array(u8.buffer);
   return heapUnits;
 }
@@ -52,7 +50,7 @@ export function isWide(text: string): boolean {
 }
 
 /** False, with nothing written, if the text is not ASCII or this is a worklet, which has no TextEncoder. */
-function writeAscii(text: string, at: number): boolean {
+function writeAscii(u8: Uint8Array, text: string, at: number): boolean {
   if (!globalThis.TextEncoder) return false;
   utf8Encoder ??= new TextEncoder();
   const bytes = stage(text.length);
@@ -62,16 +60,16 @@ function writeAscii(text: string, at: number): boolean {
 }
 
 /** For Latin-1 text. False, with nothing written, in a worklet or an older browser. */
-function writeThroughBase64(text: string, at: number): boolean {
+function writeThroughBase64(u8: Uint8Array, text: string, at: number): boolean {
   const bytes: Uint8Array & { setFromBase64?(base64: string): unknown } = u8.subarray(at, at + text.length);
   if (!globalThis.btoa || !bytes.setFromBase64) return false;
   bytes.setFromBase64(btoa(text));
   return true;
 }
 
-function writeLatin1Natively(text: string, at: number): boolean {
+function writeLatin1Natively(u8: Uint8Array, text: string, at: number): boolean {
   if (text.length < NATIVE_LENGTH) return false;
-  return (text.length >= BASE64_LENGTH && writeThroughBase64(text, at)) || writeAscii(text, at);
+  return (text.length >= BASE64_LENGTH && writeThroughBase64(u8, text, at)) || writeAscii(u8, text, at);
 }
 
 function writeCodes(text: string, length: number, heap: Uint8Array | Uint16Array, start: number): void {
@@ -79,17 +77,17 @@ function writeCodes(text: string, length: number, heap: Uint8Array | Uint16Array
 }
 
 /** Takes two bytes a character if `wide`, and `at` must then be even. */
-export function writeText(text: string, at: number, wide: boolean): void {
+export function writeText(u8: Uint8Array, text: string, at: number, wide: boolean): void {
   const { length } = text;
   if (FOR_NODE) {
-    if (wide) heapAsBuffer().ucs2Write(text, at, 2 * length);
-    else heapAsBuffer().latin1Write(text, at, length);
-  } else if (wide) writeCodes(text, length, heapAsUnits(), at >> 1);
-  else if (!writeLatin1Natively(text, at)) writeCodes(text, length, u8, at);
+    if (wide) heapAsBuffer(u8).ucs2Write(text, at, 2 * length);
+    else heapAsBuffer(u8).latin1Write(text, at, length);
+  } else if (wide) writeCodes(text, length, heapAsUnits(u8), at >> 1);
+  else if (!writeLatin1Natively(u8, text, at)) writeCodes(text, length, u8, at);
 }
 
 /** Undefined for what TextDecoder would change: lone surrogates, and the controls from U+0080 to U+009F. */
-function decodeNatively(at: number, length: number, wide: boolean): string | undefined {
+function decodeNatively(u8: Uint8Array, at: number, length: number, wide: boolean): string | undefined {
   if (!globalThis.TextDecoder) return undefined;
   const bytes = stage(wide ? 2 * length : length);
   bytes.set(u8.subarray(at, at + bytes.length));
@@ -109,27 +107,31 @@ function decodeNatively(at: number, length: number, wide: boolean): string | und
   }
 }
 
-function decodeByCodes(at: number, length: number, wide: boolean): string {
+function decodeByCodes(u8: Uint8Array, at: number, length: number, wide: boolean): string {
   let text = "";
   for (let done = 0; done < length; done += CODES_PER_CALL) {
     const count = Math.min(length - done, CODES_PER_CALL);
     const start = (wide ? at >> 1 : at) + done;
-    const codes = (wide ? heapAsUnits() : u8).subarray(start, start + count);
+    const codes = (wide ? heapAsUnits(u8) : u8).subarray(start, start + count);
     text += String.fromCharCode.apply(null, codes as unknown as number[]);
   }
   return text;
 }
 
-export function readText(at: number, length: number, wide: boolean): string {
+export function readText(u8: Uint8Array, at: number, length: number, wide: boolean): string {
   if (FOR_NODE) {
-    return wide ? heapAsBuffer().ucs2Slice(at, at + 2 * length) : heapAsBuffer().latin1Slice(at, at + length);
+    return wide
+      ? heapAsBuffer(u8).ucs2Slice(at, at + 2 * length)
+      : heapAsBuffer(u8).latin1Slice(at, at + length);
   }
-  return (length >= NATIVE_LENGTH && decodeNatively(at, length, wide)) || decodeByCodes(at, length, wide);
+  return (
+    (length >= NATIVE_LENGTH && decodeNatively(u8, at, length, wide)) || decodeByCodes(u8, at, length, wide)
+  );
 }
 
 /** As `readText`, for Latin-1 that is likely to be a few characters long. */
-export function readShortText(i: number, length: number): string {
-  if (length > 12) return readText(i, length, false);
+export function readShortText(u8: Uint8Array, i: number, length: number): string {
+  if (length > 12) return readText(u8, i, length, false);
   const b = u8;
   if (length === 1) return String.fromCharCode(b[i]);
   // Reading past the end and cutting is faster than a call out of JavaScript, or joining characters.

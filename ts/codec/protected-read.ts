@@ -1,0 +1,48 @@
+// Reading a message that stays in a cell or a map, where other threads may replace it at any time.
+//
+// Users' code can run in the middle of decoding, and do anything. So the outermost read moves the message to a hazard
+// pointer that nothing else uses, and a read inside it, for which there is no second one, decodes a copy. Freeing a
+// cell or a map ignores hazard pointers, so the thread also keeps all its references until the outermost read is over.
+
+import * as L from "../../assembly/layout.js";
+import { areDropsDeferred, deferDrops, resumeDrops } from "../runtime/deferred-drops.js";
+import { withReserve } from "../runtime/heap.js";
+import { allocated, heapFull, i32, wasm } from "../runtime/instance.js";
+import { referencedObjects } from "./message.js";
+
+/** A message that the thread owns, with the same body and references to the same objects. */
+function duplicate(message: number): number {
+  const end = i32[(message + L.MESSAGE_END) >> 2];
+  const objects = referencedObjects(message);
+  const copy = allocated(wasm.message_new(end + 3 + 4 * objects.length, message, end));
+  if (objects.every((object) => wasm.message_attach(copy, object))) return copy;
+  wasm.drop(copy);
+  throw heapFull();
+}
+
+function readNested<T>(message: number, decode: (message: number) => T): T {
+  let copy: number;
+  try {
+    copy = withReserve(() => duplicate(message), "failure");
+  } finally {
+    wasm.value_release(false);
+  }
+  try {
+    return decode(copy);
+  } finally {
+    wasm.drop(copy);
+  }
+}
+
+/** Calls `decode` for the message that the core's last call has read from a cell or a map, and then lets go of it. */
+export function readProtected<T>(message: number, decode: (message: number) => T): T {
+  if (areDropsDeferred) return readNested(message, decode);
+  wasm.value_hold();
+  deferDrops();
+  try {
+    return decode(message);
+  } finally {
+    resumeDrops();
+    wasm.value_release(true);
+  }
+}
