@@ -334,7 +334,7 @@ inEachBrowser((visit, browser) => {
         const orphan = await lw.makeThread(make, { args: [lw.runtime, `${location}exposes.js`] }).join();
         return refusal(() => orphan.join());
       };
-      expect(await visit(program, { nests: true })).toMatch(/^AbnormalExitError: .* failed to start/);
+      expect(await visit(program, { nests: true })).toMatch(/^AbnormalExitError <- .*\{ worker \} has ended/);
     });
   });
 });

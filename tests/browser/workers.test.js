@@ -123,6 +123,52 @@ inEachBrowser((visit, browser) => {
       expect(awaited).toBe(42);
     });
 
+    test.each(["throws late", "rejects"])(
+      "fails its threads if the start of its supervisor %s",
+      async (how) => {
+        const program = async (lw, how) => {
+          const RealWorker = Worker;
+          const worker = () => new RealWorker("exposes.js", { type: "module" });
+          const broken = URL.createObjectURL(
+            new Blob(["setTimeout(() => { throw new Error('late'); }, 1000)"]),
+          );
+          globalThis.Worker = class extends RealWorker {
+            constructor(url) {
+              super(how === "rejects" ? url : broken);
+            }
+            postMessage(message, transfer) {
+              super.postMessage({ ...message, lockword: "another" }, transfer);
+            }
+          };
+          const [lock, holding] = [lw.makeLock(), lw.makeGate()];
+          const hog = lw.makeThread(
+            { worker, export: "hog" },
+            { args: [lock, holding], trapConditions: true },
+          );
+          const limit = { timeout: 20_000 };
+          const failures = await Promise.all([
+            refusal(() => hog.join(limit)),
+            refusal(() => lw.makeThread(() => {}, { trapConditions: true }).join(limit)),
+            refusal(() => lw.makePool({ worker }, { workerCount: 1 }).run(3, limit)),
+          ]);
+          globalThis.Worker = RealWorker;
+          return [
+            ...failures,
+            Boolean(lock.tryAcquire()),
+            await lw.makeThread({ worker }, { args: [3] }).join(),
+          ];
+        };
+        const failure = expect.stringMatching(/^AbnormalExitError <- .*supervisor thread could not start/);
+        expect(await visit(program, { args: [how], inWorker: true })).toEqual([
+          failure,
+          failure,
+          failure,
+          true,
+          9,
+        ]);
+      },
+    );
+
     test("does not hang if it blocks on a { worker } source that has yet to start", async () => {
       const program = async (lw) => {
         const thread = lw.makeThread({ worker: () => moduleWorker("exposes.js") }, { args: [3] });

@@ -2,6 +2,7 @@
 
 import { start } from "../objects/create.js";
 import { refuse } from "../runtime/check.js";
+import { ensureStack } from "../runtime/stack.js";
 import { beginSync } from "../waiting/blocking.js";
 import { Actor } from "./actor.js";
 import { findActor } from "./names.js";
@@ -13,6 +14,7 @@ type Results<Targets extends Target[]> = {
 };
 
 function closeAll(targets: Target[]): Actor[] {
+  ensureStack();
   const actors = targets.map((target) => {
     const actor = typeof target === "string" ? findActor(target) : target;
     return actor instanceof Actor

@@ -5,6 +5,7 @@ import type { JobOptions } from "../jobs/submitter.js";
 import { finishBeforeExit } from "../requests/supervisor-port.js";
 import { checkOptions } from "../runtime/check.js";
 import { defineHandle, Type } from "../runtime/handle.js";
+import { ensureStack } from "../runtime/stack.js";
 import type { Source } from "../threads/source.js";
 import type { AsyncWaitOptions, WaitOptions } from "../waiting/wait.js";
 import { createPool } from "./create.js";
@@ -26,6 +27,7 @@ export class Pool<Job = unknown, Result = unknown> extends PoolBase {
 
   /** Submits a job without waiting for it. If it fails, the error goes to `onError`, or is printed. */
   push(job: Job, options?: Pick<JobOptions, "transfer">): void {
+    ensureStack();
     this.$submitter.submit(job, false, checkOptions(options).transfer);
     finishBeforeExit();
   }

@@ -255,7 +255,8 @@ export class Slots {
     this.accepted = facts.accepted;
     this.taken = facts.taken;
     this.hadNewJobs = hasNewJobs;
-    this.nextLook = hasNewJobs || facts.hasJob ? now + (isStalled ? STALL_MS : LOOK_MS) : Infinity;
+    const isStuck = isStalled && this.lastStart !== now;
+    this.nextLook = hasNewJobs || facts.hasJob ? now + (isStuck ? STALL_MS : LOOK_MS) : Infinity;
     return effects;
   }
 }

@@ -20,6 +20,7 @@ import {
   unique,
   wasm,
 } from "../runtime/instance.js";
+import { ensureStack } from "../runtime/stack.js";
 import { exitAttachedThread } from "./exit.js";
 
 /** Plain data that `postMessage` can carry. Its fields are not for use. */
@@ -70,6 +71,7 @@ export function share<T>(value: T): ShareToken<T> {
 
 /** Joins the token's heap, unless this thread is in it already. */
 function joinHeapOf(token: ShareToken): void {
+  ensureStack();
   const shared = token?.memory;
   if (!(shared instanceof WebAssembly.Memory) || typeof token.key !== "string")
     refuse("The token", "one from share()", token);

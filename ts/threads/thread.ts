@@ -6,6 +6,7 @@ import { threadInSlot } from "../objects/lookup.js";
 import { DeadlockError, UnsupportedError } from "../runtime/errors.js";
 import { defineHandle, Named, Type } from "../runtime/handle.js";
 import { myId, read, wasm } from "../runtime/instance.js";
+import { ensureStack } from "../runtime/stack.js";
 import { threadHas, threadIdOf } from "../runtime/thread-fields.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
@@ -80,6 +81,7 @@ export class Thread<Result = unknown> extends Named {
 
   /** Makes its current or next wait throw InterruptedError. */
   interrupt(): void {
+    ensureStack();
     if (this.alive) wasm.thread_interrupt(this.$at);
   }
 
@@ -88,6 +90,7 @@ export class Thread<Result = unknown> extends Named {
    * A time-out or an abort ends only the wait for that.
    */
   async destroy(options?: AsyncWaitOptions): Promise<void> {
+    ensureStack();
     const limits = { timeout: timeoutOf(options), signal: signalOf(options) };
     if (!this.$is(L.SPAWNED))
       throw new UnsupportedError(`${this.$title()} was not started by lockword, which cannot end it`);

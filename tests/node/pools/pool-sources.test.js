@@ -128,7 +128,10 @@ test("a { worker } pool whose maker has ended fails its callers", async () => {
   const calls = range(2).map(() => failure(pool.run(job, PATIENTLY)));
   await begun();
   await maker.destroy();
-  for (const error of await Promise.all(calls)) expect(error).toBeInstanceOf(AbnormalExitError);
+  for (const error of await Promise.all(calls)) {
+    expect(error).toBeInstanceOf(AbnormalExitError);
+    expect(error.cause.message).toMatch(/thread that gave its \{ worker \} has ended/);
+  }
   await pool.stop(PATIENTLY);
 });
 
