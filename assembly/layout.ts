@@ -131,9 +131,17 @@ export const MOST_SLOTS = 48;
 export const PUT_BACK = 52;
 export const OFFER_COUNT = 56;
 export const HEAD = 64;
+/** How many jobs workers have taken. The jobs that were cancelled in the queue are counted apart. */
 export const JOBS_STARTED = 72;
 export const JOBS_FINISHED = 80;
 export const JOBS_FAILED = 88;
+export const JOBS_CANCELLED = 96;
+/** A wait list (64) that is woken when a job ends. */
+export const JOBS_FINISH_WAITERS = 104;
+/** One more than JOBS_STARTED was when the supervisor last found the queue stalled. */
+export const JOBS_STALLED = 112;
+/** The id of the thread that is compacting the queue, or 0; see jobs/compaction.ts. */
+export const JOBS_COMPACTOR = 116;
 /** A rendezvous channel's slot for a spinning sender (64), and whether one has used it; see channels/exchange.ts. */
 export const EXCHANGE = 128;
 export const EXCHANGE_USED = 36;
@@ -161,10 +169,12 @@ export const JOB_RESULT = 32;
 export const JOB_QUEUE_OF = 40;
 /** The thread that died while it ran the job; a counted reference. */
 export const JOB_DEAD_RUNNER = 44;
-/** The wait list (64) of those who wait for news of this one job. They are woken by name, so it is never read. */
+/** The wait list (64) on which the runner waits for an abort. It is woken by name, so this is never read. */
 export const JOB_WAITERS = 48;
 /** A number that travels with the job, by which a module pool tells which export to call. */
 export const JOB_SELECTOR = 56;
+/** The caller's own number for the job, or 0; see jobs/news.ts. */
+export const JOB_TAG = 60;
 // The low bits of a job's state; job.ts has the whole word.
 export const JOB_PHASE = 7;
 export const JOB_QUEUED = 1;
@@ -174,13 +184,13 @@ export const JOB_THREW = 4;
 export const JOB_LOST = 5;
 export const JOB_REFUSED = 6;
 export const JOB_CANCELLED = 7;
-export const JOB_LINKED = 8;
 export const JOB_WANTED = 16;
 export const JOB_ABORTED = 32;
 export const JOB_KILLED = 64;
 export const JOB_TIMED = 128;
-export const JOB_WATCHED = 256;
-export const JOB_PAUSED = 512;
+export const JOB_PAUSED = 256;
+/** From `job_news`. */
+export const NEWS_MISSED = -1;
 
 // A pool or an actor: a PLAIN object that ends with the table of its workers; see threads/workers.ts.
 /** In FLAGS. */
@@ -219,6 +229,8 @@ export const ENDED = 64;
 export const TRAPS = 128;
 /** A pool's or an actor's: its supervisor reports the jobs that it loses, and counts them off G_UNREPORTED. */
 export const SUPERVISED = 256;
+/** Set with HALTED by a thread that has had no view of a shared array. */
+export const VIEWLESS = 512;
 
 // A thread id has a generation in its high bits and a slot number in the low. Each slot has a record.
 export const SLOT_BITS = 11;
@@ -232,7 +244,7 @@ export const R_ID = 0;
 /** The wait list on which the thread sleeps, and the one on which it idles; see waiting/wait-list.ts. */
 export const R_SLEEPING_ON = 8;
 export const R_IDLE_ON = 12;
-/** A wait list (64) that is woken when a job that this thread submitted or runs changes. */
+/** A wait list (64) that is woken when the thread has news of a job that it submitted. */
 export const R_REPLIES = 16;
 /** The word on which the thread's promises sleep. It summarizes R_DIRTY. */
 export const R_NOTIFIED = 24;
@@ -296,7 +308,12 @@ export const R_BATCH = R_SCRATCH + SCRATCH_BYTES;
 /** Where the key of a map's operation is put, unless it is longer than KEY_BYTES. */
 export const R_KEY = R_BATCH + 2048;
 export const KEY_BYTES = 256;
-export const RECORD_BYTES = R_KEY + KEY_BYTES;
+/** The thread's news of its jobs; see jobs/news.ts. Each of these three has cache lines of its own. */
+export const R_NEWS_READ = R_KEY + KEY_BYTES;
+export const R_NEWS_END = R_NEWS_READ + 64;
+export const R_NEWS = R_NEWS_END + 64;
+export const NEWS_SLOTS = 256;
+export const RECORD_BYTES = R_NEWS + 8 * NEWS_SLOTS;
 
 // A thread's cache for one size class, from R_CACHES on: two pages, and a bit for each free block (64).
 export const TAKEN_PAGE = 0;

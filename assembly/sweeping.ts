@@ -82,8 +82,13 @@ export function job_submit(
   wanted: bool,
   selector: i32,
   pastCapacity: bool,
+  tag: i32,
 ): i32 {
-  return swept(jobs.job_submit(queue, number, token, wanted, selector, pastCapacity));
+  return swept(jobs.job_submit(queue, number, token, wanted, selector, pastCapacity, tag));
+}
+
+export function job_take_newest(queue: i32): i32 {
+  return swept(jobs.job_take_newest(queue));
 }
 
 export function job_take(queue: i32): i32 {

@@ -1,29 +1,26 @@
 // Jobs, for pools and actors: requests in a job queue that run at most once, and whose caller always learns
 // what became of them, whoever is killed. A job's "caller" submitted it, and its "runner" claimed it.
 //
-// A job's state is one word: serial (32) | runner's slot (11) | caller's slot (11) | flags and phase (10).
+// A job's state (see entry.ts) has a phase and flags:
 //
 //   QUEUED -> RUNNING        by whoever claims it: a worker, or its caller in order to cancel it
 //   RUNNING -> a final phase by that runner, or by its reaper (LOST)
-//   LINKED                   set until the job queue's head has passed the job
 //   WANTED                   set until the caller, or its reaper, has no more use for the job
 //   ABORTED, KILLED          set by the caller, for the runner to see
-//   TIMED                    set by a caller that must be woken when the job starts, and not only when it ends
-//   WATCHED                  set by a caller that waits on the job's own list, rather than on R_REPLIES
+//   TIMED                    set by a caller that needs news of the job's start, and not only of its end
 //   PAUSED                   set by a runner while the job can go on only if its caller reads from it
 //
 // A worker claims a job before it dequeues it, so at every moment the job is either in the job queue or marked
-// with its runner, and a kill cannot lose it. It is freed by whoever leaves it neither running, linked nor
-// wanted. The serial prevents ABA: it makes a late claim fail if the block has become another job. Jobs have pages
-// of their own, so a reaper finds a dead thread's jobs by walking those pages, and the fast paths keep no list.
+// with its runner, and a kill cannot lose it. It is freed by whoever leaves it ended and not wanted. The serial
+// prevents ABA: it makes a late claim fail if the block has become another job. Jobs have pages of their own, so
+// a reaper finds a dead thread's jobs by walking those pages, and the fast paths keep no list.
 
-import { advance, peek, peeked, push } from "../channels/queue";
+import { advance, peek, peeked, push, queue_size } from "../channels/queue";
 import {
   CLOSED,
   DONE,
   FLAGS,
   G_UNREPORTED,
-  HEAD,
   HEAP,
   HEAP_FULL,
   JOB,
@@ -32,7 +29,6 @@ import {
   JOB_DEAD_RUNNER,
   JOB_INPUT,
   JOB_KILLED,
-  JOB_LINKED,
   JOB_LOST,
   JOB_PAUSED,
   JOB_PHASE,
@@ -43,15 +39,16 @@ import {
   JOB_RUNNING,
   JOB_SELECTOR,
   JOB_STATE,
+  JOB_TAG,
   JOB_TIMED,
   JOB_WAITERS,
   JOB_WANTED,
-  JOB_WATCHED,
+  JOBS_CANCELLED,
   JOBS_FAILED,
+  JOBS_FINISH_WAITERS,
   JOBS_FINISHED,
   JOBS_STARTED,
   KIND,
-  PAGE_BYTES,
   R_OUT,
   R_PENDING_WORD,
   R_REPLIES,
@@ -59,7 +56,6 @@ import {
   R_THREAD,
   RECEIVERS,
   REFS,
-  SLOT_MASK,
   SUPERVISED,
   THREAD_DEATH_REPORTED,
   THREAD_LOST_JOBS,
@@ -81,7 +77,7 @@ import {
   write,
   write64,
 } from "../memory/access";
-import { JOB_PAGE_HAZARD, protect, protects } from "../memory/hazard";
+import { JOB_PAGE_HAZARD, protect } from "../memory/hazard";
 import { allocIn, clearHeldBlock, free, holdBlock, JOB_CLASS } from "../memory/heap";
 import { nextBlock } from "../memory/listed";
 import { discard } from "../memory/ownership";
@@ -89,21 +85,9 @@ import { idAt, me, mySlot, recordOf } from "../memory/self";
 import { scrap } from "../memory/trash";
 import { isNumber, putWord, shedWord } from "../values/word";
 import { wake_all, wakeOne, wakeOnList } from "../waiting/wait-list";
-
-const CALLER_SHIFT = 10;
-const RUNNER_SHIFT = 21;
-
-function phaseOf(state: u64): i32 {
-  return <i32>state & JOB_PHASE;
-}
-
-function callerOf(state: u64): i32 {
-  return (<i32>state >> CALLER_SHIFT) & SLOT_MASK;
-}
-
-function runnerOf(state: u64): i32 {
-  return <i32>state >>> RUNNER_SHIFT;
-}
+import { compact, lastLiveEntry } from "./compaction";
+import { CALLER_SHIFT, callerOf, entryOf, jobOf, liveState, phaseOf, RUNNER_SHIFT, runnerOf } from "./entry";
+import { postNews } from "./news";
 
 /** The flags and the phase. */
 export function job_state(job: i32): i32 {
@@ -118,12 +102,15 @@ export function job_state(job: i32): i32 {
 function change(job: i32, diff: i32): u64 {
   const state = add64(job + JOB_STATE, <u64>(<i64>diff));
   const next = state + <u64>(<i64>diff);
-  if (!(<i32>next & (JOB_LINKED | JOB_WANTED)) && phaseOf(next) !== JOB_RUNNING) inline.always(scrap(job));
+  if (!(<i32>next & JOB_WANTED) && phaseOf(next) > JOB_RUNNING) inline.always(scrap(job));
   return state;
 }
 
-export function unlinkJob(job: i32): void {
-  inline.always(change(job, -JOB_LINKED));
+/** For an entry of a job queue that is being freed. A reaper sweeps after it has dropped the hazards, so this leaves none. */
+export function dropUnstarted(entry: u64): void {
+  if (entry > <u64>TOKEN_CLOSED && liveState(entry))
+    inline.always(change(jobOf(entry), JOB_CANCELLED - JOB_QUEUED));
+  protect(JOB_PAGE_HAZARD, 0);
 }
 
 /**
@@ -137,6 +124,7 @@ export function job_submit(
   wanted: bool,
   selector: i32,
   pastCapacity: bool,
+  tag: i32,
 ): i32 {
   const job = allocIn(JOB_CLASS);
   if (!job) {
@@ -149,14 +137,15 @@ export function job_submit(
   set(job + JOB_QUEUE_OF, queue);
   set(job + JOB_DEAD_RUNNER, 0);
   set(job + JOB_SELECTOR, selector);
+  set(job + JOB_TAG, tag);
   clearHeldBlock();
   set64(me + R_PENDING_WORD, <u64>job);
   inline.always(putWord(job + JOB_INPUT, number, token));
   const serial = get(me + R_SERIAL);
-  const flags = JOB_QUEUED | JOB_LINKED | (wanted ? JOB_WANTED : 0);
-  write64(job + JOB_STATE, pair(serial, (mySlot() << CALLER_SHIFT) | flags));
+  const state = pair(serial, (mySlot() << CALLER_SHIFT) | JOB_QUEUED | (wanted ? JOB_WANTED : 0));
+  write64(job + JOB_STATE, state);
   write(me + R_SERIAL, serial + 1);
-  const result = push(queue, <u64>job, me + R_PENDING_WORD, pastCapacity);
+  const result = push(queue, entryOf(job, state), me + R_PENDING_WORD, pastCapacity);
   if (result === DONE) {
     wakeOne(queue + RECEIVERS);
     return job;
@@ -165,20 +154,20 @@ export function job_submit(
   return result;
 }
 
-/** The job may have been freed by now, so this and `wakeRunner` use its address and never read it. */
-function wakeCaller(job: i32, state: u64): void {
+function tellCaller(tag: i32, state: u64): void {
   const caller = recordOf(callerOf(state));
-  if (<i32>state & JOB_WATCHED) wakeOnList(caller, job + JOB_WAITERS);
-  else wake_all(caller + R_REPLIES);
+  if (tag) postNews(caller, tag);
+  wake_all(caller + R_REPLIES);
 }
 
+/** The job may have been freed by now, so this uses its address and never reads it. */
 function wakeRunner(job: i32, state: u64): void {
   wakeOnList(recordOf(runnerOf(state)), job + JOB_WAITERS);
 }
 
-/** For the caller: sets JOB_TIMED or JOB_WATCHED, once each. It must look at the job again before it sleeps. */
-export function job_flag(job: i32, flag: i32): void {
-  add64(job + JOB_STATE, <u64>flag);
+/** For the caller, once: asks for news of the job's start. It must then look whether the job has started already. */
+export function job_time(job: i32): void {
+  add64(job + JOB_STATE, <u64>JOB_TIMED);
 }
 
 /**
@@ -190,58 +179,66 @@ export function job_pause(job: i32, paused: bool): void {
 }
 
 function claim(job: i32, state: u64): bool {
-  if (phaseOf(state) !== JOB_QUEUED) return false;
   const running = (state + <u64>(JOB_RUNNING - JOB_QUEUED)) | ((<u64>mySlot()) << (<u64>RUNNER_SHIFT));
-  if (!cas64(job + JOB_STATE, state, running)) return false;
+  return cas64(job + JOB_STATE, state, running);
+}
+
+/** Claims a queued job in order to run it. */
+function start(job: i32, state: u64): bool {
+  if (!inline.always(claim(job, state))) return false;
   add64(get(job + JOB_QUEUE_OF) + JOBS_STARTED, 1);
+  if (<i32>state & JOB_TIMED) tellCaller(get(job + JOB_TAG), state);
   return true;
 }
 
-// Which queued job `passClaimed` may claim.
+// Which queued job `passStale` may claim.
 const NO_JOB = 0;
 const ANY_JOB = 1;
 const JOB_BEFORE_END = 2;
 
-/** Dequeues the jobs at the front that are claimed already. Then it claims and gives the next, if that is `wanted`. */
-function passClaimed(queue: i32, wanted: i32, end: i32 = 0): i32 {
+/** Dequeues the stale entries at the front. Then it claims and gives the next job, if that is `wanted`. */
+function passStale(queue: i32, wanted: i32, end: i32 = 0): i32 {
   while (true) {
-    const job = <i32>peek(queue);
-    if (job <= TOKEN_CLOSED) return job ? CLOSED : WAIT;
-    if (!protects(JOB_PAGE_HAZARD, job & -PAGE_BYTES)) protect(JOB_PAGE_HAZARD, job & -PAGE_BYTES);
-    // If HEAD has not moved, the job is still linked and so cannot have been freed. The first check shows that the
-    // hazard pointer was set in time, and the second that the state which was read is this job's.
-    if (read64(queue + HEAD) !== peeked) continue;
-    const state = read64(job + JOB_STATE);
-    if (read64(queue + HEAD) !== peeked) continue;
+    const entry = peek(queue);
+    if (entry <= <u64>TOKEN_CLOSED) return entry ? CLOSED : WAIT;
+    const state = liveState(entry);
     const isWanted = wanted === JOB_BEFORE_END ? highHalf(peeked) - end < 0 : wanted === ANY_JOB;
-    if (!isWanted && phaseOf(state) === JOB_QUEUED) return WAIT;
-    const mine = claim(job, state);
-    if (!mine && phaseOf(state) === JOB_QUEUED) continue;
-    if (inline.always(advance(queue, 1))) inline.always(unlinkJob(job));
-    if (!mine) continue;
-    if (<i32>state & JOB_TIMED) wakeCaller(job, state);
-    return job;
+    if (state && !isWanted) return WAIT;
+    if (state && !start(jobOf(entry), state)) continue;
+    advance(queue, 1);
+    if (state) return jobOf(entry);
   }
 }
 
 /** Claims the oldest job, or gives WAIT or CLOSED. The runner must keep the queue alive until the job has ended. */
 export function job_take(queue: i32): i32 {
-  return passClaimed(queue, ANY_JOB);
+  return passStale(queue, ANY_JOB);
+}
+
+/** As `job_take`, but the newest job, unless others are being taken meanwhile. It takes time by the queue's length. */
+export function job_take_newest(queue: i32): i32 {
+  const entry = lastLiveEntry(queue);
+  const state = entry ? liveState(entry) : 0;
+  if (!state || !start(jobOf(entry), state)) return job_take(queue);
+  passStale(queue, NO_JOB);
+  return jobOf(entry);
 }
 
 /** As `job_take`, but only among the first `accepted` jobs that the queue has ever had, counted modulo 2^32. */
 export function takeAmongFirst(queue: i32, accepted: i32): i32 {
-  return passClaimed(queue, JOB_BEFORE_END, accepted);
+  return passStale(queue, JOB_BEFORE_END, accepted);
 }
 
 function settle(job: i32, phase: i32): i32 {
   const queue = get(job + JOB_QUEUE_OF);
+  const tag = get(job + JOB_TAG);
   shedWord(job + JOB_INPUT);
   // Counted first, so that a caller who sees the result also finds the room that it leaves.
   if (phase !== JOB_RETURNED) add64(queue + JOBS_FAILED, 1);
   add64(queue + JOBS_FINISHED, 1);
   const before = inline.always(change(job, phase - JOB_RUNNING));
-  if (<i32>before & JOB_WANTED) inline.always(wakeCaller(job, before));
+  if (<i32>before & JOB_WANTED) inline.always(tellCaller(tag, before));
+  wake_all(queue + JOBS_FINISH_WAITERS);
   return <i32>before;
 }
 
@@ -258,12 +255,12 @@ export function job_forget(job: i32): void {
 
 /**
  * The caller's fast path: gives the number that a job returned, and frees the job. Else NaN, with the phase in R_OUT.
- * Nobody else writes to a job that has ended and is not linked, so this needs no atomic write, and does not
- * wait for the runner's core to give up the cache line.
+ * Nobody else writes to a job that has ended, so this needs no atomic write, and does not wait
+ * for the runner's core to give up the cache line.
  */
 export function job_collect(job: i32): f64 {
   const state = <i32>read64(job + JOB_STATE);
-  if ((state & (JOB_PHASE | JOB_LINKED)) !== JOB_RETURNED || !isNumber(get64(job + JOB_RESULT))) {
+  if ((state & JOB_PHASE) !== JOB_RETURNED || !isNumber(get64(job + JOB_RESULT))) {
     set(me + R_OUT, state & JOB_PHASE);
     return f64.NaN;
   }
@@ -274,18 +271,27 @@ export function job_collect(job: i32): f64 {
   return reinterpret<f64>(~result);
 }
 
+/** Ends a job that its caller has claimed. Cancelled jobs do not count towards the capacity, so they must not pile up. */
+function cancel(job: i32): void {
+  const queue = get(job + JOB_QUEUE_OF);
+  const cancelled = <i32>add64(queue + JOBS_CANCELLED, 1) + 1;
+  settle(job, JOB_CANCELLED);
+  passStale(queue, NO_JOB);
+  // Compacting once in about as many cancellations as the queue is long adds a constant time to each.
+  const size = queue_size(queue);
+  if (size > 1 && !(cancelled & ((1 << (31 - clz<i32>(size))) - 1))) compact(queue);
+}
+
 /** For the caller. Cancels a queued job, or flags a running one and gives its runner's id; else 0. */
 export function job_abort(job: i32, kill: bool): i32 {
   while (true) {
     const state = read64(job + JOB_STATE);
     if (phaseOf(state) > JOB_RUNNING) return 0;
-    if (claim(job, state)) {
-      settle(job, JOB_CANCELLED);
-      // Cancelled jobs no longer count towards the capacity, so they would pile up if only workers dequeued them.
-      passClaimed(get(job + JOB_QUEUE_OF), NO_JOB);
+    if (phaseOf(state) === JOB_QUEUED) {
+      if (!inline.always(claim(job, state))) continue;
+      inline.always(cancel(job));
       return 0;
     }
-    if (phaseOf(state) === JOB_QUEUED) continue;
     const id = idAt(recordOf(runnerOf(state)));
     if (cas64(job + JOB_STATE, state, state | <u64>(kill ? JOB_ABORTED | JOB_KILLED : JOB_ABORTED))) {
       wakeRunner(job, state);
@@ -324,6 +330,10 @@ export function reapJobs(): void {
         }
       }
       settle(job, JOB_LOST);
+    } else if (<i32>state & JOB_WANTED && runnerOf(state) === mySlot()) {
+      // The thread may have been killed between ending the job and saying so. If the block has become another
+      // job since its state was read, this posts a wrong tag, which does no harm.
+      tellCaller(get(job + JOB_TAG), state);
     }
     if (<i32>state & JOB_WANTED && callerOf(state) === mySlot()) {
       const before = inline.always(change(job, -JOB_WANTED));

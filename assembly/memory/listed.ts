@@ -14,7 +14,7 @@ import { me } from "./self";
 import { shedObject } from "./trash";
 
 /** True if the block's page is of that class, which it then stays while the hazard is set. */
-function pin(block: i32, sizeClass: i32, hazard: i32): bool {
+export function pin(block: i32, sizeClass: i32, hazard: i32): bool {
   const start = block & -PAGE_BYTES;
   if (classOfPage(block >> PAGE_BITS) !== sizeClass) return false;
   if (!protects(hazard, start)) protect(hazard, start);

@@ -4,9 +4,9 @@
 // The block on top of the trash lets go of one thing at a time, which may push another block, and is freed
 // once it holds nothing. So a chain of any length needs no recursion, and a reaper can take over at any step.
 
-import { dismantleQueue } from "../channels/queue";
+import { dropLeftover, firstLeftover } from "../channels/queue";
 import { caseWordAt } from "../channels/select";
-import { unlinkJob } from "../jobs/job";
+import { dropUnstarted } from "../jobs/job";
 import {
   CELL,
   CHANNEL,
@@ -48,7 +48,7 @@ import { discard } from "../memory/ownership";
 import { me } from "../memory/self";
 import { scrap, shedBlock, shedObject } from "../memory/trash";
 import { refAt } from "../values/message";
-import { shedWord } from "../values/word";
+import { isBlock, shedWord } from "../values/word";
 
 /** Frees a list of blocks that hold nothing. */
 function freeChain(at: i32): void {
@@ -94,10 +94,11 @@ function shed(block: i32): bool {
   if (shedBlock(block + PUT_BACK)) return true;
   freeChain(block + SEND_OFFERS);
   freeChain(block + RECV_OFFERS);
-  const item = kind === CONDITION ? 0 : dismantleQueue(block);
-  if (!item) return false;
-  if (kind === CHANNEL) inline.always(scrap(item));
-  else inline.always(unlinkJob(item));
+  const word = kind === CONDITION ? 0 : firstLeftover(block);
+  if (!word) return false;
+  if (kind !== CHANNEL) dropUnstarted(word);
+  inline.always(dropLeftover(block));
+  if (kind === CHANNEL && isBlock(word)) inline.always(scrap(<i32>word));
   return true;
 }
 

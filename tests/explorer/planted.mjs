@@ -36,6 +36,11 @@ const ofMap =
   (offset) =>
   (at, _, { map }) =>
     at === map + offset;
+const ofJobQueue =
+  (offset) =>
+  (at, _, { jobQueue }) =>
+    at === jobQueue + offset;
+const inNews = inRecord(layout.R_NEWS, layout.R_NEWS + 8 * layout.NEWS_SLOTS);
 const inAnyBlock = (offset) => (at) => at >= HEAP && at % 64 === offset;
 const inSegments = (at, _, { channels }) => at >= HEAP && at >> 8 !== channels[0] >> 8;
 const inTickets = inRecord(R_FIRST_TICKETS, R_STATUS);
@@ -306,15 +311,46 @@ export const planted = [
     /hang/,
     "rmw",
     anywhere,
-    /job_flag/,
+    /job_time/,
+  ),
+  bug("a store for the CAS that posts news", "jobs: two workers post news", /hang/, "cmpxchg", inNews),
+  bug(
+    "a reaper that does not repeat a killed runner's news",
+    "kill: a worker whose caller is collecting",
+    /hang/,
+    "load",
+    (at, t) => inAnyBlock(JOB_STATE)(at) && (t.memory.get(at) & layout.JOB_PHASE) > layout.JOB_RUNNING,
+    /thread_reap/,
   ),
   bug(
-    "an end that is reported on the wrong list",
-    "jobs: watching against finishing",
-    /hang/,
+    "a store for the CAS that claims a job",
+    "jobs: the newest against the oldest",
+    /ran twice|use after free/,
+    "cmpxchg",
+    inAnyBlock(JOB_STATE),
+    /job_take/,
+  ),
+  bug(
+    "cancellations that are not counted, and so never compact the queue",
+    "jobs: cancelled jobs leave from behind queued ones",
+    /pile up/,
     "rmw",
-    anywhere,
-    /job_flag/,
+    ofJobQueue(layout.JOBS_CANCELLED),
+  ),
+  bug(
+    "a store for the CAS that moves the head to the copied jobs",
+    "jobs: compacting against taking",
+    /use after free|double free|leak|neither ran/,
+    "cmpxchg",
+    ofJobQueue(HEAD),
+    /job_abort/,
+  ),
+  bug(
+    "a job's end that does not wake a stopping worker",
+    "jobs: waiting for the last to finish",
+    /hang/,
+    "load",
+    ofJobQueue(layout.JOBS_FINISH_WAITERS),
   ),
   bug(
     "an abort that does not wake the runner",

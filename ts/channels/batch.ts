@@ -9,7 +9,7 @@ import { f64, record, wasm } from "../runtime/instance.js";
 import { PENDING, type Wait } from "../waiting/wait.js";
 import { capacityOf, sendersOf } from "./fields.js";
 import { received, refusal } from "./queue.js";
-import { sendWait } from "./send-receive.js";
+import { isDeep, sendWait } from "./send-receive.js";
 
 /** Values on their way out. All are encoded first, so that if one cannot be sent, none is. */
 export class Batch {
@@ -81,7 +81,7 @@ export class Batch {
       lists: [key],
       key,
       eager: true,
-      pace: Math.min(capacityOf(this.at), 1000) + 1,
+      unhurried: isDeep(this.at),
       attempt: () => {
         while (this.sent < this.values.length)
           if (!(isRendezvous ? this.meet() : this.step())) return PENDING;

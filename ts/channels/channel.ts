@@ -15,17 +15,7 @@ import { Batch, receiveMore } from "./batch.js";
 import { capacityOf, receiversOf, sendersOf } from "./fields.js";
 import { asyncIteratorOver, iteratorResult } from "./iterator.js";
 import { newQueue, received, refusal } from "./queue.js";
-import {
-  END,
-  noteSend,
-  pauseForRoom,
-  receivePace,
-  receiveSpinning,
-  receiveWait,
-  sendSpinning,
-  sendWait,
-  tryReceive,
-} from "./send-receive.js";
+import { END, receiveSpinning, receiveWait, sendSpinning, sendWait, tryReceive } from "./send-receive.js";
 
 export interface ChannelOptions extends NameOption {
   /** How many messages it holds before senders wait. Default: Infinity; 0 is a rendezvous. */
@@ -64,7 +54,6 @@ export class Channel<T = unknown> extends Named {
 
   /** True if sent. False if sending would have to wait, and then the caller still owns the message. */
   private $sendNow(value: T, token: number): boolean {
-    noteSend();
     const result = wasm.channel_send(this.$at || stillLive(this, token), numberOf(value), token);
     if (result === L.DONE || result === L.WAIT) return result === L.DONE;
     discard(token);
@@ -87,7 +76,6 @@ export class Channel<T = unknown> extends Named {
     const token = tokenOf(value);
     if (this.$sendNow(value, token)) return;
     if (timeout > 0 && sendSpinning(this.$at, value, token)) return;
-    if (timeout >= 1) pauseForRoom(this.$at);
     block(sendWait(this, this.$at, value, token), timeout);
   }
 
@@ -130,9 +118,7 @@ export class Channel<T = unknown> extends Named {
       const limits = beginAsync(options);
       const at = this.$live();
       const value = hasWaiters(receiversOf(at)) ? PENDING : tryReceive<T>(at);
-      return value === PENDING
-        ? waitAsync(receiveWait(this, receivePace(at), finish), limits)
-        : ready(finish(value));
+      return value === PENDING ? waitAsync(receiveWait(this, finish), limits) : ready(finish(value));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -142,9 +128,7 @@ export class Channel<T = unknown> extends Named {
     const timeout = beginSync(options);
     let value = tryReceive<T>(this.$live());
     if (value === PENDING && timeout > 0) value = receiveSpinning<T>(this.$at);
-    return value === PENDING
-      ? block(receiveWait(this, receivePace(this.$at), same<T | typeof END>), timeout)
-      : value;
+    return value === PENDING ? block(receiveWait(this, same<T | typeof END>), timeout) : value;
   }
 
   private $open(value: T | typeof END): T {

@@ -6,7 +6,7 @@ import { beginAsync, hasWaiters, Task } from "../waiting/async-wait.js";
 import { ready } from "../waiting/time-slice.js";
 import { PENDING } from "../waiting/wait.js";
 import { receiversOf } from "./fields.js";
-import { END, receivePace, receiveWait, tryReceive } from "./send-receive.js";
+import { END, receiveWait, tryReceive } from "./send-receive.js";
 
 export function iteratorResult<T>(value: T | typeof END): IteratorResult<T> {
   const done = value === END;
@@ -23,7 +23,7 @@ export function asyncIteratorOver<T>(channel: Handle): AsyncIterableIterator<T> 
   let ended = false;
 
   function waitForNext(resolve: (result: IteratorResult<T>) => void, reject: (error: unknown) => void): void {
-    const wait = receiveWait<T, IteratorResult<T>>(channel, receivePace(channel.$at), iteratorResult);
+    const wait = receiveWait<T, IteratorResult<T>>(channel, iteratorResult);
     const task = new Task(wait, resolve, (error) =>
       error === END ? resolve(iteratorResult<T>(END)) : reject(error),
     );

@@ -4,7 +4,7 @@ import * as L from "../../assembly/layout.js";
 import { discard, numberOf } from "../codec/encode.js";
 import type { Handle } from "../runtime/handle.js";
 import { i32, out, wasm } from "../runtime/instance.js";
-import { canSpin } from "../waiting/spin.js";
+import { canSpin } from "../waiting/backoff.js";
 import { PENDING, type Wait } from "../waiting/wait.js";
 import { capacityOf, receiversOf, sendersOf } from "./fields.js";
 import { received, refusal } from "./queue.js";
@@ -13,32 +13,11 @@ import { Selection } from "./selection.js";
 /** What a receive gives once the channel is closed and drained. */
 export const END: unique symbol = Symbol();
 
-/** Whether this thread has sent since it last waited to receive. If so, it probably waits for an answer. */
-let expectsAnswer = false;
+/** From this capacity on, a full channel keeps its receiver busy for as long as a sender pauses. */
+const DEEP = 64;
 
-export function noteSend(): void {
-  expectsAnswer = true;
-}
-
-/** A receiver that keeps up with a stream would fight the sender for each cache line, so it polls slowly. */
-export function receivePace(channel: number): number {
-  const pace = expectsAnswer ? 0 : Math.min(8 * (capacityOf(channel) >>> 0), 6000);
-  expectsAnswer = false;
-  return pace;
-}
-
-let pauseWord: Int32Array | undefined;
-
-/**
- * For a sender about to block. If a deep channel drains slowly, spinning would win a slot at a time and take the
- * core from the receiver, and sleeping would cost the receiver a wake-up for each. A short pause does neither.
- */
-export function pauseForRoom(channel: number): void {
-  const capacity = capacityOf(channel);
-  if (capacity < 256) return;
-  wasm.wait_relax(2000);
-  pauseWord ??= new Int32Array(new SharedArrayBuffer(4));
-  if (64 * (capacity - wasm.queue_size(channel)) < capacity) Atomics.wait(pauseWord, 0, 0, 0.05);
+export function isDeep(channel: number): boolean {
+  return capacityOf(channel) >= DEEP;
 }
 
 // How often each side of a rendezvous looks for the other before it posts an offer. Each takes a few microseconds.
@@ -84,7 +63,7 @@ export function sendWait(channel: Handle, at: number, value: unknown, token: num
     wakeOne: true,
     key,
     // Coming back after several slots have been freed keeps the two ends off each other's cache lines.
-    pace: Math.min(4 * capacityOf(at), 500),
+    unhurried: isDeep(at),
     attempt() {
       const result = wasm.channel_send(at, numberOf(value), token);
       if (result === L.WAIT) return PENDING;
@@ -104,11 +83,7 @@ export function tryReceive<T>(at: number): T | typeof END | typeof PENDING {
 }
 
 /** `finish` makes the result of a value or END. */
-export function receiveWait<T, R>(
-  channel: Handle,
-  pace: number,
-  finish: (value: T | typeof END) => R,
-): Wait<R> {
+export function receiveWait<T, R>(channel: Handle, finish: (value: T | typeof END) => R): Wait<R> {
   const at = channel.$live();
   const list = receiversOf(at);
   if (capacityOf(at) === 0) {
@@ -123,7 +98,6 @@ export function receiveWait<T, R>(
     lists: [list],
     wakeOne: true,
     key: list,
-    pace,
     attempt() {
       const value = tryReceive<T>(at);
       return value === PENDING ? PENDING : finish(value);

@@ -24,7 +24,7 @@ export function toReadable<T>(channel: Channel<T>): ReadableStream<T> {
   function pull(controller: ReadableStreamDefaultController<T>): Promise<void> | undefined {
     if (pipeIsEnding) return undefined;
     beginAsync(undefined);
-    const wait = receiveWait<T, T | typeof END>(channel, 0, (value) => value);
+    const wait = receiveWait<T, T | typeof END>(channel, (value) => value);
     const { attempt } = wait;
     wait.attempt = () => {
       // A pipe that has failed has let go of the stream, and no longer wants the message that it asked for.

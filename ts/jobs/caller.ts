@@ -17,12 +17,13 @@ export interface JobOwner extends Handle {
   $refusal(code: number): Error;
 }
 
-/** Nanoseconds between looks at a job while spinning. Each look takes the job's cache line from its runner. */
-export const REPLY_PACE = 200;
-
 /** Phases only rise, and those above JOB_RUNNING are the ways in which a job can end. */
 export function phaseOf(job: number): number {
   return wasm.job_state(job) & L.JOB_PHASE;
+}
+
+export function hasEnded(job: number): boolean {
+  return phaseOf(job) > L.JOB_RUNNING;
 }
 
 function lostError(job: number): Error {

@@ -4,7 +4,7 @@ import * as L from "../../assembly/layout.js";
 import { capacityOf, receiversOf } from "../channels/fields.js";
 import { newQueue } from "../channels/queue.js";
 import { defineHandle, Handle, Type } from "../runtime/handle.js";
-import { i32, wasm } from "../runtime/instance.js";
+import { i32, read, wasm } from "../runtime/instance.js";
 
 export interface JobCounts {
   queued: number;
@@ -40,6 +40,7 @@ export class JobQueue extends Handle {
     return wasm.queue_accepted(this.$live());
   }
 
+  /** How many jobs workers have taken. Cancelled jobs do not count. */
   get started(): number {
     return Number(wasm.word_get(this.$live() + L.JOBS_STARTED));
   }
@@ -48,10 +49,28 @@ export class JobQueue extends Handle {
     return Number(wasm.word_get(this.$live() + L.JOBS_FINISHED));
   }
 
+  /** The wait list that is woken when a job ends. */
+  get finishWaiters(): number {
+    return this.$live() + L.JOBS_FINISH_WAITERS;
+  }
+
+  /** Whether `markStalled` has been called since a worker last took a job. */
+  get isStalled(): boolean {
+    return read(this.$live() + L.JOBS_STALLED) === ((this.started + 1) | 0);
+  }
+
+  /** For the supervisor. Workers that were leaving the queued jobs to others take them now. */
+  markStalled(): void {
+    Atomics.store(i32, (this.$live() + L.JOBS_STALLED) >> 2, this.started + 1);
+    wasm.wake_all(this.waiters);
+  }
+
   counts(): JobCounts {
     // The counts are read from the last stage to the first, so a job that moves on meanwhile makes none negative.
     const failed = Number(wasm.word_get(this.$live() + L.JOBS_FAILED));
-    const { finished, started, accepted } = this;
+    const { finished } = this;
+    const started = this.started + Number(wasm.word_get(this.$at + L.JOBS_CANCELLED));
+    const { accepted } = this;
     return {
       queued: Math.max(accepted - started, 0),
       running: Math.max(started - finished, 0),

@@ -11,9 +11,10 @@ import { blockOnWorkers } from "../supervised/worker-launcher.js";
 import { beginAsync } from "../waiting/async-wait.js";
 import { beginSync } from "../waiting/blocking.js";
 import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../waiting/wait.js";
-import { abandon, type JobOwner, phaseOf, REPLY_PACE, takeResult } from "./caller.js";
+import { abandon, type JobOwner, phaseOf, takeResult } from "./caller.js";
 import type { JobQueue } from "./job-queue.js";
-import { PendingCalls } from "./pending-calls.js";
+import { Call, PendingCalls } from "./pending-calls.js";
+import { nextTag } from "./replies.js";
 
 export interface JobOptions {
   /** Ports and buffers inside the job to move rather than copy. */
@@ -47,12 +48,25 @@ export class Submitter {
   }
 
   /** Gives the job, or throws why it was not accepted. Only a `wanted` job may be looked at afterwards. */
-  submit(input: unknown, wanted: boolean, transfer?: readonly object[], selector = 0): number {
+  submit(
+    input: unknown,
+    wanted: boolean,
+    transfer?: readonly object[],
+    selector = 0,
+    tagged = false,
+  ): number {
     const { owner } = this;
     const job =
       transfer === undefined
-        ? this.enqueue(input, typeof input === "number" ? 0 : tokenOf(input, RICH), wanted, selector, false)
-        : this.enqueueWithTransfer(input, transfer, wanted, selector);
+        ? this.enqueue(
+            input,
+            typeof input === "number" ? 0 : tokenOf(input, RICH),
+            wanted,
+            selector,
+            tagged,
+            false,
+          )
+        : this.enqueueWithTransfer(input, transfer, wanted, selector, tagged);
     if (job > 0) return job;
     throw job === L.HEAP_FULL ? heapFull() : owner.$refusal(job);
   }
@@ -62,10 +76,19 @@ export class Submitter {
     token: number,
     wanted: boolean,
     selector: number,
+    tagged: boolean,
     pastCapacity: boolean,
   ): number {
     if (!this.owner.$at) stillLive(this.owner, token);
-    return wasm.job_submit(this.queueAt, numberOf(input), token, wanted, selector, pastCapacity);
+    return wasm.job_submit(
+      this.queueAt,
+      numberOf(input),
+      token,
+      wanted,
+      selector,
+      pastCapacity,
+      tagged ? nextTag() : 0,
+    );
   }
 
   /**
@@ -78,11 +101,13 @@ export class Submitter {
     transfer: readonly object[],
     wanted: boolean,
     selector: number,
+    tagged: boolean,
   ): number {
     const token = tokenOf(input, { ...richWith(transfer), beforeTransfer: () => this.checkRoom() });
     // Nothing has been transferred if the input has no message or the list is empty.
-    if (token < L.HEAP || !transfer.length) return this.enqueue(input, token, wanted, selector, false);
-    return withReserve(() => this.enqueue(input, token, wanted, selector, true), "failure");
+    if (token < L.HEAP || !transfer.length)
+      return this.enqueue(input, token, wanted, selector, tagged, false);
+    return withReserve(() => this.enqueue(input, token, wanted, selector, tagged, true), "failure");
   }
 
   private checkRoom(): void {
@@ -97,11 +122,14 @@ export class Submitter {
   call(input: unknown, options: (AsyncWaitOptions & JobOptions) | undefined, selector = 0): Promise<unknown> {
     const limits = beginAsync(options);
     this.pending ??= new PendingCalls(this.owner);
-    if (options === undefined) return this.pending.add(this.submit(input, true, undefined, selector));
+    if (options === undefined)
+      return new Call(this.pending, this.submit(input, true, undefined, selector, true), false).promise;
     const kill = checkFlag(options.kill, "kill", false);
     const runTimeout = runTimeoutOf(options);
-    const job = this.submit(input, true, options.transfer, selector);
-    return this.pending.addWithLimits(job, limits, runTimeout, kill, options.$background === true);
+    const job = this.submit(input, true, options.transfer, selector, true);
+    const call = new Call(this.pending, job, options.$background === true);
+    call.limit(limits, runTimeout, kill);
+    return call.promise;
   }
 
   callSync(input: unknown, options: (WaitOptions & JobOptions) | undefined, selector = 0): unknown {
@@ -111,7 +139,7 @@ export class Submitter {
     const job = this.submit(input, true, options?.transfer, selector);
     if (runTimeout < Infinity) {
       const deadline = now() + timeout;
-      wasm.job_flag(job, L.JOB_TIMED);
+      wasm.job_time(job);
       this.blockWhile(job, L.JOB_QUEUED, timeout, kill);
       timeout = Math.min(runTimeout, Math.max(deadline - now(), 0));
     }
@@ -131,9 +159,6 @@ export class Submitter {
       abandon(ownerAt, job, kill);
       return undefined;
     };
-    return blockOnWorkers(
-      { subject: this.owner, lists: [record + L.R_REPLIES], pace: REPLY_PACE, attempt, withdraw },
-      timeout,
-    );
+    return blockOnWorkers({ subject: this.owner, lists: [record + L.R_REPLIES], attempt, withdraw }, timeout);
   }
 }

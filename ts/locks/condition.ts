@@ -100,7 +100,7 @@ export class Condition extends Named {
       return block(suspension.notified, timeout);
     } finally {
       try {
-        suspension.resume(block({ ...suspension.retake(L.BLOCKING), pace: 100 }, Infinity));
+        suspension.resume(block({ ...suspension.retake(L.BLOCKING), unhurried: false }, Infinity));
       } finally {
         suspension.end();
       }

@@ -65,7 +65,7 @@ export function lockWait<T>(
     lists: [waitersOf(at)],
     wakeOne: !isReadWrite(at),
     key: queueKeyOf(at, writing),
-    pace: 2000,
+    unhurried: true,
     needsOwnThread: () => isHeldBy(at, myId) || (writing && isReadBy(at, myId)),
     // A writer reserves the lock at its first attempt, which holds back new readers.
     eager: writing,

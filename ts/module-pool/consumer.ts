@@ -9,8 +9,6 @@ import { overdue, ready } from "../waiting/time-slice.js";
 import { PENDING } from "../waiting/wait.js";
 import { StreamJob, type Submit } from "./stream-job.js";
 
-/** Nanoseconds between looks at an empty channel, each of which takes a cache line from the producer. */
-const ITEM_PACE = 2000;
 /** What `take` gives when there are numbers in the batch. */
 const NUMBERS = 0;
 
@@ -104,7 +102,7 @@ export class ItemStream<T> implements AsyncIterableIterator<T> {
     const token = attempt();
     if (token !== PENDING) return token;
     items.$pin();
-    const wait = { subject: this.title, lists: [receiversOf(channel)], pace: ITEM_PACE, attempt };
+    const wait = { subject: this.title, lists: [receiversOf(channel)], unhurried: true, attempt };
     return waitAsync<number>(wait).finally(() => items.$unpin());
   }
 

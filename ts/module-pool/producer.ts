@@ -15,9 +15,6 @@ import { overdue } from "../waiting/time-slice.js";
 import { PENDING } from "../waiting/wait.js";
 import { Phase, type StreamLink, WINDOW_BYTES, WINDOW_ITEMS } from "./stream-link.js";
 
-/** Nanoseconds between looks at a full channel, each of which takes a cache line from the consumer. */
-const ROOM_PACE = 2000;
-
 /** An object may grow while it waits, and an attachment lies outside the heap, so an item with either counts for this at least. */
 const LEAST_REFERENCE_BYTES = WINDOW_BYTES / 16;
 
@@ -89,7 +86,7 @@ class Sender {
       await waitAsync({
         subject: "the consumer of a stream",
         lists: [sendersOf(this.channel), this.context.$waiters],
-        pace: ROOM_PACE,
+        unhurried: true,
         attempt: () => (this.hasRoom() || !this.isWanted ? undefined : PENDING),
       });
     } finally {

@@ -51,8 +51,6 @@ export interface Collector {
 }
 
 const SUBJECT = "a parallel loop";
-/** Nanoseconds between looks at the helpers' jobs. */
-const PACE = 100;
 
 /** The state of this thread's last loop, for its next. A new handle for each would keep the collector busy. */
 let spareState: FixnumArray | undefined;
@@ -220,7 +218,6 @@ export class Caller implements Starvable {
     return {
       subject: uninterruptible ? `the last ranges of ${SUBJECT}` : SUBJECT,
       lists: results ? [record + L.R_REPLIES, receiversOf(results.$at)] : [record + L.R_REPLIES],
-      pace: PACE,
       uninterruptible,
       attempt: () =>
         this.jobs.some(({ job }) => hasEnded(job)) || (results && wasm.channel_has_message(results.$at))

@@ -10,9 +10,8 @@ import { isThenable } from "../jobs/runner.js";
 import { putInCell } from "../objects/cell.js";
 import { isAlive } from "../objects/lookup.js";
 import type { FixnumArray } from "../places/arrays.js";
-import { myId, now, wasm } from "../runtime/instance.js";
+import { myId, wasm } from "../runtime/instance.js";
 import type { Body, Spec } from "../threads/source.js";
-import { earnSpin } from "../waiting/spin.js";
 
 // The elements of a loop's state.
 /** The first index that no range has taken. */
@@ -134,13 +133,11 @@ export class Loop {
    * plain loop never waits for a microtask.
    */
   runRanges(body: Body, between?: () => void): Promise<void> | undefined {
-    const began = now();
     let ran: boolean | PromiseLike<boolean>;
     do {
       between?.();
       ran = this.runRange(body);
     } while (ran === true);
-    earnSpin(now() - began);
     return ran ? this.awaitRanges(body, ran) : undefined;
   }
 

@@ -61,6 +61,12 @@ export const isNodeItself: boolean = FOR_NODE && !process.versions.bun && !proce
 /** @internal Of the browsers, only WebKit gives an error a `line`. */
 export const isWebKit: boolean = !FOR_NODE && "line" in new Error();
 
+/**
+ * @internal A worker in WebKit that is notified just as its event loop goes to sleep sleeps on, and its
+ * `Atomics.waitAsync` resolves only after some other event. So there a timer must keep firing while the thread listens.
+ */
+export const missesNotifications: boolean = isWebKit && "WorkerGlobalScope" in globalThis;
+
 /** @internal Whether this copy of the library is in a vm context, as under Jest. Node's functions are foreign there. */
 export function isInSandbox(): boolean {
   return !(builtin("worker_threads").Worker instanceof Function);

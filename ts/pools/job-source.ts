@@ -2,7 +2,10 @@
 //
 // A worker with nothing else to do takes the job inside its wait, and each new job wakes only one such worker. A worker
 // that has async jobs running, or hosts actors, is woken for every job and takes it afterwards. If it has jobs running
-// it first looks for an idle worker, and leaves the job to that one.
+// it first looks for an idle worker, and leaves the job to that one, unless the supervisor finds the queue stalled.
+//
+// A spare worker is started when the queue has stalled, perhaps because the running jobs wait for a queued one. That is
+// likeliest to be the newest, so a spare mostly takes from the back.
 
 import * as L from "../../assembly/layout.js";
 import type { JobQueue } from "../jobs/job-queue.js";
@@ -12,10 +15,8 @@ import { onLimit, Task } from "../waiting/async-wait.js";
 import { isInterrupted, PENDING, type Wait } from "../waiting/wait.js";
 import { type PoolHandle, partsOf } from "./shared.js";
 
-/** How long a busy worker leaves a job to an idle one, which may be held up by a timer or an actor of its own. */
-const LONGEST_DEFERRAL_MS = 100;
-/** The longest that a worker lets its caller get ahead, in nanoseconds. */
-const LONGEST_LAG = 10_000;
+/** A spare takes the oldest job in one of this many turns, so that newer ones cannot keep that waiting for ever. */
+const SPARE_TURNS = 4;
 
 /** Its methods give a job, or else WAIT, CLOSED, TIMED_OUT or TRY_AGAIN. */
 export class JobSource {
@@ -29,22 +30,24 @@ export class JobSource {
   private isMarkedIdle = false;
   /** False from when an idle worker has left a job waiting, until this one has emptied the queue. */
   private mayDefer = true;
-
-  /** How many jobs it last found in a row. */
-  private streak = 0;
-  /** How many were queued when it last looked, and how many of those it has yet to run. */
-  private backlog = 0;
-  private backlogLeft = 0;
+  /** Which spare it is, counted from 0; negative for any other worker. */
+  private readonly spare: number;
+  private readonly startedBefore: number;
+  /** How many jobs `take` has given, now and at the last wait. */
+  private taken = 0;
+  private takenBeforeWait = 0;
 
   constructor(
     private readonly pool: PoolHandle,
     private readonly index: number,
   ) {
-    const { queue, concurrency } = partsOf(pool);
+    const { queue, concurrency, actorChannels, spares } = partsOf(pool);
+    this.spare = index - (actorChannels.length - spares);
+    this.startedBefore = queue.started;
     this.queue = queue;
     this.queueAt = queue.$live();
     this.tracksIdleness = concurrency > 1;
-    this.whileIdle = { ...takeWait(queue), wakeOne: true, pace: 0 };
+    this.whileIdle = { ...takeWait(queue), wakeOne: true };
     this.whileBusy = arrivalWait(queue);
   }
 
@@ -61,8 +64,20 @@ export class JobSource {
     wasm.workers_mark_idle(this.pool.$at, this.index, this.queueAt, idle);
   }
 
+  get isSpare(): boolean {
+    return this.spare >= 0;
+  }
+
+  /** Whether it is a spare that has had a job, and other workers are taking jobs again. */
+  get isSurplus(): boolean {
+    return this.isSpare && this.taken > 0 && this.queue.started - this.startedBefore > this.taken;
+  }
+
   take(): number {
-    return wasm.job_take(this.queueAt);
+    const takesNewest = this.isSpare && (this.spare + this.taken + 1) % SPARE_TURNS !== 0;
+    const job = takesNewest ? wasm.job_take_newest(this.queueAt) : wasm.job_take(this.queueAt);
+    if (job > 0) this.taken++;
+    return job;
   }
 
   /** For a worker that has jobs running. */
@@ -75,24 +90,13 @@ export class JobSource {
     return job === L.WAIT ? this.defer() : job;
   }
 
-  /**
-   * For after the `count`th job in a row. A worker that has caught up with a stream of jobs would follow its caller job
-   * by job, and the two would fight for each cache line. So once it has run the jobs that it last saw queued, it lets
-   * the caller get ahead, for less time than those took to submit.
-   */
-  pace(count: number): void {
-    this.streak = count;
-    if (count === 1 || --this.backlogLeft > 0) return;
-    wasm.wait_relax(Math.min(100 * this.backlog, LONGEST_LAG));
-    this.backlogLeft = this.backlog = wasm.queue_size(this.queueAt);
-  }
-
   /** For an empty queue, in a worker that has no other work. */
   waitWhileIdle(timeout: number): Promise<number> {
     this.mayDefer = true;
-    // After a stream of jobs it lets the caller get ahead here too.
-    this.whileIdle.pace = this.streak > 1 ? Math.min(500 * this.streak, LONGEST_LAG) : 0;
-    return this.waitFor(this.whileIdle, timeout);
+    // A worker that has caught up with a stream of jobs would otherwise follow its caller job by job.
+    this.whileIdle.unhurried = this.taken > this.takenBeforeWait;
+    this.takenBeforeWait = this.taken;
+    return this.waitFor(this.isSpare ? this.whileBusy : this.whileIdle, timeout);
   }
 
   /** For an empty queue, in a worker that has other work. This never gives a job. */
@@ -120,10 +124,11 @@ export class JobSource {
     const { queue } = this;
     const { started } = queue;
     if (!queue.hasJob) return TRY_AGAIN;
-    const isOver = (): boolean => queue.started !== started || !this.pool.$countWorkers(L.WORKER_IDLE);
+    const isOver = (): boolean =>
+      queue.started !== started || queue.isStalled || !this.pool.$countWorkers(L.WORKER_IDLE);
     const attempt = (): number | typeof PENDING => (isOver() ? TRY_AGAIN : PENDING);
-    const result = await this.waitFor({ ...this.whileBusy, attempt }, LONGEST_DEFERRAL_MS);
-    if (result === L.TIMED_OUT && !isOver()) this.mayDefer = false;
+    await this.waitFor({ ...this.whileBusy, attempt }, Infinity);
+    if (queue.isStalled) this.mayDefer = false;
     return TRY_AGAIN;
   }
 }

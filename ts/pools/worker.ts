@@ -5,7 +5,6 @@ import * as L from "../../assembly/layout.js";
 import { Context, inJob } from "../jobs/context.js";
 import { fail, hasNoCaller, isThenable, succeed, TRY_AGAIN, withInput } from "../jobs/runner.js";
 import type { Box } from "../objects/box.js";
-import { delay } from "../platform/host.js";
 import { wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
 import { Notifier } from "../supervised/background.js";
@@ -13,8 +12,9 @@ import { keepThreadAlive } from "../supervised/supervised.js";
 import { readLater } from "../threads/outcome.js";
 import { markStarted } from "../threads/run.js";
 import { load, type Spec } from "../threads/source.js";
+import { watch } from "../waiting/async-wait.js";
 import { overdue } from "../waiting/time-slice.js";
-import { haltIfDoomed } from "../waiting/wait.js";
+import { haltIfDoomed, PENDING } from "../waiting/wait.js";
 import { WorkerActors } from "./hosted-actors.js";
 import { JobSource } from "./job-source.js";
 import type { Lifecycle } from "./options.js";
@@ -32,8 +32,6 @@ export type JobFunction = (input: unknown, context: Context) => unknown;
 
 /** How many jobs it runs in a row before the thread's other promises get a turn. */
 const LONGEST_STREAK = 64;
-/** How often a stopping pool's workers look whether the last jobs have ended. */
-const STOP_POLL_MS = 20;
 
 /** @internal This thread, if it is a pool's worker and has set up. */
 export let currentWorker: PoolWorker | undefined;
@@ -81,9 +79,9 @@ export class PoolWorker {
     this.source.cancelWait();
   }
 
-  /** Whether it has had its `maxJobsPerWorker`, and hosts no actor. */
+  /** Whether it has had its `maxJobsPerWorker` or is a spare that is no longer needed, and hosts no actor. */
   private get isDueForReplacement(): boolean {
-    return this.jobsTaken >= this.parts.maxJobsPerWorker && this.actors.isEmpty;
+    return (this.jobsTaken >= this.parts.maxJobsPerWorker || this.source.isSurplus) && this.actors.isEmpty;
   }
 
   private get hasRoom(): boolean {
@@ -159,9 +157,8 @@ export class PoolWorker {
     for (let job = first, count = 1; ; job = this.source.take(), count++) {
       if (job < 0) return job;
       this.perform(job);
-      this.source.pace(count);
       const turn = overdue();
-      const mayBeFull = this.running > 0 || this.jobsTaken >= this.parts.maxJobsPerWorker;
+      const mayBeFull = this.running > 0 || this.isDueForReplacement;
       if (turn || count === LONGEST_STREAK || mayBeFull) return turn;
     }
   }
@@ -169,7 +166,8 @@ export class PoolWorker {
   /** Runs jobs until the queue is closed and empty, or the worker is leaving. */
   private async serve(): Promise<void> {
     const { source, actors, parts } = this;
-    const idleTimeout = this.index < parts.minWorkers ? Infinity : parts.idleTimeout;
+    // A spare that stayed would take jobs that are not stalled, and so crowd the cores.
+    const idleTimeout = this.index < parts.minWorkers ? Infinity : source.isSpare ? 0 : parts.idleTimeout;
     for (let last = TRY_AGAIN; last !== L.CLOSED && !this.isLeaving; ) {
       const idledOut = last === L.TIMED_OUT && actors.isEmpty && !parts.queue.hasJob;
       if (!this.running && (idledOut || this.isDueForReplacement)) return this.leave();
@@ -194,7 +192,9 @@ export class PoolWorker {
     while (this.running) await this.changed.wait();
     if (this.isLeaving) return;
     // The last jobs of the other workers may still need this one's actors.
-    while (hasHadActors(this.pool) && this.parts.queue.counts().running) await delay(STOP_POLL_MS);
+    const { queue } = this.parts;
+    if (hasHadActors(this.pool))
+      await watch(this.pool, queue.finishWaiters, () => (queue.counts().running ? PENDING : undefined));
     await this.actors.closeAll();
     this.leave();
   }

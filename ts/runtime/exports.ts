@@ -163,8 +163,11 @@ export interface Core {
     wanted: Flag,
     selector: number,
     pastCapacity: Flag,
+    tag: number,
   ): At;
-  job_flag(job: At, flag: number): void;
+  job_time(job: At): void;
+  job_news(): number;
+  job_take_newest(queue: At): number;
   job_pause(job: At, paused: boolean): void;
   job_take(queue: At): At;
   job_collect(job: At): number;

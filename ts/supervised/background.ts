@@ -23,7 +23,7 @@ export async function retryWhileFull<T>(step: () => T): Promise<T> {
 /** A receive that is left out of dumps and does not keep the process alive. */
 export function receiveQuietly<T>(channel: Channel<T>): Promise<T | typeof END> {
   return waitAsync({
-    ...receiveWait<T, T | typeof END>(channel, 0, (value) => value),
+    ...receiveWait<T, T | typeof END>(channel, (value) => value),
     background: true,
     wakeOne: false,
   });

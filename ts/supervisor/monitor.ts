@@ -4,7 +4,6 @@
 import * as L from "../../assembly/layout.js";
 import { now, wasm } from "../runtime/instance.js";
 import { Notifier } from "../supervised/background.js";
-import { VIEWLESS } from "../threads/exit.js";
 import type { Thread } from "../threads/thread.js";
 import { Task } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
@@ -24,7 +23,7 @@ export interface Watched {
 /** What the thread's flags say. They are read last first, or a thread that halted meanwhile might not be terminated. */
 function flagEvents(thread: Thread): LifeEvent[] {
   const events: LifeEvent[] = [];
-  if (thread.$is(L.HALTED)) events.push(thread.$is(VIEWLESS) ? "halted without views" : "halted");
+  if (thread.$is(L.HALTED)) events.push(thread.$is(L.VIEWLESS) ? "halted without views" : "halted");
   if (thread.$is(L.DOOMED)) events.unshift("doomed");
   return events;
 }

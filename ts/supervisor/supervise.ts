@@ -155,7 +155,7 @@ class Supervision {
       case "wake workers":
         return wasm.wake_all(duties.queue.waiters);
       case "stall":
-        return wasm.wake_all(duties.queue.waiters);
+        return duties.queue.markStalled();
       case "end":
         return duties.end();
     }

@@ -9,9 +9,6 @@ import { leave, myId, resign, wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
 import { hasViews } from "../runtime/views.js";
 
-/** @internal A flag, set with HALTED by a thread that has had no view of a shared array. */
-export const VIEWLESS = 512;
-
 /**
  * @internal For a thread that a supervisor watches. Where the supervisor will hear of the worker's exit, the reaping is
  * left to it, so that no joiner goes on before the worker's ports and files are released.
@@ -21,7 +18,7 @@ export function exitWatchedThread(): void {
     const core = wasm;
     const thread = ownThread();
     resign();
-    core.thread_flag(thread, hasViews ? L.HALTED : L.HALTED | VIEWLESS);
+    core.thread_flag(thread, hasViews ? L.HALTED : L.HALTED | L.VIEWLESS);
   } else leave();
 }
 

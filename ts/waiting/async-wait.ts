@@ -10,8 +10,8 @@ import { platform } from "../platform/index.js";
 import { i32, interrupt, myId, now, wasm } from "../runtime/instance.js";
 import { ensureStack } from "../runtime/stack.js";
 import { offAbort, onAbort } from "./abort.js";
-import { blockBriefly, isNotified, onNextNotification, takeNotifications } from "./notification.js";
-import { beginSpin, spin, spinSucceeded } from "./spin.js";
+import { Backoff } from "./backoff.js";
+import { isNotified, onNextNotification, takeNotifications } from "./notification.js";
 import { overdue } from "./time-slice.js";
 import {
   type AsyncWaitOptions,
@@ -41,8 +41,6 @@ const fresh: Task[] = [];
 /** Tasks that another waiter's reservation holds back. No wake-up comes when that lapses, so a timer retries them. */
 const heldBack = new Set<Task>();
 let enlistedTasks = 0;
-/** The task that was enlisted last, until it ends. The thread calls `blockBriefly` only while there is one. */
-let latestEnlisted: Task | undefined;
 /** The users' tasks, which are all but the `background` ones, as a list from the oldest to the newest. */
 let oldest: Task | undefined;
 let newest: Task | undefined;
@@ -137,10 +135,7 @@ export class Task<T = unknown> {
   }
 
   enlistAndAttempt(): void {
-    if (!this.enlisted) {
-      enlistedTasks++;
-      latestEnlisted = this as Task;
-    }
+    if (!this.enlisted) enlistedTasks++;
     this.enlisted = true;
     for (let entry = this.entries; entry; entry = entry.nextOfWaiter) {
       if (!entry.isFirst) continue;
@@ -183,7 +178,6 @@ export class Task<T = unknown> {
     this.cleanUp?.();
     if (this.enlisted) {
       enlistedTasks--;
-      if (latestEnlisted === (this as Task)) latestEnlisted = undefined;
       wasm.wait_leave(wait.lists[0], this.how, false);
     }
     for (let entry = this.entries; entry; entry = entry.nextOfWaiter) entry.leave()?.makeFresh();
@@ -250,11 +244,11 @@ function attemptTasks(): boolean {
 
 function spinOnFresh(): void {
   if (!fresh.length || fresh.length > MOST_TO_SPIN_ON) return;
-  const { lists, pace = 0, needsOwnThread } = fresh[0].wait;
-  if (!lists[0] || needsOwnThread?.() || !beginSpin()) return;
-  while (spin(pace)) {
+  const { lists, unhurried, needsOwnThread } = fresh[0].wait;
+  if (!lists[0] || needsOwnThread?.()) return;
+  for (const backoff = new Backoff(unhurried); backoff.spin(); ) {
     if (!attemptTasks()) continue;
-    spinSucceeded();
+    backoff.succeeded();
     return;
   }
 }
@@ -320,7 +314,7 @@ function advanceTasks(): void {
   // After progress the promises just settled run first, since they may well bring new tasks to spin on.
   if (endedTasks === before || fresh.length > MOST_TO_SPIN_ON || interrupted) enlistFresh();
   if (interrupted) interruptTasks();
-  if (endedTasks !== before || (!interrupted && latestEnlisted && blockBriefly())) schedule();
+  if (endedTasks !== before) schedule();
   else returnToEventLoop();
 }
 

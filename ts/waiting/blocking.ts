@@ -7,7 +7,7 @@ import { checkFunction, checkTime } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { canBlock, i32, interrupt, now, wasm } from "../runtime/instance.js";
 import { ensureStack } from "../runtime/stack.js";
-import { beginSpin, spin, spinSucceeded } from "./spin.js";
+import { Backoff } from "./backoff.js";
 import {
   type Attempt,
   isInterrupted,
@@ -96,12 +96,11 @@ function sleepUntil<T>(wait: Wait<T>, deadline: number): Attempt<T> {
 }
 
 function spinOn<T>(wait: Wait<T>): Attempt<T> {
-  if (!wait.lists[0] || !beginSpin()) return PENDING;
-  const pace = wait.pace ?? 0;
-  while (spin(pace)) {
+  if (!wait.lists[0]) return PENDING;
+  for (const backoff = new Backoff(wait.unhurried); backoff.spin(); ) {
     const result = wait.attempt();
     if (isPending(result)) continue;
-    spinSucceeded();
+    backoff.succeeded();
     return result;
   }
   return PENDING;

@@ -4,32 +4,15 @@
 // `Atomics.waitAsync` serves every pending promise of the thread, and the marks say roughly which to try again.
 
 import * as L from "../../assembly/layout.js";
-import { clearTimeout, isWebKit, setTimeout } from "../platform/host.js";
+import { clearTimeout, missesNotifications, setTimeout } from "../platform/host.js";
 import { paceCollection } from "../runtime/collection.js";
-import { canBlock, i32, now, record } from "../runtime/instance.js";
-import { hasOneCore } from "./spin.js";
+import { i32, record } from "../runtime/instance.js";
 import { overdue } from "./time-slice.js";
 
-/** How long a thread blocks for a notification, in milliseconds, before it goes back to its event loop. */
-const BRIEF_BLOCK = 0.2;
-/**
- * A time-out that falls before the kernel's next tick makes it program a hardware timer, which in a virtual machine
- * costs more than the wake-up itself. On a single core every exchange blocks. So there, after enough blocks in a row
- * have succeeded to pay for one that fails, the time-out is longer than a tick.
- */
-const BLOCK_PAST_TICK = 5;
-const SUCCESSES_FOR_LONG_BLOCK = 256;
 const LONGEST_POLL = 32;
 const LONGEST_TICK = 256;
 
 let listening = false;
-let listeningSince = 0;
-/** Whether the last notification came soon enough for a brief block to have caught it. */
-let comesPromptly = false;
-/** How many prompt notifications must pass before blocking is tried again. It doubles with each block in vain. */
-let backOff = 0;
-let promptCount = 0;
-let successes = 0;
 let pollPause = 1;
 let ticker: ReturnType<typeof setTimeout> | undefined;
 
@@ -66,29 +49,6 @@ function lowestBit(bits: number): number {
   return 31 - Math.clz32(bits & -bits);
 }
 
-/**
- * Waking through the event loop costs twice as much as waking a blocked thread. So while notifications keep coming
- * promptly, a thread that may block does so for a moment. Gives true if one came. None can come when the waker is
- * another promise of this same thread, hence the back-off.
- */
-export function blockBriefly(): boolean {
-  if (!(comesPromptly && canBlock)) return false;
-  const timeout = successes >= SUCCESSES_FOR_LONG_BLOCK && hasOneCore() ? BLOCK_PAST_TICK : BRIEF_BLOCK;
-  comesPromptly = Atomics.wait(i32, notifiedIndex(), 0, timeout) !== "timed-out";
-  successes = comesPromptly ? successes + 1 : 0;
-  backOff = comesPromptly ? 0 : (2 * backOff + 1) & 1023;
-  promptCount = 0;
-  return comesPromptly;
-}
-
-/**
- * A worker in WebKit that is notified just as its event loop goes to sleep sleeps on, and its `Atomics.waitAsync`
- * resolves only after some other event. So there a timer keeps firing while the thread listens.
- */
-function missesNotifications(): boolean {
-  return isWebKit && canBlock;
-}
-
 function keepTicking(pause: number): void {
   ticker = setTimeout(keepTicking, pause, Math.min(2 * pause, LONGEST_TICK));
 }
@@ -98,17 +58,15 @@ export function onNextNotification(listener: () => void): void {
   paceCollection();
   if (listening) return;
   listening = true;
-  listeningSince = now();
   const notified = (): void => {
     listening = false;
-    if (missesNotifications()) clearTimeout(ticker);
-    comesPromptly = now() - listeningSince < BRIEF_BLOCK && ++promptCount >= backOff;
+    if (missesNotifications) clearTimeout(ticker);
     listener();
   };
   if (Atomics.waitAsync) {
     const { async, value } = Atomics.waitAsync(i32, notifiedIndex(), 0);
     (async ? value : (overdue() ?? Promise.resolve())).then(notified);
-    if (missesNotifications()) keepTicking(1);
+    if (missesNotifications) keepTicking(1);
   } else {
     setTimeout(notified, pollPause);
     pollPause = Math.min(2 * pollPause, LONGEST_POLL);

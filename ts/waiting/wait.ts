@@ -50,8 +50,8 @@ export interface Wait<T> {
   overtakes?: boolean;
   /** The first attempt is made at once, since it does more than the try before it: it reserves, offers or sends. */
   eager?: boolean;
-  /** About how many nanoseconds to leave between attempts while spinning. */
-  pace?: number;
+  /** True if looking again at once would slow down the thread that it waits for, as at a lock or a full channel. */
+  unhurried?: boolean;
   /** True while only other code of this same thread can end the wait, so that spinning would be in vain. */
   needsOwnThread?: () => boolean;
   /** The library's own wait: it ignores interrupts, is left out of dumps, and does not keep a process alive. */

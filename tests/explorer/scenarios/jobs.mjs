@@ -29,12 +29,12 @@ const {
   R_REPLIES,
 } = layout;
 const { AS_TASK, JOB_QUEUED, JOB_STATE, RECEIVERS, THREAD_ID, THREAD_LOST_JOBS, UNBOUNDED, WAIT } = layout;
-const { JOB_TIMED, JOB_WAITERS, JOB_WANTED, JOB_WATCHED } = layout;
+const { JOB_WAITERS, JOB_WANTED, JOBS_CANCELLED, JOBS_FINISH_WAITERS, NEWS_MISSED, NEWS_SLOTS } = layout;
 
 function* submit(t, state, value, wanted) {
   const token = yield* tokenFor(t, value);
   yield PAUSE;
-  const job = yield t.core.job_submit(state.jobQueue, value, token, wanted);
+  const job = yield t.core.job_submit(state.jobQueue, value, token, wanted, 0, false, value);
   if (job > 0) state.accepted.push(value);
   else state.saw("refused");
   const running = state.accepted.length - state.finishing - state.stops.length;
@@ -98,25 +98,64 @@ const call = (value, abort = false) =>
     yield* learn(t, state, job, value);
   };
 
-/** The promise form of a call: a number is collected in one step, and any other end is read as `learn` does. */
+/** Waits as promises do: it looks at the job only when the news names it, or when some news has been missed. */
+function* awaitNews(t, state, tag, look) {
+  function* attempt() {
+    for (let news = yield t.core.job_news(); news; news = yield t.core.job_news()) {
+      if (news === NEWS_MISSED) state.saw("missed");
+      const result = news === tag || news === NEWS_MISSED ? yield* look() : WAIT;
+      if (result !== WAIT) return result;
+    }
+    return WAIT;
+  }
+  state.callers.add(t);
+  const result = yield* waitFor(t, state, { lists: [t.record + R_REPLIES], how: AS_TASK, attempt });
+  state.callers.delete(t);
+  return result;
+}
+
+/** A number is collected in one step, and any other end is read as `learn` does. */
+function* collect(t, state, job, value) {
+  let result;
+  const phase = yield* awaitNews(t, state, value, function* () {
+    result = yield t.core.job_collect(job);
+    if (!Number.isNaN(result)) return JOB_RETURNED;
+    return t.out > JOB_RUNNING ? t.out : WAIT;
+  });
+  if (Number.isNaN(result)) return yield* conclude(t, state, job, value, phase);
+  ensure(result === value + 1 && state.ran.includes(value), `job ${value} returned ${result}`);
+  state.saw("collected");
+  state.told.push(value);
+}
+
+/** The promise form of a call. */
 const callAndCollect = (value) =>
   function* (t, state) {
-    const job = yield* submit(t, state, value, true);
-    state.job = job;
-    let result;
-    function* attempt() {
-      result = yield t.core.job_collect(job);
-      if (!Number.isNaN(result)) return JOB_RETURNED;
-      return t.out > JOB_RUNNING ? t.out : WAIT;
-    }
-    state.callers.add(t);
-    const phase = yield* waitFor(t, state, { lists: [t.record + R_REPLIES], how: AS_TASK, attempt });
-    state.callers.delete(t);
-    if (Number.isNaN(result)) return yield* conclude(t, state, job, value, phase);
-    ensure(result === value + 1 && state.ran.includes(value), `job ${value} returned ${result}`);
-    state.saw("collected");
-    state.told.push(value);
+    state.job = yield* submit(t, state, value, true);
+    yield* collect(t, state, state.job, value);
   };
+
+/** Two calls at once, which are settled only as the news names them. */
+function* callTwice(t, state) {
+  const values = new Map();
+  for (const value of [1, 2]) values.set(yield* submit(t, state, value, true), value);
+  function* attempt() {
+    for (let news = yield t.core.job_news(); news; news = yield t.core.job_news()) {
+      if (news === NEWS_MISSED) state.saw("missed");
+      for (const [job, value] of values) {
+        const phase =
+          news === value || news === NEWS_MISSED ? yield* inPhaseAbove(t, job, JOB_RUNNING)() : WAIT;
+        if (phase === WAIT) continue;
+        values.delete(job);
+        yield* conclude(t, state, job, value, phase);
+      }
+    }
+    return values.size ? WAIT : 0;
+  }
+  state.callers.add(t);
+  yield* waitFor(t, state, { lists: [t.record + R_REPLIES], how: AS_TASK, attempt });
+  state.callers.delete(t);
+}
 
 const callAndForget = (value) =>
   function* (t, state) {
@@ -153,7 +192,7 @@ function* serveFirst(t, state) {
   yield* serveOne(t, state);
 }
 
-/** Finds the job claimed, and may dequeue it in its runner's stead: then it can end while it is still linked. */
+/** Finds the job claimed, and may dequeue it in its runner's stead, even after it has been freed. */
 function* passClaimed(t, state) {
   yield until(() => state.job && (t.memory.get(state.job + JOB_STATE) & JOB_PHASE) !== JOB_QUEUED);
   yield* serveOne(t, state);
@@ -187,20 +226,34 @@ function* check(main, state) {
   ensure(unexplained.length <= lost + excused, `job ${unexplained} neither ran nor was reported lost`);
   if (!stoppedCleanly(state)) return;
   ensure(!(yield main.core.work_remains()), "a job is unfinished for ever");
-  const started = (yield main.core.probe_read(jobQueue + JOBS_STARTED)) - passed;
+  const cancelled = yield main.core.probe_read(jobQueue + JOBS_CANCELLED);
+  const started = (yield main.core.probe_read(jobQueue + JOBS_STARTED)) + cancelled - passed;
   const finished = (yield main.core.probe_read(jobQueue + JOBS_FINISHED)) - passed;
   const extra = finished - accepted.length;
   const exact = started === finished && extra >= 0 && extra <= (state.callersDie ? stops.length : 0);
   ensure(exact, `of ${accepted.length} jobs, ${started} count as started and ${finished} as finished`);
 }
 
-/** `passed` jobs have been through the jobQueue, and those in `holding` wait there. */
-function jobs(name, { capacity = UNBOUNDED, passed = 0, holding = [], callersDie = false }, threads, more) {
+/**
+ * `passed` jobs have been through the jobQueue, and those in `holding` wait there. The first thread has `unread` items
+ * of old news.
+ */
+function jobs(name, options, threads, more) {
+  const { capacity = UNBOUNDED, unread = 0, passed = unread, holding = [], callersDie = false } = options;
   function* setUp(main, everyone) {
     const jobQueue = targetOf(main, yield main.core.channel_new(JOB_QUEUE, capacity, 0, 0));
     for (let count = 0; count < passed; count++) {
-      yield main.core.job_submit(jobQueue, 1, 0, false);
+      const job = yield (unread ? everyone[0] : main).core.job_submit(
+        jobQueue,
+        1,
+        0,
+        unread > 0,
+        0,
+        false,
+        99,
+      );
       yield main.core.job_finish(yield main.core.job_take(jobQueue), JOB_RETURNED, 0, 0);
+      if (unread) yield everyone[0].core.job_forget(job);
     }
     for (const value of holding)
       yield main.core.job_submit(jobQueue, value, yield* tokenFor(main, value), false);
@@ -234,23 +287,49 @@ function* findsNoneLeft(t, state) {
 /** A call with a `runTimeout`, which must hear of its job's start. */
 function* callTimed(t, state) {
   const job = yield* submit(t, state, 1, true);
-  yield t.core.job_flag(job, JOB_TIMED);
-  state.callers.add(t);
-  const attempt = inPhaseAbove(t, job, JOB_QUEUED);
-  yield* waitFor(t, state, { lists: [t.record + R_REPLIES], how: AS_TASK, attempt });
+  yield t.core.job_time(job);
+  const hasStarted = inPhaseAbove(t, job, JOB_QUEUED);
+  if ((yield* hasStarted()) === WAIT) yield* awaitNews(t, state, 1, hasStarted);
   state.heardOfStart = true;
   yield* learn(t, state, job, 1);
 }
 
-/** A call that has left the scan, and waits on its job's own list. */
-function* callWatched(t, state) {
-  const job = yield* submit(t, state, 101, true);
-  yield t.core.job_flag(job, JOB_WATCHED);
+/** Submits jobs and cancels each at once, without waiting. A worker may still be quick enough to run some. */
+const cancelling = (...values) =>
+  function* (t, state) {
+    for (const value of values) {
+      const job = yield* submit(t, state, value, true);
+      state.told.push(value);
+      yield t.core.job_abort(job, false);
+      yield t.core.job_forget(job);
+    }
+  };
+
+const findsAtMost = (most) =>
+  function* (t, state) {
+    const size = yield t.core.queue_size(state.jobQueue);
+    ensure(size <= most, `cancelled jobs pile up behind a queued one: ${size} entries`);
+  };
+
+/** Takes the jobs that are there. Those that were queued from the start must come in their order. */
+function* serveInOrder(t, state) {
+  for (let left = 2; left > 0; left--) yield* serveOne(t, state);
+  ensure(String(state.ran.slice(0, 2)) === String(state.accepted.slice(0, 2)), `out of order: ${state.ran}`);
+}
+
+function* serveNewest(t, state) {
+  const job = yield t.core.job_take_newest(state.jobQueue);
+  if (job > 0) yield* perform(t, state, job);
+  if (state.ran[0] === state.accepted.at(-1)) state.saw("newest");
+}
+
+/** As a worker of a stopping pool does, for the jobs of the others. */
+function* untilAllFinished(t, state) {
+  const count = () => t.core.probe_read(state.jobQueue + JOBS_FINISHED);
+  const attempt = calling(count, (finished) => (finished < state.accepted.length ? WAIT : 0));
   state.callers.add(t);
-  const attempt = inPhaseAbove(t, job, JOB_RUNNING);
-  const phase = yield* waitFor(t, state, { lists: [job + JOB_WAITERS], how: AS_TASK, attempt });
+  yield* waitFor(t, state, { lists: [state.jobQueue + JOBS_FINISH_WAITERS], how: AS_TASK, attempt });
   state.callers.delete(t);
-  yield* conclude(t, state, job, 101, phase);
 }
 
 /** Takes the first job, if its caller has not cancelled it, and runs `meanwhile` before it finishes it. */
@@ -342,7 +421,31 @@ export default [
   ),
   jobs("jobs: work that starts work is seen", { holding: [1] }, [watch, relay]),
   jobs("jobs: a timed caller hears of the start", {}, [callTimed, serveAfter(untilStartIsHeard)]),
-  jobs("jobs: watching against finishing", {}, [callWatched, serveFirst], { reaches: ["returned"] }),
+  jobs("jobs: two workers post news", {}, [callTwice, serve(), serve()], { reaches: ["returned"] }),
+  jobs("jobs: news overruns its reader", { unread: NEWS_SLOTS - 1 }, [callTwice, serve()], {
+    reaches: ["missed"],
+  }),
+  jobs("jobs: cancelled jobs leave from behind queued ones", { passed: 3, holding: [101, 2] }, [
+    inTurn(cancelling(3, 4, 5, 6, 7, 8, 9, 10), findsAtMost(5)),
+  ]),
+  jobs("jobs: compacting against taking", { passed: 3, holding: [101, 2] }, [
+    cancelling(3, 4, 5, 6),
+    serveInOrder,
+  ]),
+  jobs("jobs: two threads compact", { passed: 4, holding: [101, 2] }, [
+    cancelling(3, 4, 5, 6),
+    cancelling(7, 8, 9, 10),
+    serveInOrder,
+  ]),
+  jobs(
+    "jobs: the newest against the oldest",
+    { passed: 5, holding: [101, 2] },
+    [serveNewest, inTurn(serveOne, serveOne)],
+    {
+      reaches: ["newest"],
+    },
+  ),
+  jobs("jobs: waiting for the last to finish", { holding: [1] }, [untilAllFinished, serveOne]),
   jobs("jobs: an abort wakes a paused job", {}, [call(1, true), serveAfter(pauseUntilUnwanted)], {
     reaches: ["unwanted"],
   }),
@@ -357,7 +460,19 @@ export default [
       reaches: ["unwanted"],
     },
   ),
-  jobs("kill: a worker whose caller is watching", {}, [serveFirst, callWatched], loses),
+  jobs("kill: one of two workers that post news", {}, [serve(), serve(), callTwice], loses),
+  jobs("kill: a worker that posts news, and then its reaper", {}, [serveFirst, callAndCollect(1)], {
+    kill: [0],
+    killReaper: true,
+  }),
+  jobs(
+    "kill: a caller that compacts",
+    { passed: 3, holding: [101, 2], callersDie: true },
+    [cancelling(3, 4, 5, 6)],
+    {
+      kill: [0],
+    },
+  ),
   jobs("kill: a worker", {}, [serve(), call(101)], loses),
   jobs("kill: one of two workers", { holding: [102] }, [serveOne, serve(), call(1)], loses),
   jobs(
