@@ -46,6 +46,7 @@ const FAILURE_WORDS = 256;
 
 /** Of the supervisor that this thread has started: the word that it sets once it takes requests, and its `failure`. */
 let started: { serving: Int32Array; failure: Int32Array } | undefined;
+let ownMessage: WorkerData | undefined;
 let codeCache: Uint8Array | undefined;
 
 /** @internal Deno says "exit" as soon as a worker is asked to end, though it may run on. There, its port tells. */
@@ -53,10 +54,11 @@ export function exitIsDeath(): boolean {
   return !process.versions.deno;
 }
 
-/** @internal */
+/** @internal It is kept from the first call, so that the library needs `workerData` only until it has booted. */
 export function ownStartMessage(): WorkerData | undefined {
   const { workerData } = builtin("worker_threads");
-  return workerData?.lockword === build && workerData.port ? workerData : undefined;
+  if (workerData?.lockword === build && workerData.port) ownMessage ??= workerData;
+  return ownMessage;
 }
 
 function linkTo(worker: Threads.Worker): WorkerLink {

@@ -17,8 +17,7 @@ import type { Outcome } from "../threads/outcome.js";
 const LOOK_MS = 10;
 /** If no queued job is taken for this long, the workers that seem free are taken to be held up. */
 const STALL_MS = 100;
-/** The death of a worker that lived this long is no sign of a crash loop, even if it had no job. */
-const HEALTHY_AFTER_MS = 10_000;
+/** The death of a worker that lived longer than this pause is no sign of a crash loop, even if it had no job. */
 const LONGEST_PAUSE_MS = 5000;
 
 export interface Policy {
@@ -191,7 +190,7 @@ export class Slots {
   private workerEnded(index: number, exit: WorkerExit, facts: Facts, now: number): SlotEffect[] {
     const { outcome, failedToStart } = exit;
     const slot = this.slots[index];
-    const wasUseful = facts.finished !== slot.finishedBefore || now - slot.since > HEALTHY_AFTER_MS;
+    const wasUseful = facts.finished !== slot.finishedBefore || now - slot.since > LONGEST_PAUSE_MS;
     const isHarmless = !failedToStart && (!outcome.why || outcome.why === "was destroyed" || wasUseful);
     slot.phase = "clearing";
     slot.pause = isHarmless ? 0 : Math.min(2 * slot.pause + 10, LONGEST_PAUSE_MS);
