@@ -5,7 +5,7 @@
 // A long run spans several words of the bitset, and is claimed or returned one word at a time. Meanwhile R_RUN and
 // R_RUN_PAGES record the pages that the thread has, so that its reaper can return them.
 
-import { G_FIRST_PAGE, G_PAGE_HIGH, G_PAGES_USED, PAGE_BITS, R_RUN, R_RUN_PAGES } from "../layout";
+import { G_FIRST_PAGE, G_PAGE_HIGH, G_PAGES_USED, HEAP, PAGE_BITS, R_RUN, R_RUN_PAGES } from "../layout";
 import { add, bit, cas64, get, lowestBit, or64, raise, read64, set } from "./access";
 import { pageEnd, wordAt } from "./bitset";
 import {
@@ -20,6 +20,7 @@ import {
 import { me } from "./self";
 
 const FREE = 0;
+const FIRST_WORD = HEAP >> (PAGE_BITS + 6);
 
 /** The lowest word in which the present search may yet find its run. */
 let lowestWord: i32 = 0;
@@ -131,7 +132,8 @@ function tighten(level: i32, index: i32): void {
   let bound = 0;
   if (level) {
     const end = min((index + 1) << FANOUT_BITS, nodesIn(level - 1));
-    for (let child = index << FANOUT_BITS; child < end; child++)
+    const lowest = FIRST_WORD >> ((level - 1) * FANOUT_BITS);
+    for (let child = max(index << FANOUT_BITS, lowest); child < end; child++)
       bound = max(bound, boundOf(level - 1, child));
   } else {
     for (let page = nextFree(index, index << 6); page; page = nextFree(index, page)) {
@@ -143,6 +145,7 @@ function tighten(level: i32, index: i32): void {
   endTightening(level, index, bound);
 }
 
+/** How many nodes of that level it takes to reach the end of the heap. */
 function nodesIn(level: i32): i32 {
   return ((pageEnd() - 1) >> (6 + level * FANOUT_BITS)) + 1;
 }
@@ -153,7 +156,8 @@ function takeInNodes(level: i32, index: i32, end: i32, count: i32): i32 {
   end = min(end, nodesIn(level));
   for (index = max(index, lowestWord >> shift); index < end; index = max(index + 1, lowestWord >> shift)) {
     if (boundOf(level, index) < min(count, LONG)) continue;
-    const isWhole = index << shift >= lowestWord;
+    // A node of which the search leaves a part out, such as the reserve, would be tightened in vain.
+    const isWhole = max(index << shift, FIRST_WORD) >= lowestWord;
     const page = level
       ? takeInNodes(level - 1, index << FANOUT_BITS, (index + 1) << FANOUT_BITS, count)
       : takeInWord(index, count);

@@ -9,6 +9,7 @@
 import * as L from "../../assembly/layout.js";
 import { writeBytes } from "../platform/bytes.js";
 import { codeAt, isWide, writeText } from "../platform/text.js";
+import { paceCollection } from "../runtime/collection.js";
 import type { Handle } from "../runtime/handle.js";
 import { allocated, capacity, data, heapFull, u8, wasm } from "../runtime/instance.js";
 import { Tag, textStart } from "./format.js";
@@ -48,6 +49,7 @@ export class Writer {
 
   /** The message, which the thread owns, with a reference for each handle. */
   protected finish(): number {
+    paceCollection();
     const { handles } = this;
     const refBytes = handles ? 3 + 4 * handles.length : 0;
     if (refBytes) this.reserve(refBytes);

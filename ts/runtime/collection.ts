@@ -108,7 +108,7 @@ function tidy(): void {
   tidyLater();
 }
 
-/** @internal For a thread that has made a reference or a large message, or is about to wait. It takes a few loads. */
+/** @internal For a thread that has made a reference or a message, or is about to wait. It takes a few loads. */
 export function paceCollection(): void {
   if (!limit) countFrom(bytesInUse());
   followHeapDown();
