@@ -87,9 +87,8 @@ export const FLAGS = 32;
 export const WORD = 40;
 /** PLAIN: counters and array elements start here, on a cache line of their own. */
 export const DATA = 64;
-/** Arrays: the size of their elements in all, and a number that tells them from earlier ones at their address. */
+/** Arrays: the size of their elements in all. */
 export const ARRAY_BYTES = 56;
-export const ARRAY_SERIAL = 60;
 
 // Locks, read-write locks and semaphores.
 /** The thread that ended while it held the lock; a counted reference. */

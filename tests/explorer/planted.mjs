@@ -44,6 +44,7 @@ const inNews = inRecord(layout.R_NEWS, layout.R_NEWS + 8 * layout.NEWS_SLOTS);
 const inAnyBlock = (offset) => (at) => at >= HEAP && at % 64 === offset;
 const inSegments = (at, _, { channels }) => at >= HEAP && at >> 8 !== channels[0] >> 8;
 const inTickets = inRecord(R_FIRST_TICKETS, R_STATUS);
+const inRunTree = (at) => at >= layout.RUN_TREE && at < PAGE_TABLE;
 const anywhere = () => true;
 
 function bug(name, scenario, symptom, kind, where, during = /./) {
@@ -438,6 +439,37 @@ export const planted = [
     /use after free|double|leak/,
     "cmpxchg",
     (at) => at >= BITSETS && at < BITSETS + BITSET_BYTES,
+  ),
+  bug(
+    "a store for the CAS that tightens a bound",
+    "runs: frees against a search in vain",
+    /refused a run/,
+    "cmpxchg",
+    inRunTree,
+  ),
+  bug(
+    "a free that leaves the bound of the word before",
+    "runs: a hole grows into the next word",
+    /refused a run/,
+    "store",
+    (at) => at === layout.RUN_TREE + 4 * (HEAP >> (layout.PAGE_BITS + 6)),
+    /drop/,
+  ),
+  bug(
+    "a free that leaves the bounds above the leaves",
+    "runs: a hole grows into the next word",
+    /refused a run/,
+    "store",
+    (at) => inRunTree(at) && at >= (layout.RUN_TREE + PAGE_TABLE) / 2,
+    /drop/,
+  ),
+  bug(
+    "a reaper that does not announce freed pages",
+    "kill: freeing a run, or searching for one",
+    /refused a run/,
+    "store",
+    inRunTree,
+    /thread_reap/,
   ),
   bug(
     "a store for the CAS on a page",
