@@ -17,7 +17,8 @@ test("an object of any global class is kept, or refused by name and path, on eve
     new (class Upload extends Blob {})(),
   ];
   expect(values.filter(isCloneable).length).toBeGreaterThan(15);
-  expect(await faultsOf(values)).toEqual([]);
+  const faults = await faultsOf(values);
+  expect(faults, faults.join("; ")).toEqual([]);
 });
 
 test("an instance of a user's class that has only private fields is still sent, as an empty object", () => {

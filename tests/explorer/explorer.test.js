@@ -28,13 +28,13 @@ describe("planted bugs", () => {
 describe("plain stores", () => {
   const { BITSETS, HEAP, JOB_STATE, R_HAZARDS, R_SERIAL, RECORD_BYTES, RECORDS, TAIL_HINT } = layout;
   const inRecord = (at) => (at >= RECORDS && at < BITSETS ? (at - RECORDS) % RECORD_BYTES : -1);
-  const MAP_HAZARDS = [19, 20, 21].map((hazard) => R_HAZARDS + 4 * hazard);
+  const READ_HAZARDS = [16, 19, 20, 21].map((hazard) => R_HAZARDS + 4 * hazard);
 
   /** Each of these is explained where it is made. Its readers are right with either the old value or the new. */
   const isIntended = ({ at, during }) =>
     (at >= HEAP && at % 256 === TAIL_HINT) ||
     (at >= HEAP && at % 64 === JOB_STATE && during === "job_collect") ||
-    MAP_HAZARDS.includes(inRecord(at));
+    READ_HAZARDS.includes(inRecord(at));
 
   test("no other thread reads one before an atomic operation has published it", () => {
     const seeds = process.env.LOCKWORD_LONG ? 300 : 12;

@@ -40,8 +40,16 @@ const BY_TAG = new Map([
   ["BigInt", Kind.Boxed],
 ]);
 
-/** By the prototype of each user's class that has been met, what `toString` says of its instances. */
-const instanceTags = new WeakMap<object, string>();
+/**
+ * By the prototype of each user's class that has been met, what `toString` says of its instances. Some tests apply only
+ * to an object with no fields, so a class is examined again at its first such instance.
+ */
+const usersClasses = new WeakMap<object, { printed: string; wasEmpty: boolean }>();
+
+function isEmpty(value: object): boolean {
+  for (const _ in value) return false;
+  return true;
+}
 
 /** Built-in classes have a read-only tag, or an implicit one. Users' classes mostly have a getter or a field. */
 function hasUsersTag(value: object): boolean {
@@ -62,9 +70,11 @@ function isForeignHandle(value: object): boolean {
 export function kindOf(value: object, prototype: object | null): Kind {
   // The tag is compared too, since a real Date and `Object.create(Date.prototype)` have the same prototype.
   const printed = Object.prototype.toString.call(value);
-  if (printed === (prototype ? instanceTags.get(prototype) : "[object Object]")) return Kind.Instance;
+  if (!prototype) return printed === "[object Object]" ? Kind.Instance : examine(value);
+  const known = usersClasses.get(prototype);
+  if (known?.printed === printed && (known.wasEmpty || !isEmpty(value))) return Kind.Instance;
   const kind = examine(value);
-  if (kind === Kind.Instance && prototype) instanceTags.set(prototype, printed);
+  if (kind === Kind.Instance) usersClasses.set(prototype, { printed, wasEmpty: isEmpty(value) });
   return kind;
 }
 

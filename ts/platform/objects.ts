@@ -65,9 +65,14 @@ function isPlain(object: object): boolean {
   return chainOf(object).length <= 2 && tagOf(object) === "Object";
 }
 
+/** The trial is only for an object whose fields are primitives, since it would run any getter that it can reach. */
 function keepsClassInClone(value: object): boolean {
+  const isInert = (key: string): boolean => {
+    const field = Object.getOwnPropertyDescriptor(value, key);
+    return !field?.get && Object(field?.value) !== field?.value;
+  };
   try {
-    return !isPlain(structuredClone(value));
+    return Object.keys(value).every(isInert) && !isPlain(structuredClone(value));
   } catch {
     return false;
   }
@@ -78,9 +83,9 @@ export function hasPlatformClass(value: object): boolean {
   const chain = chainOf(value);
   if (chain.some(isNativePrototype)) return true;
   if (!FOR_NODE) return false;
-  if (chain.some(hasNodesMark)) return true;
-  // A trial of an object that has fields would run their getters, and looking up a global may make Node load it.
-  return Object.keys(value).length === 0 && (chain.some(isGlobalPrototype) || keepsClassInClone(value));
+  if (chain.some(hasNodesMark) || keepsClassInClone(value)) return true;
+  // Looking up a global may make Node load it, so that is left for the objects that would arrive empty.
+  return Object.keys(value).length === 0 && chain.some(isGlobalPrototype);
 }
 
 /**

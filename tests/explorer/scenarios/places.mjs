@@ -2,7 +2,7 @@
 
 import { layout } from "../engine/layout.mjs";
 import { PAUSE } from "../engine/thread.mjs";
-import { ensure, inTurn, make, message } from "./steps.mjs";
+import { ensure, inTurn, make, message, targetOf } from "./steps.mjs";
 
 const { CELL, DATA, MESSAGE_BODY, PLAIN, R_SCRATCH, SHAPES } = layout;
 
@@ -91,6 +91,20 @@ const increments = (readTotal) => (name, threads, more) => ({
 const counter = increments(readCounter);
 const cell = increments(readCell);
 
+/** What a receiver does to make a message whole again, when it has adopted a reference and then cannot go on. */
+function* adoptAndRestore(t, { object }) {
+  const block = yield* message(t, 1, [object]);
+  const adopted = yield t.core.message_ref(block, 0, true);
+  yield t.core.message_reattach(block, 0, object);
+  yield t.core.drop(adopted);
+  const restored = yield t.core.message_ref(block, 0, false);
+  ensure(
+    restored !== 0 && targetOf(t, restored) === object,
+    "a message lacks the reference that it was given back",
+  );
+  yield t.core.drop(block);
+}
+
 const intern = (word) =>
   function* (t, state) {
     yield t.core.probe_set(t.record + R_SCRATCH, word);
@@ -107,6 +121,7 @@ export default [
   cell("cell: two readers hand over the old value", [readCell, readCell, inTurn(addInCell, addInCell)]),
   cell("cell: a read in the middle of another", [readTwice, inTurn(addInCell, addInCell)]),
   cell("kill: a reader that holds a value", [readTwice, addInCell], { kill: [0] }),
+  counter("kill: restoring a message's reference", [adoptAndRestore, adoptAndRestore], { kill: [0] }),
   cell("freeze: a cell", [addInCell, inTurn(readCell, addInCell)], { freeze: [0, 1] }),
   cell("kill: a cell's reader or writer", [addInCell, readCell], { kill: [0, 1] }),
   {
