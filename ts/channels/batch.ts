@@ -105,12 +105,12 @@ export class Batch {
 /** Gives `first` and whatever else can be received without waiting, up to `max` values in all. */
 export function receiveMore<T>(channel: number, first: T, max: number): T[] {
   // Growing an array would cost more than all the rest.
-  const values = new Array<T>(Math.min(max, 1 + wasm.queue_size(channel)));
+  const values = new Array<T>(Math.min(max, 1 + wasm.channel_size(channel)));
   const numbers = f64;
   const from = (record + L.R_BATCH) >> 3;
   let length = 1;
   values[0] = first;
-  // A rendezvous channel has no size, but may have senders.
+  // A rendezvous channel may have senders, which its size does not count.
   const most = capacityOf(channel) ? values.length : max;
   while (length < most) {
     const count = wasm.channel_recv_numbers(channel, record + L.R_BATCH, Math.min(most - length, L.BATCH));
@@ -119,7 +119,7 @@ export function receiveMore<T>(channel: number, first: T, max: number): T[] {
     if (count) continue;
     let value: T | typeof PENDING;
     try {
-      value = received<T, typeof PENDING>(wasm.channel_recv(channel), PENDING);
+      value = received<T, typeof PENDING>(channel, wasm.channel_recv(channel), PENDING);
     } catch (error) {
       // The values so far have left the channel, and cannot be put back.
       throw Object.assign(error as Error, { received: values.slice(0, length) });

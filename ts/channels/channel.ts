@@ -29,7 +29,7 @@ function checkMax(max: number): number {
 export class Channel<T = unknown> extends Named {
   /** Messages accepted and not yet received. */
   get size(): number {
-    return wasm.queue_size(this.$live());
+    return wasm.channel_size(this.$live());
   }
 
   /** Whether `tryRecv` would get a message now. */
@@ -149,7 +149,8 @@ export class Channel<T = unknown> extends Named {
   tryRecv<F>(fallback: F): T | F;
   tryRecv<F>(fallback?: F): T | F | undefined {
     ensureStack();
-    return received<T, F | undefined>(wasm.channel_recv(this.$live()), fallback);
+    const at = this.$live();
+    return received<T, F | undefined>(at, wasm.channel_recv(at), fallback);
   }
 
   /**
@@ -159,12 +160,24 @@ export class Channel<T = unknown> extends Named {
   async recvMany(max: number, options?: AsyncWaitOptions): Promise<T[]> {
     checkMax(max);
     const at = this.$live();
-    return this.receive(options, (first) => receiveMore(at, this.$open(first), max));
+    return this.$whilePinned(() => this.receive(options, (first) => receiveMore(at, this.$open(first), max)));
+  }
+
+  /** Users' code may dispose of the handle while one message is decoded, and the channel is needed for the next. */
+  private $whilePinned<R>(step: () => R): R {
+    ensureStack();
+    this.$pin();
+    try {
+      return step();
+    } finally {
+      this.$unpin();
+    }
   }
 
   recvManySync(max: number, options?: WaitOptions): T[] {
     checkMax(max);
-    return receiveMore(this.$live(), this.recvSync(options), max);
+    const at = this.$live();
+    return this.$whilePinned(() => receiveMore(at, this.recvSync(options), max));
   }
 
   /** Blocks for each message, and ends when the channel is closed and drained. */

@@ -5,8 +5,10 @@ import { consume } from "../codec/decode.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
 import { describe, stillLive } from "../objects/create.js";
 import { checkName, checkOptions } from "../runtime/check.js";
+import { deferDrops, resumeDrops } from "../runtime/deferred-drops.js";
 import { ClosedError } from "../runtime/errors.js";
 import { Claim, defineHandle, type Handle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
 import { ensureStack } from "../runtime/stack.js";
 
@@ -28,10 +30,24 @@ export function refusal(channel: Handle, code: number): Error {
   return code === L.CLOSED ? new ClosedError(`${channel.$title()} is closed`) : heapFull();
 }
 
-/** @internal What the core received, or `fallback` with the reason left in `out`. */
-export function received<T, F>(number: number, fallback: F): T | F {
+function putBack(channel: number, message: number): void {
+  if (withReserve(() => wasm.channel_put_back(channel, message), "failure") !== L.DONE) wasm.drop(message);
+}
+
+/** A message that is too deep for the stack, or that this thread has no class for, stays in the channel. */
+function consumeFrom(channel: number, token: number): unknown {
+  deferDrops();
+  try {
+    return consume(token, undefined, (message) => putBack(channel, message));
+  } finally {
+    resumeDrops();
+  }
+}
+
+/** @internal What the core received from the channel, or `fallback` with the reason left in `out`. */
+export function received<T, F>(channel: number, number: number, fallback: F): T | F {
   if (!Number.isNaN(number)) return number as T;
-  return i32[out] > 0 ? (consume(i32[out]) as T) : fallback;
+  return i32[out] > 0 ? (consumeFrom(channel, i32[out]) as T) : fallback;
 }
 
 /** Unbounded, lock-free and first in, first out, for any number of threads at each end. */
@@ -50,11 +66,12 @@ export class Queue<T = unknown> extends Named {
   dequeue<F>(fallback: F): T | F;
   dequeue<F>(fallback?: F): T | F | undefined {
     ensureStack();
-    return received<T, F | undefined>(wasm.channel_recv(this.$live()), fallback);
+    const at = this.$live();
+    return received<T, F | undefined>(at, wasm.channel_recv(at), fallback);
   }
 
   get size(): number {
-    return wasm.queue_size(this.$live());
+    return wasm.channel_size(this.$live());
   }
 
   get isEmpty(): boolean {

@@ -18,6 +18,7 @@ let borrowers = 0;
 
 export class Selection {
   private readonly lists: number[] = [];
+  private readonly channels: number[] = [];
   private at: number;
   private hasSends = false;
   private borrows = false;
@@ -45,6 +46,7 @@ export class Selection {
   add(channel: number, sends: boolean, value: unknown, token: number): void {
     wasm.select_add(this.at, channel, sends, numberOf(value), token, this.fair);
     this.hasSends ||= sends;
+    this.channels.push(channel);
     this.lists.push(sends ? sendersOf(channel) : receiversOf(channel));
   }
 
@@ -59,7 +61,7 @@ export class Selection {
     let value: unknown;
     let closed: boolean;
     try {
-      value = received(wasm.word_take(this.at + L.SELECT_RESULT), PENDING);
+      value = received(this.channels[index], wasm.word_take(this.at + L.SELECT_RESULT), PENDING);
       closed = value === PENDING && i32[out] === L.CLOSED;
     } finally {
       this.drop();

@@ -33,7 +33,7 @@ export function sendSpinning(channel: number, value: unknown, token: number): bo
 /** The counterpart of `sendSpinning`, for a receiver about to block. */
 export function receiveSpinning<T>(channel: number): T | typeof END | typeof PENDING {
   if (capacityOf(channel) !== 0 || !canSpin()) return PENDING;
-  return valueOrEnd(wasm.channel_recv_spinning(channel, RECEIVER_POLLS));
+  return valueOrEnd(channel, wasm.channel_recv_spinning(channel, RECEIVER_POLLS));
 }
 
 /** The wait takes the token's message. */
@@ -73,13 +73,13 @@ export function sendWait(channel: Handle, at: number, value: unknown, token: num
   };
 }
 
-function valueOrEnd<T>(result: number): T | typeof END | typeof PENDING {
-  const value = received<T, typeof PENDING>(result, PENDING);
+function valueOrEnd<T>(channel: number, result: number): T | typeof END | typeof PENDING {
+  const value = received<T, typeof PENDING>(channel, result, PENDING);
   return value === PENDING && i32[out] === L.CLOSED ? END : value;
 }
 
 export function tryReceive<T>(at: number): T | typeof END | typeof PENDING {
-  return valueOrEnd(wasm.channel_recv(at));
+  return valueOrEnd(at, wasm.channel_recv(at));
 }
 
 /** `finish` makes the result of a value or END. */

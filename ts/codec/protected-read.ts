@@ -5,10 +5,12 @@
 // cell or a map ignores hazard pointers, so the thread also keeps all its references until the outermost read is over.
 
 import * as L from "../../assembly/layout.js";
-import { areDropsDeferred, deferDrops, resumeDrops } from "../runtime/deferred-drops.js";
+import { deferDrops, resumeDrops } from "../runtime/deferred-drops.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, i32, wasm } from "../runtime/instance.js";
 import { referencedObjects } from "./message.js";
+
+let isReading = false;
 
 /** A message that the thread owns, with the same body and references to the same objects. */
 function duplicate(message: number): number {
@@ -36,12 +38,14 @@ function readNested<T>(message: number, decode: (message: number) => T): T {
 
 /** Calls `decode` for the message that the core's last call has read from a cell or a map, and then lets go of it. */
 export function readProtected<T>(message: number, decode: (message: number) => T): T {
-  if (areDropsDeferred) return readNested(message, decode);
+  if (isReading) return readNested(message, decode);
   wasm.value_hold();
+  isReading = true;
   deferDrops();
   try {
     return decode(message);
   } finally {
+    isReading = false;
     resumeDrops();
     wasm.value_release(true);
   }

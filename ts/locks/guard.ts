@@ -37,13 +37,17 @@ export class Guard {
 
   release(): void {
     ensureStackToRelease();
-    if (this.held) {
-      this.held = false;
-      if (this.pinned) this.$releasePinned();
-      else this.lock.$release(this.how, this.lock.$at);
-    } else if (isSafe(this.lock.$live())) {
+    if (this.held) this.$finish();
+    else if (isSafe(this.lock.$live()))
       throw new LockError(`This guard of ${this.lock.$title()} has been released already`);
-    }
+  }
+
+  /** @internal Releases it, unless that has been done. The caller has made sure of the stack. */
+  $finish(): void {
+    if (!this.held) return;
+    this.held = false;
+    if (this.pinned) this.$releasePinned();
+    else this.lock.$release(this.how, this.lock.$at);
   }
 
   /** @internal */
@@ -61,12 +65,8 @@ export class Guard {
   declare [Symbol.dispose]: () => void;
 }
 
-function finish(guard: Guard): void {
-  if (guard.held) guard.release();
-}
-
 Guard.prototype[disposeKey] = function (this: Guard): void {
-  finish(this);
+  if (this.held) this.release();
 };
 
 /** @internal */
@@ -74,7 +74,7 @@ export function holdingSync<T>(guard: Guard, body: (guard: Guard) => T): T {
   try {
     return body(guard);
   } finally {
-    finish(guard);
+    guard.$finish();
   }
 }
 
@@ -84,6 +84,6 @@ export async function holding<T>(acquired: Promise<Guard>, body: (guard: Guard) 
   try {
     return await body(guard);
   } finally {
-    finish(guard);
+    guard.$finish();
   }
 }

@@ -5,12 +5,14 @@ import { copyOf } from "../codec/decode.js";
 import { discard, encode } from "../codec/encode.js";
 import { readProtected } from "../codec/protected-read.js";
 import { i32, out, wasm } from "../runtime/instance.js";
+import { ensureStackToRelease } from "../runtime/stack.js";
 
 /** The version that the last `readCell` saw. */
 export let cellVersion = 0;
 
 /** An empty cell holds `undefined`. */
 export function readCell<T>(cell: number, decode: (message: number) => unknown = copyOf): T {
+  ensureStackToRelease();
   const message = wasm.cell_read(cell);
   const version = i32[out];
   cellVersion = version;

@@ -5,6 +5,7 @@ import * as L from "../../assembly/layout.js";
 import { Claim, type Handle, makeHandle, Type } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, read, recordOf, wasm } from "../runtime/instance.js";
+import { ensureStackToRelease } from "../runtime/stack.js";
 import { threadIdOf } from "../runtime/thread-fields.js";
 
 const typeOfKind: Record<number, Type> = {
@@ -18,6 +19,7 @@ const typeOfKind: Record<number, Type> = {
  * way, and a full heap must not replace such an error with its own.
  */
 export function handleAt<T extends Handle>(address: number): T | undefined {
+  ensureStackToRelease();
   const ref = withReserve(() => wasm.listed_ref(address), "failure");
   if (!ref) return undefined;
   const type = typeOfKind[read(address + L.KIND)];

@@ -1,24 +1,23 @@
-// While a value in a cell or a map is decoded, the thread must not let go of what holds it; see codec/protected-read.ts.
+// Users' code can run in the middle of decoding, and dispose of the cell, map or channel that the value comes from.
 
 import { myId, wasm } from "./instance.js";
 
-/** @internal */
-export let areDropsDeferred = false;
+let deferrals = 0;
 const deferred: number[] = [];
 
-/** @internal Until `resumeDrops`, a reference that is disposed of still keeps its object allocated. */
+/** @internal Until the matching `resumeDrops`, a reference that is disposed of still keeps its object allocated. */
 export function deferDrops(): void {
-  areDropsDeferred = true;
+  deferrals++;
 }
 
 /** @internal */
 export function resumeDrops(): void {
-  areDropsDeferred = false;
+  if (--deferrals > 0) return;
   while (deferred.length > 0) dropReference(deferred.pop() as number);
 }
 
 /** @internal A thread that has ended has been reaped, which dropped all its references. */
 export function dropReference(block: number): void {
-  if (areDropsDeferred) deferred.push(block);
+  if (deferrals > 0) deferred.push(block);
   else if (myId) wasm.drop(block);
 }

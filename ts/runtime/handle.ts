@@ -3,6 +3,7 @@
 import * as L from "../../assembly/layout.js";
 import { allocated, i32, wasm } from "./instance.js";
 import { Reference } from "./reference.js";
+import { ensureStackToRelease } from "./stack.js";
 
 /** @internal Each class of handle, as a message names it. */
 export enum Type {
@@ -151,6 +152,7 @@ export abstract class Handle {
     const at = this.$live();
     const reference = this.$reference;
     if (reference.meta === undefined && i32[(at + L.META) >> 2]) {
+      ensureStackToRelease();
       reference.meta = decodeMeta(i32[(at + L.META) >> 2], this);
     }
     return reference.meta as T;

@@ -6,8 +6,8 @@
 // - A later check is deeper and may still throw, so it belongs only where any other error would be harmless.
 // - Recursion is either shallow, or checks again as it goes down.
 //
-// JavaScript cannot read the stack pointer. But an engine checks a wasm function's whole frame on entry, without
-// touching it, so calling an empty function with a huge frame answers the question in a few nanoseconds.
+// JavaScript cannot read the stack pointer. But an engine checks a wasm function's whole frame on entry, so calling an
+// empty function with a huge frame answers the question. That takes about 2 ns, or 60 in Firefox, which touches each page.
 
 /** Throws the engine's own error unless 64 KiB of stack are left. V8 needs 40 of them to compile a function. */
 export let ensureStack = (): void => {};
@@ -19,11 +19,12 @@ export let ensureStackToRelease = ensureStack;
 
 let isLoaded = false;
 
-/** The most parameters or results that a wasm function may have. */
-const WIDTH = 1000;
+/** How many values make a row. Longer rows take longer to compile, and so do more of them. */
+const WIDTH = 250;
 const V128 = 0x7b;
 const F64 = 0x7c;
 
+/** A list as wasm encodes it, after its length in two bytes. */
 function counted(items: number[], count = items.length): number[] {
   return [(count & 127) | 128, count >> 7, ...items];
 }
@@ -61,8 +62,8 @@ function moduleOf(valueType: number, rows: number, rowsToRelease: number): Uint8
 /** Until this has run the checks do nothing. Vectors make the same frames from fewer values, which compiles faster. */
 export function loadStackChecks(): void {
   if (isLoaded) return;
-  const withVectors = moduleOf(V128, 3, 2);
-  const bytes = WebAssembly.validate(withVectors) ? withVectors : moduleOf(F64, 7, 5);
+  const withVectors = moduleOf(V128, 15, 11);
+  const bytes = WebAssembly.validate(withVectors) ? withVectors : moduleOf(F64, 31, 23);
   const { exports } = new WebAssembly.Instance(new WebAssembly.Module(bytes));
   ensureStack = exports[0] as () => void;
   ensureStackToRelease = exports[1] as () => void;

@@ -77,6 +77,8 @@ export class Task<T = unknown> {
   private readonly entries: QueueEntry<Task> | undefined = undefined;
   private enlisted = false;
   private isReserved = false;
+  /** An attempt or a withdrawal can run users' code as it decodes a result, and that code must not end the task. */
+  private isAttempting = false;
 
   constructor(
     readonly wait: Wait<T>,
@@ -120,13 +122,17 @@ export class Task<T = unknown> {
 
   /** Tries the operation once. True if that settled the promise. */
   attempt(): boolean {
+    if (this.isAttempting) return false;
     let result: Attempt<T>;
+    this.isAttempting = true;
     try {
       result = this.wait.attempt();
     } catch (error) {
+      this.isAttempting = false;
       this.giveUp(error);
       return true;
     }
+    this.isAttempting = false;
     this.isReserved = result === RESERVED;
     if (isPending(result)) return false;
     this.end();
@@ -157,8 +163,9 @@ export class Task<T = unknown> {
   }
 
   private withdraw(error: unknown, instead: { result: T } | undefined): boolean {
-    if (this.done) return false;
+    if (this.done || this.isAttempting) return false;
     let outcome: { result: T } | undefined;
+    this.isAttempting = true;
     try {
       outcome = this.wait.withdraw?.() || instead;
     } catch (failure) {
