@@ -2,32 +2,41 @@
 //
 // A range belongs to the thread that moves NEXT past it, so the ranges cover the count exactly once. A thread
 // looks at FAILURE before it takes a range, so it takes none after a failure.
+//
+// In a reduction, a thread whose results are too far ahead of FOLDED waits before it takes another range. The range that
+// is to be folded next has been taken already, so that cannot hold up the fold.
 
 import * as L from "../../assembly/layout.js";
 import type { Channel } from "../channels/channel.js";
-import { outsideJob } from "../jobs/context.js";
+import { discard, tokenOf } from "../codec/encode.js";
+import { type Context, outsideJob } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
 import { putInCell } from "../objects/cell.js";
 import { isAlive } from "../objects/lookup.js";
 import type { FixnumArray } from "../places/arrays.js";
-import { myId, wasm } from "../runtime/instance.js";
+import { capacity, heapFull, myId, now as sharedNow, wasm } from "../runtime/instance.js";
+import { retainedBytes } from "../runtime/retained.js";
 import type { Body, Spec } from "../threads/source.js";
+import { waitAsync } from "../waiting/async-wait.js";
+import { PENDING } from "../waiting/wait.js";
 
 // The elements of a loop's state.
 /** The first index that no range has taken. */
 const NEXT = 0;
 /** 0 while all is well; then TIMED_OUT, or the member whose error the call throws. */
 const FAILURE = 1;
+/** In a reduction, the first index whose result the caller has yet to fold. */
+const FOLDED = 2;
 /**
  * The threads in a loop are its members, and each is known by the index of its element, which holds its thread's
  * id while it takes part. The caller comes first and the helpers follow.
  */
-export const CALLER = 2;
+export const CALLER = 3;
 
 export const TIMED_OUT = -1;
 
-/** The one clock that all threads agree on. It is taken before a test framework can replace it. */
-export const wallClock: () => number = Date.now;
+/** The share of the heap that the results of one reduction may hold while they wait to be folded. */
+const RESULTS_SHARE = 1 / 32;
 
 export type RangeResult = [start: number, end: number, value: unknown];
 
@@ -39,7 +48,7 @@ export interface Work {
   /** 0 lets the library choose. */
   grain: number;
   threads: number;
-  /** By `wallClock`. */
+  /** By `sharedNow`. */
   deadline: number;
   /** False if the caller takes ranges too. It cannot await one, so no member may. */
   mayAwait: boolean;
@@ -54,23 +63,23 @@ export function stateLength(threads: number): number {
 /** Records the failure, unless there has been one. */
 export function fail(state: FixnumArray, failure: number): void {
   state.compareAndSwap(FAILURE, 0, failure);
-}
-
-/**
- * Makes this thread that member, unless another is. A member leaves only once no range is left, so of two helpers
- * that were offered one place, only one takes ranges.
- */
-export function join(state: FixnumArray, member: number): boolean {
-  return state.compareAndSwap(member, 0, myId) === 0;
+  wasm.wake_all(state.$at + L.WAITERS);
 }
 
 export class Loop {
   /** The address of the state's first element. A loop of short ranges cannot afford the array's checks. */
   private readonly elements: number;
+  /** This thread's results come in batches. These are the bytes of the present one, and the end of the last. */
+  private batchBytes = 0;
+  private lastBatchEnd = 0;
+  /** How far the caller must have folded before this thread takes another range. */
+  private mustBeFolded = 0;
 
+  /** `job` is the one by which a helper takes part. */
   constructor(
     readonly state: FixnumArray,
     readonly work: Work,
+    private readonly job?: Context,
   ) {
     this.elements = state.$live() + L.DATA;
   }
@@ -88,13 +97,18 @@ export class Loop {
     return this.failure !== 0 || this.get(NEXT) >= this.work.count;
   }
 
-  leave(member: number): void {
-    this.state.set(member, 0);
+  get isHeldBack(): boolean {
+    return this.mustBeFolded > 0 && this.get(FOLDED) < this.mustBeFolded && !this.isOver;
+  }
+
+  noteFolded(index: number): void {
+    this.state.set(FOLDED, index);
+    wasm.wake_all(this.state.$at + L.WAITERS);
   }
 
   checkDeadline(): void {
     const { deadline } = this.work;
-    if (deadline !== Infinity && wallClock() >= deadline) fail(this.state, TIMED_OUT);
+    if (deadline !== Infinity && sharedNow() >= deadline) fail(this.state, TIMED_OUT);
   }
 
   /** A dead thread cannot record its failure, and the caller may be busy in a range, so every member looks. */
@@ -129,8 +143,8 @@ export class Loop {
   }
 
   /**
-   * Runs ranges until none is left, and calls `between` before each. Gives a promise only if `body` does, so that a
-   * plain loop never waits for a microtask.
+   * Runs ranges until none is left, and calls `between` before each. Gives a promise only if `body` does or the
+   * thread is held back, so that a plain loop never waits for a microtask.
    */
   runRanges(body: Body, between?: () => void): Promise<void> | undefined {
     let ran: boolean | PromiseLike<boolean>;
@@ -145,8 +159,9 @@ export class Loop {
     for (let ran = await first; ran; ) ran = await this.runRange(body);
   }
 
-  /** Runs one range. Gives false if there was none to take, and a promise only if `body` does. */
+  /** Runs one range. Gives false if there was none to take. */
   private runRange(body: Body): boolean | PromiseLike<boolean> {
+    if (this.job && this.isHeldBack) return this.untilFolded(this.job);
     const start = this.takeRange();
     if (start < 0) return false;
     const end = this.endOfRange(start);
@@ -160,6 +175,18 @@ export class Loop {
     );
   }
 
+  /** A helper does not block for this, since its own thread may be the caller. */
+  private untilFolded(job: Context): Promise<boolean> {
+    return waitAsync({
+      subject: "the caller of a reduction",
+      lists: [this.state.$at + L.WAITERS, job.$waiters],
+      attempt: () => {
+        if (job.$unwanted) fail(this.state, CALLER);
+        return this.isHeldBack ? PENDING : true;
+      },
+    });
+  }
+
   /** Drops this thread's references. Those in the arguments stay, since a range may have kept them. */
   dispose(): void {
     this.work.results?.dispose();
@@ -171,11 +198,25 @@ export class Loop {
     this.work.results?.dispose();
     putInCell(this.state.$at + L.CELL, 0);
     this.state.set(NEXT, 0);
+    this.state.set(FOLDED, 0);
     return this.state;
   }
 
   private report(start: number, end: number, value: unknown): true {
-    this.work.results?.trySend([start, end, value]);
+    const { results, threads } = this.work;
+    if (!results) return true;
+    const token = tokenOf([start, end, value]);
+    this.batchBytes += retainedBytes(token);
+    if (wasm.channel_send(results.$at, 0, token) !== L.DONE) {
+      discard(token);
+      throw heapFull();
+    }
+    // A thread fills one batch while the caller folds its last, unless this one alone has used up its share.
+    const share = (capacity * RESULTS_SHARE) / threads;
+    if (this.batchBytes < share / 2) return true;
+    this.mustBeFolded = this.batchBytes < share ? this.lastBatchEnd : end;
+    this.lastBatchEnd = end;
+    this.batchBytes = 0;
     return true;
   }
 }

@@ -6,9 +6,9 @@ import { type ModuleSource, type Spec, specOf, workerMakerOf } from "../threads/
 import { beginAsync } from "../waiting/async-wait.js";
 import { beginSync, timeLeft } from "../waiting/blocking.js";
 import type { AsyncWaitOptions, WaitOptions } from "../waiting/wait.js";
-import { Caller, type Collector, type Plan } from "./caller.js";
 import { helperCount } from "./helpers.js";
 import type { RangeResult } from "./loop.js";
+import { type Collector, LoopCall, type Plan } from "./loop-call.js";
 
 export interface ParallelOptions<Args extends readonly unknown[] = readonly unknown[]> extends WaitOptions {
   /** What the source gets after `start` and `end`. Each thread has a copy. */
@@ -55,7 +55,7 @@ function planOf(count: number, source: unknown, options: Options | undefined): P
 
 async function run(plan: Plan, options: Options | undefined, collector?: Collector): Promise<void> {
   const { timeout, signal } = beginAsync(options);
-  if (plan.count) await new Caller(plan, timeout, collector).run(signal);
+  if (plan.count) await new LoopCall(plan, timeout, collector).run(signal);
 }
 
 function runSync(plan: Plan, source: unknown, options: Options | undefined, collector?: Collector): void {
@@ -63,14 +63,13 @@ function runSync(plan: Plan, source: unknown, options: Options | undefined, coll
   // A thread that blocks can neither import a module nor await a range.
   const canRunHere =
     !plan.spec.module && Reflect.get(source as object, Symbol.toStringTag) !== "AsyncFunction";
-  if (plan.count) new Caller(plan, timeout, collector).runSync(canRunHere);
+  if (plan.count) new LoopCall(plan, timeout, collector).runSync(canRunHere);
 }
 
 /** Folds the ranges' results in the order of the indexes. */
 class Reduction implements Collector {
   value: unknown;
-  /** Where the next range to fold starts. */
-  private next = 0;
+  next = 0;
   /** By their starts, the ranges that ended before their turn. */
   private readonly early = new Map<number, RangeResult>();
 

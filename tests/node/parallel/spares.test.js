@@ -1,4 +1,4 @@
-// Loops that find every helper occupied. Each program has a process, and so a set of helpers, of its own.
+// Loops that find every helper occupied, and so need a spare. Each program has a process, and so a set of helpers, of its own.
 import { availableParallelism } from "node:os";
 import { expect, test } from "vitest";
 import { evaluate } from "../../support/run.js";
@@ -46,7 +46,7 @@ test("a loop nests through one thread after another", async () => {
   expect(await evaluate(program, { args: [CORES] })).toBe(CORES);
 });
 
-/** Leaves every helper, and the spare, in a range that waits for the gate `answered`. `occupy` starts more such loops. */
+/** Leaves every helper, and one spare, in a range that waits for the gate `answered`. `occupy` starts more such loops. */
 async function occupyAll({ runtime: rt }, cores) {
   const [entered, answered] = [rt.makeSemaphore(), rt.makeGate()];
   const waitForAnswer = (_start, _end, entered, answered) => {
@@ -67,23 +67,22 @@ const evaluateWhenStuck = (program, arg) =>
   });
 
 test.each(["", "Sync"])(
-  "a range on the spare can wait for its caller's next parallelReduce%s",
+  "a range on a spare can wait for its caller's next parallelReduce%s",
   async (form) => {
     const program = async ({ rt, answered, occupy, loops }, form) => {
       const queued = Array.from({ length: 10 }, () => occupy(1));
       const width = async (start, end) => end - start;
       const answer = await rt[`parallelReduce${form}`](10, width, (a, b) => a + b);
-      const spares = rt.allThreads().filter(({ name }) => name.startsWith("spare-")).length;
       answered.open();
       await Promise.all([...loops, ...queued]);
-      return { answer, spares };
+      return answer;
     };
-    expect(await evaluateWhenStuck(program, form)).toEqual({ answer: 10, spares: 2 });
+    expect(await evaluateWhenStuck(program, form)).toBe(10);
   },
 );
 
 test.each(["keep finishing", "wait for it too", "block for it"])(
-  "a loop that a range on the spare waits for runs, although later loops %s",
+  "a loop that a range on a spare waits for runs, although later loops %s",
   async (later) => {
     const program = async ({ rt, answered, occupy, loops }, later) => {
       const width = (start, end, answered) => {
@@ -102,41 +101,41 @@ test.each(["keep finishing", "wait for it too", "block for it"])(
   },
 );
 
-test("a thread's starved loops share one spare, which keeps to `threads` and ends when idle", async () => {
+test("ranges that block for loops of their own need few spares, however many loops are queued", async () => {
   const program = async ({ runtime: rt }, cores) => {
-    const until = async (isSo) => {
-      while (!isSo()) await rt.sleep(5);
+    const outer = (_start, _end, rt) => {
+      rt.parallelForSync(1, async () => {});
+      return rt.allThreads().filter(({ name }) => name.startsWith("spare-")).length;
     };
-    const spares = () => rt.allThreads().filter(({ name }) => name.startsWith("spare-")).length;
-    const hold = (_start, _end, rt, held, gate) => {
-      held.incf();
-      gate.waitSync();
-      return [rt.currentThread().name];
-    };
-    const held = rt.makeFixnum();
-    const loop = (count, gate, threads) =>
-      rt.parallelReduce(count, hold, (a, b) => [...a, ...b], { grain: 1, threads, args: [rt, held, gate] });
-    const [first, second, open] = [rt.makeGate(), rt.makeGate(), rt.makeGate()];
-    open.open();
-    const busy = loop(cores, first);
-    await until(() => held.value === cores);
-    const onSpare = loop(3, second, 1);
-    await until(() => held.value === cores + 1);
-    const queued = Array.from({ length: 20 }, () => loop(2, open));
-    await rt.sleep(300);
-    const whileStarved = [spares(), held.value - cores];
-    // The shared helpers now reach the job of the loop that the spare has, and then those of the later loops.
-    first.open();
-    await busy;
-    const ranges = (await Promise.all(queued)).flat().length;
-    second.open();
-    const names = await onSpare;
-    await until(() => spares() === 0);
-    return { whileStarved, ranges, names };
+    const loops = Array.from({ length: 4 * cores }, () =>
+      rt.parallelReduce(1, outer, Math.max, { args: [rt] }),
+    );
+    return Math.max(...(await Promise.all(loops)));
   };
-  expect(await evaluate(program, { args: [CORES] })).toEqual({
-    whileStarved: [1, 1],
-    ranges: 40,
-    names: Array(3).fill("spare-parallel-1"),
-  });
+  // Spares that took the oldest job would all be blocked in turn, and there would be three for each core.
+  expect(await evaluate(program, { args: [CORES] })).toBeLessThan(3 * CORES);
+});
+
+test("a spare serves loops while the helpers are held, although others are cancelled, and then ends", async () => {
+  const program = async ({ runtime: rt }, cores) => {
+    const [entered, gate] = [rt.makeSemaphore(), rt.makeGate()];
+    const hold = (_start, _end, entered, gate) => {
+      entered.signal();
+      gate.waitSync();
+    };
+    const busy = rt.parallelFor(cores, hold, { grain: 1, args: [entered, gate] });
+    await entered.wait({ count: cores });
+    const name = (_start, _end, rt) => [rt.currentThread().name];
+    let names;
+    rt.parallelReduce(3, name, (a, b) => [...a, ...b], { grain: 1, threads: 1, args: [rt] }).then((all) => {
+      names = all;
+    });
+    // Each of these cancels its helpers' jobs, which must not pass for progress.
+    for (; !names; await rt.sleep(1)) rt.parallelForSync(cores, () => {});
+    while (rt.allThreads().some(({ name }) => name.startsWith("spare-"))) await rt.sleep(5);
+    gate.open();
+    await busy;
+    return names;
+  };
+  expect(await evaluate(program, { args: [CORES] })).toEqual(Array(3).fill("spare-parallel-1"));
 });
