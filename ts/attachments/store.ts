@@ -1,7 +1,8 @@
 // The supervisor's store of attachments; see attachments.ts. Every fetch gets an answer, and values
 // are let go of within a second or so of the last message that refers to them.
 
-import { isNodeItself, newMessageChannel, setTimeout } from "../platform/host.js";
+import { setTimeout } from "../platform/host.js";
+import { movable } from "../platform/ports.js";
 import type { Request } from "../requests/requests.js";
 import { withReserve } from "../runtime/heap.js";
 import { type Fetched, isAttachmentAlive } from "./attachments.js";
@@ -39,21 +40,6 @@ async function release(item: unknown): Promise<void> {
   try {
     await (close ?? cancel)?.call(item);
   } catch {}
-}
-
-/**
- * Node closes a stored port when its other end closes, and would then refuse the whole reply. So such a port is
- * replaced by one that closes as soon as it arrives, as the original would have after a direct postMessage.
- */
-function movable(item: unknown): unknown {
-  if (!isNodeItself || !(item instanceof MessagePort)) return item;
-  try {
-    return structuredClone(item, { transfer: [item] });
-  } catch {
-    const { port1, port2 } = newMessageChannel();
-    port1.close();
-    return port2;
-  }
 }
 
 function sweep(): void {

@@ -12,7 +12,7 @@ import { receiversOf } from "../channels/fields.js";
 import { encode } from "../codec/encode.js";
 import { putInCell, readCell } from "../objects/cell.js";
 import { threadWithId } from "../objects/lookup.js";
-import { blockFor, clock, delay } from "../platform/host.js";
+import { blockFor, clock } from "../platform/host.js";
 import { type Chunk, type Stdio, stdio } from "../platform/node-output.js";
 import { HeapFullError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
@@ -37,6 +37,7 @@ const io = stdio as Stdio;
 let channel: Channel<Forwarded> | undefined;
 let isRoot = false;
 let flushing = false;
+let exiting = false;
 /** The root's activity when this thread last gave up waiting for it. */
 let blockedAt: number | undefined;
 
@@ -141,7 +142,8 @@ function writeWithoutBlocking(fd: number, chunk: Chunk): Chunk | undefined {
 function beginWriting(): boolean {
   Atomics.store(words, Word.RootWriting, 1);
   Atomics.add(words, Word.RootActivity, 1);
-  return !load(Word.StandIn);
+  // At exit nothing may be left behind, even if that puts one chunk out of order.
+  return exiting || !load(Word.StandIn);
 }
 
 /** @internal In the root: writes what has been forwarded so far. Elsewhere it does nothing. */
@@ -158,17 +160,16 @@ export function flushOutput(): void {
   }
 }
 
-function flushWhenSent(queue: Channel<Forwarded>): void {
-  const sent = (): Promise<void> =>
-    watch(queue, receiversOf(queue.$at), () => (queue.size ? undefined : PENDING));
+async function flushWhenSent(queue: Channel<Forwarded>): Promise<void> {
   // A thread that stands in has at most one more chunk to write.
-  (load(Word.StandIn) ? delay(1).then(sent) : sent()).then(() => {
-    try {
-      flushOutput();
-    } finally {
-      flushWhenSent(queue);
-    }
-  });
+  const standIn = load(Word.StandIn);
+  if (standIn) await Atomics.waitAsync(words, Word.StandIn, standIn).value;
+  await watch(queue, receiversOf(queue.$at), () => (queue.size ? undefined : PENDING));
+  try {
+    flushOutput();
+  } finally {
+    flushWhenSent(queue);
+  }
 }
 
 function openChannel(): void {
@@ -181,6 +182,7 @@ function openChannel(): void {
   Atomics.store(words, Word.HasChannel, 1);
   flushWhenSent(queue);
   io.onExit(() => {
+    exiting = true;
     flushOutput();
     Atomics.store(words, Word.HasChannel, 0);
     flushOutput();

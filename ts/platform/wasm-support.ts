@@ -41,3 +41,8 @@ export function canRunSharedWasm(): boolean {
     return false;
   }
 }
+
+/** @internal A buffer on which to try `structuredClone`. A browser gets a tiny one, since WebKit copies the whole. */
+export function bufferToTry(memory: WebAssembly.Memory): ArrayBufferLike {
+  return (FOR_NODE ? memory : new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true })).buffer;
+}

@@ -6,6 +6,7 @@
 // WebKit and worklets cannot make such an object. There each view is registered by itself; see `track`.
 
 import * as L from "../../assembly/layout.js";
+import { bufferToTry } from "../platform/wasm-support.js";
 import type { Handle } from "./handle.js";
 import { f64, i32, memory } from "./instance.js";
 
@@ -26,15 +27,8 @@ let clonesShare: boolean | undefined;
 /** @internal Whether this thread has ever made a view, which it may have handed to the system to read into. */
 export let hasViews = false;
 
-/** A tiny memory is tried, because WebKit's clone is a private copy of the whole. */
 function canCloneMemory(): boolean {
-  clonesShare ??=
-    globalThis.structuredClone !== undefined &&
-    isShared(
-      structuredClone(
-        FOR_NODE ? memory.buffer : new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true }).buffer,
-      ),
-    );
+  clonesShare ??= globalThis.structuredClone !== undefined && isShared(structuredClone(bufferToTry(memory)));
   return clonesShare;
 }
 
