@@ -35,14 +35,17 @@ function throughChannel(value) {
   return channel.tryRecv();
 }
 
-async function faultOf(value, send, mustArrive) {
+async function faultOf(value, send, isByWorker) {
   try {
     const { sample } = await send({ sample: value });
+    // A page has classes of DOMException that its workers lack. There such an error can keep only its name and fields.
+    if (isByWorker && value instanceof DOMException && sample instanceof DOMException)
+      return sample.name === value.name ? undefined : `arrived with the name ${sample.name}`;
     return isPlain(sample) || tagOf(sample) !== tagOf(value) ? `arrived as a ${tagOf(sample)}` : undefined;
   } catch (error) {
     const isNamed = [value.constructor.name, tagOf(value)].some((name) => error.message.includes(name));
     const isClear = error instanceof TypeError && isNamed && error.message.includes(".sample:");
-    return isClear && !mustArrive ? undefined : `${error}`;
+    return isClear && !(isByWorker && isCloneable(value)) ? undefined : `${error}`;
   }
 }
 
@@ -59,7 +62,7 @@ export async function faultsOf(values) {
   const faults = [];
   for (const value of values) {
     for (const [route, send] of Object.entries(routes)) {
-      const fault = await faultOf(value, send, route === "job" && isCloneable(value));
+      const fault = await faultOf(value, send, route === "job");
       if (fault) faults.push(`${value.constructor.name} by ${route}: ${fault}`);
     }
   }
