@@ -36,8 +36,8 @@ export {
   fetch_unblock,
   fetch_waiters,
 } from "./maps/computation";
-export { fetch_is_claim } from "./maps/fetch";
-export { map_entry, map_expiry, map_size, map_version } from "./maps/map";
+export { fetch_is_claim, fetch_version } from "./maps/fetch";
+export { map_bytes, map_entry, map_expiry, map_size, map_version } from "./maps/map";
 export { value_hold } from "./memory/hazard";
 export { heap_allocated, heap_allow_reserve, heap_refused } from "./memory/heap";
 export { ref_new } from "./memory/ownership";
@@ -91,5 +91,6 @@ export { workers_mark, workers_mark_idle, workers_set_up } from "./threads/worke
 export { message_attach, message_new, message_reattach, message_ref, message_trim } from "./values/message";
 export { shape_intern } from "./values/shapes";
 export { word_take } from "./values/word";
+export { clock_now } from "./waiting/clock";
 export { turn_begin, turn_leave } from "./waiting/fairness";
 export { wait_enlist, wait_leave, wait_relax, wait_sleep, wake_all } from "./waiting/wait-list";

@@ -4,7 +4,7 @@
 import * as channels from "./channels/channel";
 import * as jobs from "./jobs/job";
 import { R_TRASH } from "./layout";
-import * as caches from "./maps/cache";
+import * as caches from "./maps/eviction";
 import * as fetches from "./maps/fetch";
 import * as maps from "./maps/map";
 import { get } from "./memory/access";
@@ -163,21 +163,8 @@ export function fetch_begin(map: i32, key: i32, form: i32, now: f64): i32 {
   return swept(fetches.fetch_begin(map, key, form, now));
 }
 
-export function fetch_store(
-  map: i32,
-  key: i32,
-  form: i32,
-  number: f64,
-  token: i32,
-  expiry: f64,
-  now: f64,
-  claim: i32,
-): i32 {
-  return swept(fetches.fetch_store(map, key, form, number, token, expiry, now, claim));
-}
-
-export function fetch_withdraw(map: i32, key: i32, form: i32, claim: i32): void {
-  fetches.fetch_withdraw(map, key, form, claim);
+export function fetch_withdraw(map: i32, key: i32, form: i32, version: u64): void {
+  fetches.fetch_withdraw(map, key, form, version);
   sweepIfNeeded();
 }
 

@@ -16,11 +16,12 @@ import { protect, protects, retireProtected, VALUE_HAZARD } from "../memory/haza
 import { alloc, clearHeldBlock, free, holdBlock, roundedBytes } from "../memory/heap";
 import { me } from "../memory/self";
 import { isBlock, isNumber, shedWord } from "../values/word";
+import { countWrite, markWritten } from "./age";
 import { noteExpiry } from "./expiry";
 import { compareKey, copyKeyTo, entryBytes, keyOrder, newEntryBytes } from "./key";
 import {
   CHANGED,
-  ENTRY_CREDIT,
+  ENTRY_USE,
   ENTRY_VALUE,
   MAP_HEAD,
   MAP_MAX_BYTES,
@@ -42,7 +43,7 @@ import {
   TO_SENTINEL,
 } from "./list";
 import { grow, seek } from "./table";
-import { bytesOfValue, expiryOf, isPlaceholder, isValue } from "./value";
+import { bytesOfValue, expiryOf, highestBlockOf, isPlaceholder, isValue } from "./value";
 
 const ONE_ENTRY: u64 = (<u64>1) << 32;
 
@@ -50,6 +51,9 @@ const ONE_ENTRY: u64 = (<u64>1) << 32;
 export let found: u64 = 0;
 /** The entry that this thread last wrote to. It is only compared, never followed. */
 export let written: i32 = 0;
+/** In a cache, the address of the highest block that that write added, or 0, and the bytes of its entry. */
+export let writtenTop: i32 = 0;
+export let writtenBytes: i32 = 0;
 
 export function isCache(map: i32): bool {
   return get(map + MAP_MAX_ENTRIES) !== 0;
@@ -65,14 +69,14 @@ export function bytesIn(totals: u64): i32 {
 }
 
 /** What an entry of that size adds to the totals while it holds that word. */
-function shareOf(map: i32, size: i32, word: u64): u64 {
+function shareOf(size: i32, word: u64): u64 {
   if (!inline.always(isValue(word))) return 0;
-  return isCache(map) ? ONE_ENTRY + <u64>(roundedBytes(size) + bytesOfValue(word)) : ONE_ENTRY;
+  return ONE_ENTRY + <u64>(roundedBytes(size) + (isBlock(word) ? bytesOfValue(word) : 0));
 }
 
 /** Whether the key, with the pending value, would by itself be more than the cache may hold. */
 export function isOversized(map: i32): bool {
-  return bytesIn(shareOf(map, newEntryBytes(), get64(me + R_PENDING_WORD))) > get(map + MAP_MAX_BYTES);
+  return bytesIn(shareOf(newEntryBytes(), get64(me + R_PENDING_WORD))) > get(map + MAP_MAX_BYTES);
 }
 
 /** Lets the block of `found` be freed. */
@@ -95,7 +99,7 @@ function exchange(map: i32, after: u64): bool {
   const entry = current;
   const before = found;
   const size = entryBytes(entry);
-  const change = shareOf(map, size, after) - shareOf(map, size, before);
+  const change = shareOf(size, after) - shareOf(size, before);
   const placeholders = <i32>isPlaceholder(after) - <i32>isPlaceholder(before);
   const retiring = isBlock(before) ? <i32>before | VALUE_HAZARD : 0;
   const expiry = expiryOf(after);
@@ -107,7 +111,7 @@ function exchange(map: i32, after: u64): bool {
   set(me + R_RETIRING, retiring);
   if (change) add64(map + MAP_TOTALS, change);
   if (placeholders) add(map + MAP_PLACEHOLDERS, placeholders);
-  if (expiry) inline.always(noteExpiry(map, expiry));
+  if (expiry) inline.always(noteExpiry(map, keyOrder, expiry));
   if (retiring) retireProtected(VALUE_HAZARD);
   return true;
 }
@@ -172,14 +176,14 @@ export function removeAndUnlink(map: i32): bool {
 
 function insert(map: i32): i32 {
   const word = get64(me + R_PENDING_WORD);
-  const share = shareOf(map, newEntryBytes(), word);
+  const share = shareOf(newEntryBytes(), word);
   const expiry = expiryOf(word);
   // Moving the cursor can free a block, which uses R_HELD_BLOCK. So the entry is made after the search, for one try.
   const entry = alloc(newEntryBytes());
   if (!entry) return HEAP_FULL;
   set(entry + NODE_ORDER, <i32>keyOrder);
   set64(entry + ENTRY_VALUE, word);
-  set(entry + ENTRY_CREDIT, 0);
+  set(entry + ENTRY_USE, isCache(map) ? countWrite(map, word) : 0);
   copyKeyTo(entry);
   clearHeldBlock();
   set64(me + R_PENDING_WORD, 0);
@@ -191,8 +195,9 @@ function insert(map: i32): i32 {
   }
   if (share) add64(map + MAP_TOTALS, share);
   else add(map + MAP_PLACEHOLDERS, 1);
-  if (expiry) inline.always(noteExpiry(map, expiry));
+  if (expiry) inline.always(noteExpiry(map, keyOrder, expiry));
   written = entry;
+  writtenTop = max(writtenTop, entry);
   const entries = entriesIn(read64(map + MAP_TOTALS)) + read(map + MAP_PLACEHOLDERS);
   // Twice, so that a table that fell behind while the heap was full catches up.
   grow(map, entries);
@@ -202,9 +207,15 @@ function insert(map: i32): i32 {
 
 /** After `find`: moves the pending value into the key's entry. DONE, or else CHANGED or HEAP_FULL. */
 export function commit(map: i32): i32 {
+  const after = get64(me + R_PENDING_WORD);
+  if (isCache(map)) {
+    writtenTop = highestBlockOf(after);
+    writtenBytes = bytesIn(shareOf(newEntryBytes(), after));
+  }
   if (!found) return insert(map);
   written = current;
-  const after = get64(me + R_PENDING_WORD);
+  // Before the CAS, so that no thread judges the new value by the age of the old one.
+  if (isCache(map)) markWritten(map, current, after);
   // One number in place of another changes no total, and leaves nothing to free.
   if (isNumber(found) && isNumber(after)) return cas64(current + ENTRY_VALUE, found, after) ? DONE : CHANGED;
   return exchange(map, after) ? DONE : CHANGED;

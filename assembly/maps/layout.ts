@@ -7,20 +7,24 @@ export const MAP_SEED = 16;
 /** A cache's bounds. Both are 0 in a map that is not a cache. */
 export const MAP_MAX_ENTRIES = 36;
 export const MAP_MAX_BYTES = 40;
+/** The depth of the leaves of a cache's tree of expiries. */
+export const CACHE_LEAF_DEPTH = 44;
 /** The sentinel of bucket 0 (64), where the list starts. */
 export const MAP_HEAD = 48;
 /** How many buckets there are besides bucket 0. */
 export const MAP_BUCKETS = 56;
+/** The bindings set it to 1 before they store a cache's first expiry. Until then they need no clock. */
+export const CACHE_EXPIRES = 60;
 /** The address of each level's directory; see table.ts. */
 export const MAP_LEVELS = 64;
 export const LEVEL_COUNT = 26;
 // The fields that writers change have a cache line of their own.
-/** The number of entries times 2^32, plus a cache's bytes (64). */
+/** The number of entries times 2^32, plus their bytes (64). */
 export const MAP_TOTALS = 192;
-/** The last stamp given to a value (64). */
+/** Rises with each stamp that is given to a value, and with each write to a cache (64). */
 export const MAP_STAMP = 200;
-/** No entry expires before this time (64); see expiry.ts. */
-export const MAP_SOONEST = 208;
+/** Entries that were last used before this value of MAP_STAMP may be evicted (64, a float); see eviction.ts. */
+export const MAP_CUTOFF = 208;
 /** How many entries were evicted (64). */
 export const MAP_EVICTIONS = 216;
 /** The order at which the next search for an entry to evict starts. */
@@ -31,7 +35,8 @@ export const MAP_BYTES = 256;
 /** A cache goes on with a count of hits (64) and one of misses (64) on each of several cache lines. */
 export const CACHE_COUNTS = MAP_BYTES;
 export const CACHE_STRIPES = 8;
-export const CACHE_BYTES = CACHE_COUNTS + 64 * CACHE_STRIPES;
+/** It ends with its tree of expiries, whose root comes first; see expiry.ts. */
+export const CACHE_EXPIRIES = CACHE_COUNTS + 64 * CACHE_STRIPES;
 
 // A node of the list: a sentinel, which has only these two fields, or an entry.
 export const NODE_LINK = 0;
@@ -39,8 +44,8 @@ export const NODE_ORDER = 4;
 export const SENTINEL_BYTES = 8;
 /** The value word (64); see value.ts. */
 export const ENTRY_VALUE = 8;
-/** In a cache, how many more times eviction passes the entry by. */
-export const ENTRY_CREDIT = 16;
+/** In a cache, when the entry was last used; see age.ts. */
+export const ENTRY_USE = 16;
 export const ENTRY_KEY_FORM = 20;
 /** The key's bytes, padded with zeros to a multiple of 8. */
 export const ENTRY_KEY = 24;

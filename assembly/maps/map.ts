@@ -10,11 +10,13 @@
 
 import { DONE, HEAP_FULL, MAP, OVER_LIMIT, R_OUT, R_PENDING_WORD, REF_TARGET, TOKEN_NAN } from "../layout";
 import { get, read64, set, set64 } from "../memory/access";
+import { blockBytes } from "../memory/heap";
 import { object_new } from "../memory/ownership";
 import { me } from "../memory/self";
 import { isBlock, isNumber, numberWord, putWord, shedWord, unpack } from "../values/word";
-import { countLookup, creditEntry, enforceBounds } from "./cache";
+import { cacheBytesFor, countLookup, countRead, setUpCache } from "./cache";
 import {
+  bytesIn,
   commit,
   compareCursor,
   entriesIn,
@@ -28,18 +30,14 @@ import {
   removeAndUnlink,
   shedEntries,
 } from "./entry";
-import { NEVER } from "./expiry";
+import { enforceBounds } from "./eviction";
 import { keyOrder, useKey } from "./key";
 import {
   ABSENT,
-  CACHE_BYTES,
   CHANGED,
   COUNTED_USE,
   MAP_BYTES,
-  MAP_MAX_BYTES,
-  MAP_MAX_ENTRIES,
   MAP_SEED,
-  MAP_SOONEST,
   MAP_STAMP,
   MAP_TOTALS,
   NO_KEY,
@@ -47,25 +45,28 @@ import {
   PEEK,
 } from "./layout";
 import { current } from "./list";
-import { freeTable, nextEntry, seekEntry } from "./table";
+import { freeTable, nextEntry, seekEntry, tableBytes } from "./table";
 import { contentOf, expiryOf, FIRST_STAMP, isPlaceholder, isValue, preparePending, versionOf } from "./value";
 
 /** A reference to a new map, or 0. It is a cache if the bounds are above 0. Takes `meta`. */
 export function map_new(meta: i32, seedLow: u64, seedHigh: u64, maxEntries: i32, maxBytes: i32): i32 {
-  const ref = object_new(MAP, maxEntries ? CACHE_BYTES : MAP_BYTES, 0, meta);
+  const ref = object_new(MAP, maxEntries ? cacheBytesFor(maxEntries, maxBytes) : MAP_BYTES, 0, meta);
   if (!ref) return 0;
   const map = get(ref + REF_TARGET);
   set64(map + MAP_SEED, seedLow);
   set64(map + MAP_SEED + 8, seedHigh);
-  set(map + MAP_MAX_ENTRIES, maxEntries);
-  set(map + MAP_MAX_BYTES, maxBytes);
   set64(map + MAP_STAMP, FIRST_STAMP);
-  set64(map + MAP_SOONEST, NEVER);
+  if (maxEntries) setUpCache(map, maxEntries, maxBytes);
   return ref;
 }
 
 export function map_size(map: i32): i32 {
   return max(entriesIn(read64(map + MAP_TOTALS)), 0);
+}
+
+/** The heap that the map keeps allocated, but for the objects that its values refer to. Takes constant time. */
+export function map_bytes(map: i32): i32 {
+  return blockBytes(map) + tableBytes(map) + max(bytesIn(read64(map + MAP_TOTALS)), 0);
 }
 
 function fail(code: i32): f64 {
@@ -107,7 +108,7 @@ export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32): 
   find(map, <u64>now);
   if (purpose !== PEEK) {
     const hit = isValue(found);
-    if (hit) creditEntry();
+    if (hit) countRead(map);
     if (purpose === COUNTED_USE) countLookup(map, hit);
   }
   return inline.always(giveFound());
@@ -118,7 +119,7 @@ export function map_release(): void {
 }
 
 /** Ends a write, and frees a value that was not stored. */
-export function finishWrite(map: i32, result: i32, now: f64): i32 {
+function finishWrite(map: i32, result: i32, now: f64): i32 {
   if (result !== DONE) shedWord(me + R_PENDING_WORD);
   set64(me + R_PENDING_WORD, 0);
   if (result === DONE && isCache(map)) enforceBounds(map, <u64>now);
@@ -127,7 +128,7 @@ export function finishWrite(map: i32, result: i32, now: f64): i32 {
 }
 
 /** Makes a value pending, ready for the key's entry. DONE, or else HEAP_FULL or OVER_LIMIT. */
-export function beginWrite(map: i32, number: f64, token: i32, expiry: f64): i32 {
+function beginWrite(map: i32, number: f64, token: i32, expiry: f64): i32 {
   inline.always(putWord(me + R_PENDING_WORD, number, token));
   if ((token || expiry) && !preparePending(map, <u64>expiry)) return HEAP_FULL;
   return isCache(map) && isOversized(map) ? OVER_LIMIT : DONE;
@@ -146,7 +147,7 @@ export function map_set(map: i32, key: i32, form: i32, number: f64, token: i32, 
   return finishWrite(map, result, now);
 }
 
-/** As `map_set` if the key still has the version that a `map_get` saw. Otherwise CHANGED. */
+/** As `map_set` if the key still has the version that a `map_get` saw or a `fetch_begin` stored. Otherwise CHANGED. */
 export function map_replace(
   map: i32,
   key: i32,
@@ -184,7 +185,7 @@ export function map_add(map: i32, key: i32, form: i32, diff: f64, expiry: f64, n
       release();
       return fail(NOT_A_NUMBER);
     }
-    if (present && isCache(map)) creditEntry();
+    if (present && isCache(map)) countRead(map);
     const before = isNumber(word) ? unpack(word) : f64.NaN;
     let result = beginWrite(map, before + diff, 0, present ? <f64>expiryOf(found) : expiry);
     if (result === DONE) result = commit(map);

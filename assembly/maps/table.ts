@@ -4,7 +4,7 @@
 //
 // Bucket 0 has order 0. Level n has 2^n buckets, at the odd multiples of 2^(31 - n), and halves the ranges that
 // the levels before it made. Buckets are added one at a time, level by level, so there is never a long pause.
-// A level's sentinels lie in chunks of at most a page, which its directory lists.
+// A level's sentinels lie in chunks of at most 128 KiB, which its directory lists.
 //
 // The thread that raises MAP_BUCKETS is the only one to link that sentinel, and then marks it READY. Until
 // then, and for ever if that thread dies, searches start from an earlier bucket and find the same entries.
@@ -16,7 +16,8 @@ import { advance, current, currentOrder, isEntry, linkBeforeCursor, seekFrom, TO
 
 /** In a sentinel's order. It is too small to change how the sentinel sorts. */
 const READY = 1;
-const CHUNK_BITS = 9;
+/** Chunks last as long as the map, and lie among its entries. Smaller ones would leave no long run where those were. */
+const CHUNK_BITS = 14;
 const CHUNK_SENTINELS = 1 << CHUNK_BITS;
 
 function directoryAt(map: i32, level: i32): i32 {
@@ -100,6 +101,11 @@ export function grow(map: i32, wanted: i32): void {
   do seek(map, <u32>order);
   while (!linkBeforeCursor(sentinel | TO_SENTINEL));
   write(sentinel + NODE_ORDER, order | READY);
+}
+
+/** Leaves out the directories, and what is unused of the last chunk. */
+export function tableBytes(map: i32): i32 {
+  return read(map + MAP_BUCKETS) * SENTINEL_BYTES;
 }
 
 function freeAt(at: i32): void {

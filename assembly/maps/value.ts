@@ -54,6 +54,13 @@ export function bytesOfValue(word: u64): i32 {
   return expiry + blockBytes(<i32>content) + get(<i32>content + MESSAGE_REFS) * roundedBytes(16);
 }
 
+/** The higher address of the value's message and its EXPIRING block, or 0 if it has neither. */
+export function highestBlockOf(word: u64): i32 {
+  if (!isBlock(word)) return 0;
+  const content = contentOf(word);
+  return isBlock(content) ? max(<i32>word, <i32>content) : <i32>word;
+}
+
 /** Readies the pending value for an entry. False if the heap has no room for its expiry. */
 export function preparePending(map: i32, expiry: u64): bool {
   if (expiry) {

@@ -1,4 +1,4 @@
-// A clock that all threads share, in microseconds, for comparing the ages of their waits.
+// A clock that all threads share, in microseconds, for comparing the ages of their waits, deadlines and expiries.
 //
 // Threads' own clocks cannot be compared: in a browser or Bun each starts from the time of day at which its thread
 // began, so they disagree once the system's clock has been set. Here a thread's own clock only measures how much
@@ -40,4 +40,10 @@ export function publishTime(): i64 {
     const next = max(time, latest + 1);
     if (cas64(G_CLOCK, <u64>latest, <u64>next)) return next;
   }
+}
+
+/** The present time in milliseconds. It is published only if others would otherwise be left too far behind. */
+export function clock_now(): f64 {
+  const time = sharedTime();
+  return <f64>(time - <i64>read64(G_CLOCK) > TOLERANCE ? publishTime() : time) / 1000;
 }

@@ -96,3 +96,13 @@ export function zipfTrace(keys, length, exponent) {
     return keys[low];
   });
 }
+
+/** A new key comes into use at every fourth request, and demand for it then fades over the next few hundred keys. */
+export function recencyTrace(keys, length) {
+  let seed = 1;
+  return Array.from({ length }, (_, at) => {
+    seed = (seed * 48_271) % (2 ** 31 - 1);
+    const age = -400 * Math.log(seed / 2 ** 31);
+    return keys.at(Math.floor(at / 4 - age) % keys.length);
+  });
+}

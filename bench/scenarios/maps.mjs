@@ -149,13 +149,12 @@ const CACHES = {
   "lru-cache": async (max) => new (await import("lru-cache")).LRUCache({ max }),
 };
 
+const zipf = (keys, length) => work.zipfTrace(keys, length, 0.9);
+
 /** A miss stores the key. The warm-up run fills the cache. */
-const missRate = (size) => ({
+const missRate = (size, makeTrace, goal = within(1, "lru-cache")) => ({
   contestants: each(Object.keys(CACHES), (name) => async () => {
-    const [cache, trace] = [
-      await CACHES[name](size),
-      work.zipfTrace(makeRequests(KEYS).keys, 1_000_000, 0.9),
-    ];
+    const [cache, trace] = [await CACHES[name](size), makeTrace(makeRequests(KEYS).keys, 1_000_000)];
     let at = 0;
     return (count) => {
       let misses = 0;
@@ -171,7 +170,7 @@ const missRate = (size) => ({
   count: 250_000,
   runs: 1,
   nodeOnly: true,
-  goals: [within(1, "lru-cache")],
+  goals: [goal],
 });
 
 const ONCE = { cold: true, runs: 1 };
@@ -239,7 +238,13 @@ export default [
   {
     name: "cache-small",
     title: "Misses of a cache of 1,000, on a Zipf trace of 100,000 keys",
-    ...missRate(1000),
+    ...missRate(1000, zipf),
   },
-  { name: "cache-large", title: "Misses of a cache of 20,000, on the same trace", ...missRate(20_000) },
+  { name: "cache-large", title: "Misses of a cache of 20,000, on the same trace", ...missRate(20_000, zipf) },
+  {
+    name: "cache-recent",
+    title: "Misses of a cache of 1,000, on a trace that asks for recent keys",
+    // lru-cache misses 34%, so this allows three points more.
+    ...missRate(1000, work.recencyTrace, within(1.085, "lru-cache")),
+  },
 ].map((scenario) => ({ expect: counted, ...scenario }));

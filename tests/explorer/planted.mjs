@@ -14,7 +14,8 @@ const { R_BLOCK_COUNT, R_FIRST_TICKETS, R_HAZARDS, R_STATUS, R_OUT, R_OWNED, R_P
 const { R_WATCHING, RECEIVERS, RECORD_BYTES, RECORDS, REFS, SENDERS, TURN_RESERVATION, WAITERS, WORD } =
   layout;
 const { NEXT, TAIL } = layout;
-const { ENTRY_KEY_FORM, ENTRY_VALUE, MAP_LEVELS, MAP_SOONEST, MAP_BUCKETS, MAP_TOTALS, NODE_LINK } = layout;
+const { ENTRY_KEY_FORM, ENTRY_VALUE, MAP_LEVELS, CACHE_EXPIRIES, MAP_BUCKETS, MAP_TOTALS, NODE_LINK } =
+  layout;
 const { MAP_HEAD, R_FETCHING, R_RETIRING, VALUE_STAMP } = layout;
 
 const inRecord =
@@ -41,6 +42,7 @@ const ofJobQueue =
   (at, _, { jobQueue }) =>
     at === jobQueue + offset;
 const inNews = inRecord(layout.R_NEWS, layout.R_NEWS + 8 * layout.NEWS_SLOTS);
+const inExpiryLeaves = (at, _, { map }) => at > map + CACHE_EXPIRIES && at < map + CACHE_EXPIRIES + 24;
 const inAnyBlock = (offset) => (at) => at >= HEAP && at % 64 === offset;
 const inSegments = (at, _, { channels }) => at >= HEAP && at >> 8 !== channels[0] >> 8;
 const inTickets = inRecord(R_FIRST_TICKETS, R_STATUS);
@@ -710,8 +712,48 @@ export const planted = [
     "cache: a write behind the scan for expiry",
     /has expired/,
     "store",
-    ofMap(MAP_SOONEST),
+    ofMap(CACHE_EXPIRIES),
     /map_set/,
+  ),
+  bug(
+    "a write that lets the scan of a leaf stand",
+    "cache: a write behind the scan of a leaf",
+    /has expired/,
+    "store",
+    inExpiryLeaves,
+    /map_set/,
+  ),
+  bug(
+    "a scan of a leaf that ignores the loss of its claim",
+    "cache: two scans and a write",
+    /has expired/,
+    "cmpxchg",
+    inExpiryLeaves,
+    /cache_expire/,
+  ),
+  bug(
+    "eviction that overlooks expiry",
+    "cache: an expired entry goes first",
+    /a live entry went/,
+    "load",
+    inAnyBlock(layout.EXPIRING_AT),
+    /cache_evict$/,
+  ),
+  bug(
+    "a late result that overwrites its successor's",
+    "fetch: a late result",
+    OVERWRITTEN,
+    "cmpxchg",
+    inAnyBlock(ENTRY_VALUE),
+    /map_replace/,
+  ),
+  bug(
+    "a withdrawal that removes a newer value",
+    "fetch: a computation is withdrawn",
+    OVERWRITTEN,
+    "cmpxchg",
+    inAnyBlock(ENTRY_VALUE),
+    /fetch_withdraw/,
   ),
   bug(
     "expiry that removes whatever it finds",
@@ -727,7 +769,7 @@ export const planted = [
     OVERWRITTEN,
     "cmpxchg",
     inAnyBlock(ENTRY_VALUE),
-    /fetch_store/,
+    /map_replace/,
   ),
   bug(
     "two threads that both claim a computation",

@@ -9,13 +9,14 @@ import { beginAsync } from "../waiting/async-wait.js";
 import { beginSync } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
 import type { AsyncWaitOptions, WaitOptions } from "../waiting/wait.js";
-import { lookUp, MISSING, valueFrom, withRoom } from "./entries.js";
+import { evictingIfFull, isPresent, MISSING, type Revision, readKey, readValue } from "./entries.js";
+import { allowExpiry, clockOf } from "./expiry-clock.js";
 import { Fetch, type FetchTarget } from "./fetch.js";
 import { checkKey, type MapKey } from "./keys.js";
 import { newMap, SharedMap } from "./map.js";
 
 export interface TtlOption {
-  /** How long an entry lasts, in milliseconds by `Date.now()`. `Infinity` is for ever. */
+  /** How long an entry lasts, in milliseconds. `Infinity` is for ever. */
   ttl?: number | undefined;
 }
 
@@ -63,8 +64,8 @@ function checkBound(bound: unknown, what: string): number {
 /** A shared map that forgets: entries expire, and are evicted to keep within its bounds or when the heap is full. */
 export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedMap<K, V> {
   /** @internal */
-  override $now(): number {
-    return Date.now();
+  override $now(map: number): number {
+    return clockOf(map);
   }
 
   /** @internal */
@@ -73,28 +74,24 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
   }
 
   /** @internal */
-  override $read(map: number, key: K, purpose: number): V | typeof MISSING {
-    const result = lookUp(map, key, Date.now(), purpose);
+  override $read(map: number, key: K, purpose: number, revision?: Revision): V | typeof MISSING {
     try {
-      return valueFrom(result) as V | typeof MISSING;
-    } catch {
-      // The handles in a value need heap. Any other failure comes again, and is then passed on.
-      return withRoom(map, () => valueFrom(lookUp(map, key, Date.now(), M.USE))) as V | typeof MISSING;
+      return readValue(map, key, clockOf(map), purpose, revision) as V | typeof MISSING;
+    } catch (error) {
+      if (!(error instanceof HeapFullError)) throw error;
+      // The handles in a value need heap. If it was a long key that did, this throws again and nothing is evicted.
+      isPresent(readKey(map, key, 0, M.PEEK));
+      return evictingIfFull(map, () => readValue(map, key, clockOf(map), M.USE, revision)) as
+        | V
+        | typeof MISSING;
     }
   }
 
   /** @internal */
-  override $write(
-    map: number,
-    key: K,
-    value: V,
-    expiry: number,
-    now: number,
-    condition?: bigint | number,
-  ): boolean {
-    return withRoom(map, () => {
+  override $write(map: number, key: K, value: V, expiry: number, now: number, version?: bigint): boolean {
+    return evictingIfFull(map, () => {
       try {
-        return super.$write(map, key, value, expiry, now, condition);
+        return super.$write(map, key, value, expiry, now, version);
       } catch (error) {
         // Evicting would be in vain for a value that the cache may not hold. The encoder asks for up to twice the need.
         const isOversized =
@@ -106,13 +103,13 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
 
   /** @internal */
   override $next(after: K | undefined, withValue: boolean): [K, V] | typeof MISSING {
-    return withRoom(this.$live(), () => super.$next(after, withValue));
+    return evictingIfFull(this.$live(), () => super.$next(after, withValue));
   }
 
-  /** Exact while no thread writes. Removes the entries that have expired, which may take a pass over them all. */
+  /** Exact while no thread writes. Removes the entries that have expired. */
   override get size(): number {
-    const map = this.$live();
-    wasm.cache_expire(map, Date.now());
+    const map = this.$begin();
+    wasm.cache_expire(map, clockOf(map));
     return wasm.map_size(map);
   }
 
@@ -131,9 +128,10 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
   /** The entry's time starts again, with this `ttl` or else the cache's. */
   override set(key: K, value: V, options?: TtlOption): this {
     const ttl = options === undefined ? undefined : checkTtl(checkOptions(options).ttl);
-    const map = this.$live();
+    const map = this.$begin();
     checkKey(key);
-    const now = Date.now();
+    allowExpiry(map, ttl);
+    const now = clockOf(map);
     const expiry = this.$expiry(now, ttl);
     this.$pin();
     try {
@@ -145,20 +143,22 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
   }
 
   override incf(key: K, diff?: number): number {
-    return withRoom(this.$live(), () => super.incf(key, diff));
+    return evictingIfFull(this.$live(), () => super.incf(key, diff));
   }
 
   /** @internal */
   $target(key: K, ttl = this.$meta<CacheMeta>().ttl): FetchTarget<K, V> {
     const map = this.$live();
+    allowExpiry(map, ttl);
     return {
       handle: this,
       map,
       key,
+      ttl,
       read: () => this.$read(map, key, M.USE),
-      write: (value, claim) => {
-        const now = Date.now();
-        this.$write(map, key, value, this.$expiry(now, ttl), now, claim);
+      write: (value, version) => {
+        const now = clockOf(map);
+        this.$write(map, key, value, this.$expiry(now, ttl), now, version);
       },
     };
   }
@@ -176,7 +176,8 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
     const ttl = checkTtl(options?.ttl);
     checkFunction(compute, "What computes the value");
     const value = this.$read(this.$live(), key, M.COUNTED_USE);
-    return value === MISSING ? new Fetch(this.$target(key, ttl)).run(compute, limits) : ready(value);
+    if (value !== MISSING) return ready(value);
+    return new Fetch(this.$target(key, ttl), limits.signal).run(compute, limits.timeout);
   }
 
   /** As `fetch`, but blocks while another thread computes. `compute` must give the value itself, not a promise. */
@@ -199,5 +200,7 @@ export function makeCache<K extends MapKey = MapKey, V = unknown>(options: Cache
   if (maxEntries === Infinity && maxBytes === Infinity) {
     throw new TypeError("A cache needs a bound: give maxEntries or maxBytes, or use makeSharedMap()");
   }
-  return new SharedCache(newMap(meta, Math.min(maxEntries, UNBOUNDED), Math.min(maxBytes, UNBOUNDED)));
+  const claim = newMap(meta, Math.min(maxEntries, UNBOUNDED), Math.min(maxBytes, UNBOUNDED));
+  allowExpiry(claim.address, meta.ttl);
+  return new SharedCache(claim);
 }

@@ -11,10 +11,11 @@ import { DeadlockError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, myId, now, wasm } from "../runtime/instance.js";
-import { type Limits, waitAsync } from "../waiting/async-wait.js";
+import { onLimit, waitAsync } from "../waiting/async-wait.js";
 import { block } from "../waiting/blocking.js";
 import { PENDING, type Wait } from "../waiting/wait.js";
-import { MISSING, withRoom } from "./entries.js";
+import { evictingIfFull, MISSING } from "./entries.js";
+import { clockOf } from "./expiry-clock.js";
 import { keyAt, type MapKey, stageKey, unstageKey } from "./keys.js";
 
 /** @internal One key of a cache. Its functions work for as long as `handle` is pinned, even if it is disposed of. */
@@ -22,24 +23,41 @@ export interface FetchTarget<K, V> {
   handle: Handle;
   map: number;
   key: K;
+  /** A computation that nobody wants keeps its key for no longer than this. */
+  ttl: number;
   read(): V | typeof MISSING;
-  /** Stores the value if the key still has the claim's placeholder. */
-  write(value: V, claim: number): void;
+  /** Stores the value if the key still has the placeholder of that version. */
+  write(value: V, version: bigint): void;
 }
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
 
+/** What a computation threw, for the waiters in its own thread. A copy would lose the error's class. */
+interface Failure {
+  thrown?: { error: unknown };
+}
+
+/** The computations that this thread has claimed, by the address of their wait list. */
+const claimed = new Map<number, Failure>();
+
 /** @internal One call of `fetch` or `fetchSync`. */
 export class Fetch<K extends MapKey, V> {
   private readonly since = now();
-  /** The claim, or 0. */
+  /** The claim, or 0. The handle is pinned for as long as there is one. */
   private claim = 0;
   /** The reference that this call waits on, or 0. */
   private followed = 0;
+  /** The version of the placeholder that came with the claim. */
+  private version = 0n;
+  /** That of the computation which this call runs or waits on, if that is in this thread. */
+  private failure: Failure | undefined = undefined;
 
-  constructor(private readonly target: FetchTarget<K, V>) {}
+  constructor(
+    private readonly target: FetchTarget<K, V>,
+    private readonly signal?: AbortSignal,
+  ) {}
 
   private subject(): string {
     return `the value of ${show(this.target.key)} in ${this.target.handle.$title()}`;
@@ -53,8 +71,8 @@ export class Fetch<K extends MapKey, V> {
   private begin(): V | typeof MISSING {
     const { map, key } = this.target;
     for (;;) {
-      const result = withRoom(map, () => {
-        const time = Date.now();
+      const result = evictingIfFull(map, () => {
+        const time = clockOf(map);
         const form = stageKey(key);
         const begun = wasm.fetch_begin(map, keyAt, form, time);
         unstageKey();
@@ -62,8 +80,13 @@ export class Fetch<K extends MapKey, V> {
         return begun;
       });
       if (result !== M.CHANGED) {
-        if (wasm.fetch_is_claim(result)) this.claim = result;
-        else this.followed = result;
+        if (wasm.fetch_is_claim(result)) {
+          this.claim = result;
+          this.version = wasm.fetch_version();
+          this.target.handle.$pin();
+          claimed.set(wasm.fetch_waiters(result), {});
+        } else this.followed = result;
+        this.failure = claimed.get(wasm.fetch_waiters(result));
         return MISSING;
       }
       const value = this.target.read();
@@ -71,38 +94,54 @@ export class Fetch<K extends MapKey, V> {
     }
   }
 
-  /** Ends the computation. Waiters that cannot be given a copy of the outcome find it abandoned, and start again. */
+  /** Gives up the claim. Waiters that have not been left an outcome find the computation abandoned, and start again. */
+  private release(): void {
+    if (!this.claim || !myId) return;
+    claimed.delete(wasm.fetch_waiters(this.claim));
+    wasm.drop(this.claim);
+    this.claim = 0;
+    this.target.handle.$unpin();
+  }
+
+  /** Ends the computation, and leaves a copy of its outcome if there are waiters. */
   private settle(state: number, copy: () => number): void {
     try {
-      const others = wasm.fetch_followers(this.claim) - (this.followed ? 1 : 0);
-      if (others > 0) wasm.fetch_settle(this.claim, state, copy());
+      const others = this.claim && wasm.fetch_followers(this.claim) - (this.followed ? 1 : 0);
+      if (others > 0) wasm.fetch_settle(this.claim, state, evictingIfFull(this.target.map, copy));
     } catch {
       // This call has its own outcome, which a failure to share it must not replace.
     }
-    wasm.drop(this.claim);
-    this.claim = 0;
+    this.release();
   }
 
-  private fail(error: unknown): never {
-    const { map, key } = this.target;
+  private withdraw(): void {
     try {
-      const form = stageKey(key);
-      wasm.fetch_withdraw(map, keyAt, form, this.claim);
+      const form = stageKey(this.target.key);
+      wasm.fetch_withdraw(this.target.map, keyAt, form, this.version);
       unstageKey();
     } catch {
       // A long key found no room. The placeholder stays, and counts for nothing once the claim is dropped.
     }
-    this.settle(M.FETCH_THREW, () => withRoom(map, () => encode(error, { lenient: true })));
+  }
+
+  private fail(error: unknown): never {
+    this.withdraw();
+    // What fails after its caller has aborted may have failed only because of that, so a waiter tries for itself.
+    if (this.signal?.aborted) this.release();
+    else {
+      (this.failure as Failure).thrown = { error };
+      this.settle(M.FETCH_THREW, () => encode(error, { lenient: true }));
+    }
     throw error;
   }
 
   private succeed(value: V): V {
     try {
-      this.target.write(value, this.claim);
+      this.target.write(value, this.version);
     } catch (error) {
       this.fail(error);
     }
-    this.settle(M.FETCH_RETURNED, () => withRoom(this.target.map, () => encode(value)));
+    this.settle(M.FETCH_RETURNED, () => encode(value));
     return value;
   }
 
@@ -120,17 +159,18 @@ export class Fetch<K extends MapKey, V> {
     return {
       subject: this.subject(),
       lists: [list],
-      key: list,
+      key: this.claim ? 0 : list,
       overtakes: true,
       attempt: () => (wasm.fetch_state(followed) === M.FETCH_RUNNING ? PENDING : undefined),
     };
   }
 
-  /** Gives or throws a copy of another call's outcome. MISSING if that call left none. */
+  /** Gives or throws another call's outcome. MISSING if that call left none. */
   private outcome(): V | typeof MISSING {
+    if (this.failure?.thrown) throw this.failure.thrown.error;
     const state = wasm.fetch_state(this.followed);
     if (state === M.FETCH_ABANDONED) return MISSING;
-    const outcome = withRoom(this.target.map, () => copyOf(wasm.fetch_outcome(this.followed)));
+    const outcome = evictingIfFull(this.target.map, () => copyOf(wasm.fetch_outcome(this.followed)));
     if (state === M.FETCH_THREW) throw outcome;
     return outcome as V;
   }
@@ -183,25 +223,53 @@ export class Fetch<K extends MapKey, V> {
     }
   }
 
-  /** Others may depend on the computation, so it goes on to its end even if this call gives up waiting. */
+  /**
+   * Others may depend on the computation, so it goes on to its end even if this call gives up waiting. By then the claim
+   * may have been released. The result is still stored, unless another call has taken the key over.
+   */
   private async finish(promise: PromiseLike<V>): Promise<V> {
-    this.target.handle.$pin();
+    let conclude: () => V;
     try {
-      let value: V;
-      try {
-        value = await promise;
-      } catch (error) {
-        return this.fail(error);
-      }
-      return this.succeed(value);
+      const value = await promise;
+      conclude = () => this.succeed(value);
+    } catch (error) {
+      conclude = () => this.fail(error);
+    }
+    const { handle } = this.target;
+    if (!this.claim) handle.$live();
+    handle.$pin();
+    try {
+      return conclude();
     } finally {
-      this.target.handle.$unpin();
+      handle.$unpin();
     }
   }
 
-  async run(compute: (key: K) => V | PromiseLike<V>, { timeout, signal }: Limits): Promise<V> {
+  /**
+   * Waits as the others do, so that limits and interrupts work, but gives the original outcome. If this call gives up,
+   * the computation may be one that never ends, and so it loses its claim once it has outlasted the `ttl`.
+   */
+  private async awaitOwn(
+    promise: PromiseLike<V>,
+    began: number,
+    waitForEnd: () => Promise<void>,
+  ): Promise<V> {
+    const finished = this.finish(promise);
+    const ended = finished.catch(() => {});
+    try {
+      this.followed = withReserve(() => allocated(wasm.fetch_follow(this.claim)), "failure");
+      await waitForEnd();
+    } catch (error) {
+      const timeout = Math.max(began + this.target.ttl - now(), 0);
+      ended.then(onLimit({ timeout, signal: undefined }, () => this.release(), true));
+      throw error;
+    }
+    return finished;
+  }
+
+  async run(compute: (key: K) => V | PromiseLike<V>, timeout: number): Promise<V> {
     const waitForEnd = (): Promise<void> =>
-      waitAsync(this.wait(), { timeout: this.timeLeft(timeout), signal });
+      waitAsync(this.wait(), { timeout: this.timeLeft(timeout), signal: this.signal });
     this.target.handle.$pin();
     try {
       for (;;) {
@@ -213,17 +281,13 @@ export class Fetch<K extends MapKey, V> {
         if (value !== MISSING) return value;
         this.unfollow();
       }
+      const began = now();
       const [result, pending] = this.call((key) => {
         const computed = compute(key);
         return [computed, isThenable(computed)] as const;
       });
       if (!pending) return this.succeed(result as V);
-      const finished = this.finish(result as PromiseLike<V>);
-      finished.catch(() => {});
-      // This call waits as the others do, so that its limits and interrupts work, but it gets the original outcome.
-      this.followed = withReserve(() => allocated(wasm.fetch_follow(this.claim)), "failure");
-      await waitForEnd();
-      return finished;
+      return await this.awaitOwn(result as PromiseLike<V>, began, waitForEnd);
     } finally {
       this.unfollow();
       this.target.handle.$unpin();

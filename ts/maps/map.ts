@@ -6,7 +6,8 @@ import { describe } from "../objects/create.js";
 import { checkFunction, checkName, checkOptions, refuse, show } from "../runtime/check.js";
 import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
-import { isPresent, lookUp, MISSING, store, valueFrom } from "./entries.js";
+import { ensureStack } from "../runtime/stack.js";
+import { isPresent, MISSING, type Revision, readKey, readValue, store, valueFrom } from "./entries.js";
 import { checkKey, keyAt, keyOfEntry, type MapKey, stageKey, unstageKey } from "./keys.js";
 
 /**
@@ -14,10 +15,16 @@ import { checkKey, keyAt, keyOfEntry, type MapKey, stageKey, unstageKey } from "
  * lock, and each operation on a key is atomic.
  */
 export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
+  /** @internal The first step of every operation. Gives the map's address. */
+  $begin(): number {
+    ensureStack();
+    return this.$live();
+  }
+
   // A cache overrides these methods, to add its clock and to evict when the heap is full.
 
   /** @internal The time by which entries expire, or 0 if they never do. */
-  $now(): number {
+  $now(_map: number): number {
     return 0;
   }
 
@@ -27,21 +34,21 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
   }
 
   /** @internal A copy of the key's value, or MISSING. */
-  $read(map: number, key: K, _purpose: number): V | typeof MISSING {
-    return valueFrom(lookUp(map, key, 0, M.PEEK)) as V | typeof MISSING;
+  $read(map: number, key: K, _purpose: number, revision?: Revision): V | typeof MISSING {
+    return readValue(map, key, 0, M.PEEK, revision) as V | typeof MISSING;
   }
 
   /** @internal As `store`, but true if it stored. */
-  $write(map: number, key: K, value: V, expiry: number, now: number, condition?: bigint | number): boolean {
-    const result = store(map, key, value, expiry, now, condition);
+  $write(map: number, key: K, value: V, expiry: number, now: number, version?: bigint): boolean {
+    const result = store(map, key, value, expiry, now, version);
     if (result === L.OVER_LIMIT) throw this.$oversized(key);
     return result === L.DONE;
   }
 
   /** @internal The entry after that key, or the first, or MISSING at the end. */
   $next(after: K | undefined, withValue: boolean): [K, V] | typeof MISSING {
-    const map = this.$live();
-    const now = this.$now();
+    const map = this.$begin();
+    const now = this.$now(map);
     const form = after === undefined ? M.NO_KEY : stageKey(after);
     const result = wasm.map_next(map, keyAt, form, now);
     unstageKey();
@@ -63,16 +70,17 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
   }
 
   get(key: K): V | undefined {
-    const value = this.$read(this.$live(), key, M.COUNTED_USE);
+    const value = this.$read(this.$begin(), key, M.COUNTED_USE);
     return value === MISSING ? undefined : value;
   }
 
   has(key: K): boolean {
-    return isPresent(lookUp(this.$live(), key, this.$now(), M.PEEK));
+    const map = this.$begin();
+    return isPresent(readKey(map, key, this.$now(map), M.PEEK));
   }
 
   set(key: K, value: V): this {
-    const map = this.$live();
+    const map = this.$begin();
     checkKey(key);
     // Encoding runs getters, which could dispose of this handle.
     this.$pin();
@@ -86,8 +94,8 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
 
   /** True if the key had a value. */
   delete(key: K): boolean {
-    const map = this.$live();
-    const now = this.$now();
+    const map = this.$begin();
+    const now = this.$now(map);
     const form = stageKey(key);
     const had = wasm.map_delete(map, keyAt, form, now);
     unstageKey();
@@ -96,21 +104,21 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
 
   /** Deletes the entries one at a time. One that another thread adds meanwhile may stay. */
   clear(): void {
-    wasm.map_clear(this.$live());
+    wasm.map_clear(this.$begin());
   }
 
   /** @internal Stores what `change` makes of the value, unless the entry changes first. MISSING keeps the value. */
   $modify(key: K, change: (old: V | typeof MISSING) => V | typeof MISSING): V {
-    const map = this.$live();
+    const map = this.$begin();
     this.$pin();
     try {
       for (;;) {
-        const old = this.$read(map, key, M.USE);
-        const version = wasm.map_version();
-        const expiry = wasm.map_expiry();
+        const revision = { version: 0n, expiry: 0 };
+        const old = this.$read(map, key, M.USE, revision);
+        const { version, expiry } = revision;
         const value = change(old);
         if (value === MISSING) return old as V;
-        const now = this.$now();
+        const now = this.$now(map);
         if (this.$write(map, key, value, old === MISSING ? this.$expiry(now) : expiry, now, version))
           return value;
       }
@@ -132,9 +140,9 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
 
   /** Adds to a number, starting from 0, and gives the value before. */
   incf(key: K, diff = 1): number {
-    const map = this.$live();
+    const map = this.$begin();
     if (typeof diff !== "number") refuse("The amount to add", "a number", diff);
-    const now = this.$now();
+    const now = this.$now(map);
     const expiry = this.$expiry(now);
     const form = stageKey(key);
     const before = wasm.map_add(map, keyAt, form, diff, expiry, now);

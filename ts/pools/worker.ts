@@ -1,5 +1,6 @@
 // A pool's worker. It runs up to `concurrency` jobs at once, and one more for each sub-job that it awaits:
-// otherwise jobs that wait for their own sub-jobs could take up every worker.
+// otherwise jobs that wait for their own sub-jobs could take up every worker. So could jobs that wait for one of those,
+// through a cache's key, a lock or a channel. So while it awaits a sub-job, each such wait makes room for one more too.
 
 import * as L from "../../assembly/layout.js";
 import { Context, inJob } from "../jobs/context.js";
@@ -12,7 +13,7 @@ import { keepThreadAlive } from "../supervised/supervised.js";
 import { readLater } from "../threads/outcome.js";
 import { markStarted } from "../threads/run.js";
 import { load, type Spec } from "../threads/source.js";
-import { watch } from "../waiting/async-wait.js";
+import { onNextQueuedTask, queuedTasks, watch } from "../waiting/async-wait.js";
 import { overdue } from "../waiting/time-slice.js";
 import { haltIfDoomed, PENDING } from "../waiting/wait.js";
 import { WorkerActors } from "./hosted-actors.js";
@@ -86,7 +87,7 @@ export class PoolWorker {
 
   private get hasRoom(): boolean {
     if (this.isDueForReplacement && !this.subJobs) return false;
-    return this.running < this.parts.concurrency + this.subJobs;
+    return this.running < this.parts.concurrency + (this.subJobs && this.subJobs + queuedTasks);
   }
 
   private leave(): void {
@@ -172,6 +173,7 @@ export class PoolWorker {
       const idledOut = last === L.TIMED_OUT && actors.isEmpty && !parts.queue.hasJob;
       if (!this.running && (idledOut || this.isDueForReplacement)) return this.leave();
       if (!this.hasRoom) {
+        if (this.subJobs) onNextQueuedTask(() => this.changed.notify());
         await this.changed.wait();
         continue;
       }

@@ -107,6 +107,7 @@ export interface Core {
 
   map_new(meta: At, seedLow: bigint, seedHigh: bigint, maxEntries: number, maxBytes: number): number;
   map_size(map: At): number;
+  map_bytes(map: At): number;
   map_version(): bigint;
   map_expiry(): number;
   map_get(map: At, key: At, form: number, now: number, purpose: number): number;
@@ -127,6 +128,7 @@ export interface Core {
   map_clear(map: At): void;
   map_next(map: At, key: At, form: number, now: number): number;
   map_entry(): number;
+  clock_now(): number;
   cache_evict(map: At, count: number, now: number): number;
   cache_expire(map: At, now: number): void;
   cache_bytes(map: At): number;
@@ -135,17 +137,8 @@ export interface Core {
   cache_lookups(map: At, hits: Flag): number;
   fetch_begin(map: At, key: At, form: number, now: number): number;
   fetch_is_claim(block: number): number;
-  fetch_store(
-    map: At,
-    key: At,
-    form: number,
-    number: number,
-    token: number,
-    expiry: number,
-    now: number,
-    claim: At,
-  ): number;
-  fetch_withdraw(map: At, key: At, form: number, claim: At): void;
+  fetch_version(): bigint;
+  fetch_withdraw(map: At, key: At, form: number, version: bigint): void;
   fetch_follow(ref: At): number;
   fetch_state(ref: At): number;
   fetch_waiters(ref: At): number;

@@ -121,13 +121,15 @@ export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Modul
  */
 export function connectWholeCore(): void {
   if (!myId || !coreText || coreText === host.wasm) return;
+  wasm.clock_now();
   connect(memory);
-  wasm.thread_enter(myId);
+  enter(myId);
 }
 
 /** Makes this thread the one with that id. */
 export function enter(id: number): void {
   wasm.thread_enter(id);
+  wasm.clock_now();
   myId = id;
   record = recordOf(id);
   out = (record + L.R_OUT) >> 2;
@@ -138,6 +140,8 @@ export function enter(id: number): void {
 export function reserveThread(service: boolean): number {
   const id = wasm.thread_reserve(service);
   if (id < 0) throw new RangeError(`At most ${L.MAX_THREADS} threads can be alive: join some, or use a pool`);
+  // A thread's shared clock starts, when it enters, from the last time that was published.
+  wasm.clock_now();
   // R_ROOT names the attached worker whose death would end the new thread too, which it inherits from its maker.
   // threads/share.ts trusts R_ROOT only once R_ROOT_OF has the id, so that is written last.
   Atomics.store(i32, (recordOf(id) + L.R_ROOT) >> 2, myId ? read(record + L.R_ROOT) : platform.workerId());

@@ -28,7 +28,7 @@ function sizeOfBlock(block: number): number {
 }
 
 class Measurement {
-  private readonly seen = new Set<number>();
+  readonly seen = new Set<number>();
   /** Blocks to look into, each followed by how many blocks like it it stands for. */
   private readonly pending: number[] = [];
   private bytes = 0;
@@ -120,4 +120,23 @@ export function retainedBytes(block: number, exactly = false): number {
   if (i32[(block + L.KIND) >> 2] === L.MESSAGE && !i32[(block + L.MESSAGE_REFS) >> 2])
     return sizeOfBlock(block);
   return new Measurement(exactly ? Infinity : SAMPLE).total(block, exactly ? Infinity : MOST_SAMPLED_BLOCKS);
+}
+
+/**
+ * @internal The bytes in the longest run of pages that could be free if the object let go of all that it keeps
+ * allocated. It errs on the high side, since a page counts as the object's if any of its blocks is.
+ */
+export function longestRunWithout(object: number): number {
+  const measurement = new Measurement(Infinity);
+  measurement.total(object, Infinity);
+  const own = new Set(Array.from(measurement.seen, (block) => block & -L.PAGE_BYTES));
+  let [run, longest] = [0, 0];
+  for (let page = i32[L.G_FIRST_PAGE >> 2] * L.PAGE_BYTES; page < i32.byteLength; ) {
+    const size = sizeOfBlock(page);
+    const step = Math.max(size, L.PAGE_BYTES);
+    run = !size || own.has(page) ? run + step : 0;
+    longest = Math.max(longest, run);
+    page += step;
+  }
+  return longest;
 }

@@ -47,6 +47,9 @@ let newest: Task | undefined;
 let usersTasks = 0;
 /** How many of them an interrupt would end. */
 let interruptibleTasks = 0;
+/** How many of them stand in a queue, for something that another task or thread must give: a lock, a message, a value. */
+export let queuedTasks = 0;
+let afterQueueing: (() => void) | undefined;
 /** How many tasks have ever ended. A change means that the pump has made progress. */
 let endedTasks = 0;
 
@@ -100,6 +103,11 @@ export class Task<T = unknown> {
       newest = task;
       usersTasks++;
       if (!wait.uninterruptible) interruptibleTasks++;
+      if (key) {
+        queuedTasks++;
+        afterQueueing?.();
+        afterQueueing = undefined;
+      }
     }
     schedule();
   }
@@ -196,6 +204,7 @@ export class Task<T = unknown> {
       this.older = this.newer = undefined;
       usersTasks--;
       if (!wait.uninterruptible) interruptibleTasks--;
+      if (wait.key) queuedTasks--;
       // The code that the promise resumes may run for long, and the thread must not seem to await meanwhile.
       if (isDescribed && !usersTasks) updateStatus();
     }
@@ -323,6 +332,11 @@ function advanceTasks(): void {
   if (interrupted) interruptTasks();
   if (endedTasks !== before) schedule();
   else returnToEventLoop();
+}
+
+/** Calls `notify` once, when `queuedTasks` next rises, in place of any earlier function. It must not throw or wait. */
+export function onNextQueuedTask(notify: () => void): void {
+  afterQueueing = notify;
 }
 
 /** Whether this thread has promises waiting with that key, behind which a new one must go. */

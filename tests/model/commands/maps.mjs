@@ -142,7 +142,7 @@ async function expire(world, ref, key) {
   if (!(entries.size < maxEntries)) throw new Skip();
   const code = ({ at, pack }, slot, key, packed) => {
     at(slot).set(key, pack(packed), { ttl: 1 });
-    for (const expired = Date.now() + 2; Date.now() < expired; );
+    for (const expired = performance.now() + 3; performance.now() < expired; );
     return at(slot).has(key);
   };
   const has = await world.allocate(ref.agent, code, ref.slot, key, world.compose(ref.agent, rank).packed);

@@ -131,7 +131,7 @@ describe("at a full heap", () => {
     expect(seen).toBe(45_000);
   });
 
-  test("a cache keeps its entries for a value above maxBytes, and fails only once it is empty", async () => {
+  test("a cache keeps its entries for a value above maxBytes, or one that would not fit without them", async () => {
     const seen = await inSmallHeap(({ makeCache, makeSharedMap }, { attempt, fillHeap }) => {
       const [cache, filler] = [makeCache({ maxBytes: 50_000 }).set("a", 1), makeSharedMap()];
       fillHeap((key) => filler.set(key, 0));
@@ -140,7 +140,7 @@ describe("at a full heap", () => {
         cache.size,
       ]);
     });
-    expect(seen).toEqual(["RangeError", 1, "HeapFullError", 0]);
+    expect(seen).toEqual(["RangeError", 1, "HeapFullError", 1]);
   });
 });
 

@@ -40,6 +40,21 @@ function* allExpire(main, state) {
   ensure(!size || !stoppedCleanly(state), "the size counts an entry that has expired");
 }
 
+/** The bound on entries gives the tree of expiries two leaves: one for A to D, and one for E. */
+const withTree = (...entries) => cacheOf(32, ...entries);
+
+/** As a write does that finds the heap full. */
+function* evictOne(t, state) {
+  yield t.core.cache_evict(state.map, 1, 30);
+}
+
+function* keptLive(main, state, entries) {
+  ensure(
+    entries.has(B) && !(yield main.core.cache_evictions(state.map)),
+    "a live entry went before an expired one",
+  );
+}
+
 export default [
   scenario(
     "cache: two writers evict",
@@ -74,6 +89,37 @@ export default [
       },
     },
   ),
+  scenario(
+    "cache: a write behind the scan of a leaf",
+    withTree([B, 1, 20], [E, 2, 25]),
+    [expire(30), set(A, 3, 50)],
+    { forgets: true, verify: allExpire },
+  ),
+  scenario("cache: two scans and a write", withTree([B, 1, 20]), [expire(30), expire(30), set(E, 3, 50)], {
+    forgets: true,
+    verify: allExpire,
+  }),
+  scenario(
+    "cache: an expired entry goes first",
+    withTree([B, 1, 90], [A, 2]),
+    [inTurn(set(E, 3, 20), evictOne), inTurn(set(C, 4, 50), expire(15))],
+    { forgets: true, verify: keptLive },
+  ),
+  scenario(
+    "freeze: a scan for expiry",
+    withTree([B, 1, 20]),
+    [expire(30), inTurn(set(A, 2, 25), expire(30))],
+    {
+      forgets: true,
+      verify: allExpire,
+      freeze: [0],
+    },
+  ),
+  scenario("kill: a scan for expiry", withTree([B, 101, 20], [E, 2, 50]), [evictOne, set(A, 3, 40)], {
+    forgets: true,
+    verify: allExpire,
+    ...both,
+  }),
   scenario("freeze: a cache that evicts", cacheOf(1, [A, 101]), [set(B, 2), inTurn(set(C, 3), get(C))], {
     ...evicting(1),
     freeze: [0],

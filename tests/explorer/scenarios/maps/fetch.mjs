@@ -9,16 +9,22 @@ import { A, B, both, C, get, iterate, remove, scenario, sendable, set, staged } 
 const { ABSENT, AS_TASK, AS_WATCHER, CHANGED, DEADLOCK, DONE } = layout;
 const { FETCH_ABANDONED, FETCH_RETURNED, FETCH_RUNNING, MESSAGE_BODY, WAIT } = layout;
 
-/** Computes `value`, stores it if it still may, and hands it to the waiters. `compute` runs meanwhile. */
-function* computeFor(t, state, key, claim, value, compute) {
+/**
+ * Computes `value`, stores it if it still may, and hands it to the waiters. `compute` runs meanwhile. A computation
+ * that `isLate` has given up its claim before it ends.
+ */
+function* computeFor(t, state, key, claim, value, { compute, isLate }) {
+  const version = yield t.core.fetch_version();
   state.computed.push(value);
+  if (isLate) yield t.core.drop(claim);
   if (compute) yield* compute(t, state);
   const [sent, args] = [yield* sendable(t, value), yield* staged(t, state, key)];
   yield PAUSE;
   const call = state.history.begin(key, `store ${value}`, (before) => (before === ABSENT ? value : null));
-  const result = yield t.core.fetch_store(...args, ...sent, 0, state.time, claim);
+  const result = yield t.core.map_replace(...args, ...sent, 0, state.time, version);
   state.history.end(call, result, result === DONE ? call.step : (before) => before);
   if (result === CHANGED) state.saw("not stored");
+  if (isLate) return value;
   if (yield t.core.fetch_followers(claim))
     yield t.core.fetch_settle(claim, FETCH_RETURNED, yield* message(t, value));
   yield t.core.drop(claim);
@@ -50,7 +56,7 @@ function* follow(t, state, ref, how) {
 }
 
 /** As ts/maps/fetch.ts. */
-const fetch = (key, value, { how = AS_WATCHER, compute } = {}) =>
+const fetch = (key, value, { how = AS_WATCHER, ...computing } = {}) =>
   function* (t, state) {
     let result = ABSENT;
     while (result === ABSENT) {
@@ -59,7 +65,7 @@ const fetch = (key, value, { how = AS_WATCHER, compute } = {}) =>
       const block = yield t.core.fetch_begin(...(yield* staged(t, state, key)), state.time);
       if (block === CHANGED) continue;
       if (yield t.core.fetch_is_claim(block))
-        result = yield* computeFor(t, state, key, block, value, compute);
+        result = yield* computeFor(t, state, key, block, value, computing);
       else result = yield* follow(t, state, block, how);
     }
     if (result !== DEADLOCK) state.results.push(result);
@@ -94,6 +100,15 @@ function* startAndEnd(t, state) {
   if (block !== CHANGED) yield t.core.thread_end(t.id);
 }
 
+/** The computation fails, and leaves its waiters no outcome. */
+function* startAndWithdraw(t, state) {
+  const block = yield t.core.fetch_begin(...(yield* staged(t, state, A)), state.time);
+  if (block === CHANGED) return;
+  if (yield t.core.fetch_is_claim(block))
+    yield t.core.fetch_withdraw(...(yield* staged(t, state, A)), yield t.core.fetch_version());
+  yield t.core.drop(block);
+}
+
 const ROOMY = cacheOf(9);
 export default [
   scenario("fetch: three at once", ROOMY, [fetch(A, 101), fetch(A, 102), fetch(A, 103, { how: AS_TASK })], {
@@ -115,6 +130,15 @@ export default [
   scenario("fetch: the computing thread ends with a read pending", ROOMY, [startAndEnd, fetch(A, 102)], {
     verify: computedOnce,
     reaches: ["abandoned"],
+  }),
+  scenario("fetch: a computation is withdrawn", ROOMY, [startAndWithdraw, fetch(A, 102), set(A, 3)], {
+    reaches: ["abandoned"],
+  }),
+  scenario("fetch: a late result", ROOMY, [fetch(A, 101, { isLate: true }), fetch(A, 102)], {
+    verify(_, { computed }, entries) {
+      ensure(entries.get(A) === computed.at(-1), "a late result overwrote that of the waiter that took over");
+    },
+    reaches: ["abandoned", "not stored"],
   }),
   scenario("fetch: eviction meanwhile", cacheOf(1, [B, 1]), [fetch(A, 101), set(C, 2)], evicting(1)),
   scenario(

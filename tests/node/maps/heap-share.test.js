@@ -1,0 +1,53 @@
+// How a cache shares the heap with the rest of the program.
+import { expect, test } from "vitest";
+import { evaluate } from "../../support/run.js";
+
+test.each([
+  ["half of the heap", { maxBytes: 8 * 2 ** 20 }],
+  ["more entries than fit", { maxEntries: 1e9 }],
+])("a cache bounded to %s leaves room for others while the size of its values drifts", async (_, bounds) => {
+  const drift = ({ configure, heapStats, makeCache }, bounds) => {
+    configure({ heapBytes: 16 * 2 ** 20 });
+    const cache = makeCache(bounds);
+    let [key, leastRoom] = [0, Infinity];
+    const bytes = [];
+    for (const length of [60, 300, 1500, 7000, 30_000, 200]) {
+      const value = "v".repeat(length);
+      // Several generations of each size, and some old entries that stay in demand, mix the ages within each page.
+      const count = Math.ceil(20e6 / (length + 128));
+      for (let i = 0; i < count; i++) {
+        cache.set(key++, value).get(50 * (key % 400));
+        if (i % (count >> 6) === 0) leastRoom = Math.min(leastRoom, heapStats().largestFree);
+      }
+      bytes.push(cache.stats.bytes);
+    }
+    return { leastRoom, leastBytes: Math.min(...bytes) };
+  };
+  const { leastRoom, leastBytes } = await evaluate(drift, { args: [bounds] });
+  expect(leastRoom).toBeGreaterThan(2 ** 19);
+  expect(leastBytes).toBeGreaterThan(4 * 2 ** 20);
+});
+
+test.each([
+  ["is larger than the cache and the free memory together", false],
+  ["is longer than any stretch between the blocks of others", true],
+])("a write evicts nothing if it %s", async (_, isScattered) => {
+  const write = ({ configure, heapStats, makeCache, makeSharedArray }, isScattered) => {
+    configure({ heapBytes: 16 * 2 ** 20 });
+    const [cache, others] = [makeCache({ maxEntries: 1e6 }), []];
+    for (let key = 0; key < 1500; key++) {
+      cache.set(key, "v".repeat(900));
+      if (isScattered && key % 100 === 0) others.push(makeSharedArray(Uint8Array, 5000));
+    }
+    while (heapStats().largestFree > 2 ** 18) others.push(makeSharedArray(Uint8Array, 2 ** 17));
+    const attempt = (length) => {
+      try {
+        return cache.set("large", "v".repeat(length)).has("large");
+      } catch (error) {
+        return error.name;
+      }
+    };
+    return [attempt(isScattered ? 1e6 : 3e6), cache.size, attempt(isScattered ? 5e4 : 4e5)];
+  };
+  expect(await evaluate(write, { args: [isScattered] })).toEqual(["HeapFullError", 1500, true]);
+});
