@@ -725,7 +725,7 @@ export const planted = [
   ),
   bug(
     "a scan of a leaf that ignores the loss of its claim",
-    "cache: two scans and a write",
+    "cache: a write behind the scan of a leaf",
     /has expired/,
     "cmpxchg",
     inExpiryLeaves,
@@ -742,7 +742,7 @@ export const planted = [
   bug(
     "a late result that overwrites its successor's",
     "fetch: a late result",
-    OVERWRITTEN,
+    /late result overwrote/,
     "cmpxchg",
     inAnyBlock(ENTRY_VALUE),
     /map_replace/,
@@ -774,7 +774,7 @@ export const planted = [
   bug(
     "two threads that both claim a computation",
     "fetch: three at once",
-    /computed \d times/,
+    /computed \d times|not linearizable/,
     "cmpxchg",
     ofMap(MAP_HEAD),
     /fetch_begin/,

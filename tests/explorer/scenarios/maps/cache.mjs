@@ -95,7 +95,7 @@ export default [
     [expire(30), set(A, 3, 50)],
     { forgets: true, verify: allExpire },
   ),
-  scenario("cache: two scans and a write", withTree([B, 1, 20]), [expire(30), expire(30), set(E, 3, 50)], {
+  scenario("cache: two scans and a write", withTree([B, 1, 20]), [expire(30), expire(30), set(A, 3, 50)], {
     forgets: true,
     verify: allExpire,
   }),
