@@ -4,8 +4,8 @@ import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
 import { quoted, threadInSlot } from "../objects/lookup.js";
 import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
-import { LockError } from "../runtime/errors.js";
-import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { LockError, UnsupportedError } from "../runtime/errors.js";
+import { defineHandle, isDefined, Named, type NameOption, Type } from "../runtime/handle.js";
 import { myId, wasm } from "../runtime/instance.js";
 import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import type { Thread } from "../threads/thread.js";
@@ -39,7 +39,10 @@ export class Lock extends Named {
   }
 
   get owner(): Thread | undefined {
-    return holderOf(this.$live());
+    if (isDefined(Type.Thread)) return holderOf(this.$live());
+    throw new UnsupportedError(
+      `A lock's owner is a thread, which lockword/sync lacks: import "lockword" first`,
+    );
   }
 
   /** How many times it is held. */
@@ -155,7 +158,9 @@ export class Lock extends Named {
   /** @internal */
   override $printState(): string {
     const { count } = this;
-    return count ? `Locked ${count === 1 ? "once" : `${count} times`} by ${quoted(this.owner)}` : "Unlocked";
+    return count
+      ? `Locked ${count === 1 ? "once" : `${count} times`} by ${quoted(holderOf(this.$at))}`
+      : "Unlocked";
   }
 }
 

@@ -2,11 +2,14 @@
 // safe without holding a reference, for the reasons in assembly/memory/listed.ts.
 
 import * as L from "../../assembly/layout.js";
-import { Claim, type Handle, makeHandle, Type } from "../runtime/handle.js";
+import { Claim, type Handle, isDefined, makeHandle, Named, Type } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, read, recordOf, wasm } from "../runtime/instance.js";
 import { ensureStackToRelease } from "../runtime/stack.js";
 import { threadIdOf } from "../runtime/thread-fields.js";
+
+/** Stands in for `Thread` where only lockword/sync is loaded, so that errors and printed locks can still name one. */
+class ThreadName extends Named {}
 
 const typeOfKind: Record<number, Type> = {
   [L.THREAD]: Type.Thread,
@@ -24,6 +27,7 @@ export function handleAt<T extends Handle>(address: number): T | undefined {
   if (!ref) return undefined;
   const type = typeOfKind[read(address + L.KIND)];
   allocated(ref);
+  if (type === Type.Thread && !isDefined(type)) return new ThreadName(new Claim(ref)) as Handle as T;
   if (type !== undefined) return makeHandle(type, new Claim(ref)) as T;
   wasm.drop(ref);
   return undefined;

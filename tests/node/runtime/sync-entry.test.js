@@ -1,5 +1,8 @@
 // lockword/sync, by itself and beside the main entry point.
 
+import { once } from "node:events";
+import { Worker } from "node:worker_threads";
+import { makeChannel, makeFixnum, makeGate, makeSharedMap, share, unshare } from "lockword";
 import { describe, expect, test } from "vitest";
 import { runScript } from "../../support/run.js";
 
@@ -10,7 +13,7 @@ async function withSyncOnly(program, options) {
     console.log(JSON.stringify(await (${program})(sync, (name) => import(name))));`,
     options,
   );
-  expect({ exitCode, stderr }).toMatchObject({ exitCode: 0 });
+  expect(exitCode, stderr).toBe(0);
   return JSON.parse(stdout);
 }
 
@@ -51,6 +54,76 @@ test("what was made, held and awaited before lockword was loaded goes on working
     return [await message, counter.value];
   });
   expect(seen).toEqual([[1, true, "value"], 2]);
+});
+
+test("a lock names its holder in errors and in print, and its owner needs lockword", async () => {
+  const seen = await withSyncOnly(async ({ makeLock }, load) => {
+    const lock = makeLock({ name: "door", recursive: false });
+    const outcome = (step) => Promise.resolve().then(step).catch(String);
+    lock.acquireSync();
+    const before = [String(lock), await outcome(() => lock.acquireSync()), await outcome(() => lock.owner)];
+    await load("lockword");
+    return [...before, lock.owner.name];
+  });
+  expect(seen).toEqual([
+    expect.stringContaining('"main"'),
+    expect.stringMatching(/^DeadlockError: "main" would block/),
+    expect.stringMatching(/^UnsupportedError.*import "lockword"/),
+    "main",
+  ]);
+});
+
+describe("a handle of another kind", () => {
+  /** Runs in a plain worker. It fails to receive twice, and then, if told to, loads lockword and receives all. */
+  async function receiver({ attach, select }, { token, form, loads }, report) {
+    const { channel, failed } = attach(token);
+    const forms = {
+      recvSync: () => channel.recvSync(),
+      recv: () => channel.recv(),
+      recvMany: () => channel.recvMany(1),
+      iterator: () => channel[Symbol.asyncIterator]().next(),
+      select: () => select([channel]),
+    };
+    const fail = () =>
+      Promise.resolve()
+        .then(forms[form])
+        .then(() => "received", String);
+    const errors = [await fail(), await fail()];
+    if (loads) require("lockword");
+    const size = loads && channel.recvSync().map.size;
+    failed.open();
+    report({ errors, size });
+  }
+
+  async function run(options) {
+    const { capacity, loads } = options;
+    const shared = { channel: makeChannel({ capacity }), failed: makeGate() };
+    const [counter, map] = [makeFixnum(7), makeSharedMap().set("key", 1)];
+    const token = share(shared);
+    const script = `const { workerData, parentPort } = require("node:worker_threads");
+      (${receiver})(require("lockword/sync"), workerData, (it) => parentPort.postMessage(it));`;
+    const report = once(new Worker(script, { eval: true, workerData: { ...options, token } }), "message");
+    await shared.channel.send({ counter, map });
+    if (capacity) await shared.channel.send("next");
+    shared.channel.close();
+    await shared.failed.wait();
+    const [{ errors, size }] = await report;
+    unshare(token);
+    expect(errors).toEqual(Array(2).fill(expect.stringMatching(/^UnsupportedError.*import "lockword"/)));
+    if (loads) expect(size).toBe(1);
+    else {
+      const message = shared.channel.recvSync();
+      expect([message.counter.value, message.map.equals(map)]).toEqual([7, true]);
+    }
+    expect([...shared.channel]).toEqual(capacity ? ["next"] : []);
+  }
+
+  test.for(["recvSync", "recv", "recvMany", "iterator", "select"])(
+    "is refused by %s, and stays for another thread",
+    (form) => Promise.all([0, 2].map((capacity) => run({ form, capacity, loads: false }))),
+  );
+
+  test("is received after the import", () => run({ form: "recv", capacity: 2, loads: true }));
 });
 
 describe("isSupported", () => {
