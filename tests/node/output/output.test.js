@@ -8,7 +8,7 @@ import { folderWith } from "../../support/folder.js";
 import { LACKS_POSIX } from "../../support/posix.js";
 import { runNode, runScript } from "../../support/run.js";
 import { runOnTerminal } from "../../support/terminal.js";
-import { range } from "../../support/threads.js";
+import { range, until } from "../../support/threads.js";
 
 const linesOf = (output) => output.trimEnd().split("\n");
 
@@ -126,8 +126,8 @@ describe("by default", () => {
 
 // A pipe on Windows blocks whoever writes to it, the main thread too.
 describe.skipIf(LACKS_POSIX)("while a thread waits for a reader that has stopped", () => {
-  /** Nobody reads the `stalled` stream until the program has sent a message. Gives what came on that stream. */
-  async function runStalled(stalled, program) {
+  /** Nobody reads the `stalled` stream until the program is done, and `awaited` has come on the other. */
+  async function runStalled(stalled, awaited, program) {
     const main = `import * as lockword from "lockword";
       const stuck = lockword.makeGate();
       const flood = (stalled, stuck) => {
@@ -149,13 +149,17 @@ describe.skipIf(LACKS_POSIX)("while a thread waits for a reader that has stopped
     const stdio = ["ignore", "pipe", "pipe", "ipc"];
     const child = spawn(process.execPath, [join(folderWith({ "main.mjs": main }), "main.mjs")], { stdio });
     onTestFinished(() => child.kill("SIGKILL"));
-    const other = text(child[stalled === "stdout" ? "stderr" : "stdout"]);
+    let other = "";
+    child[stalled === "stdout" ? "stderr" : "stdout"].on("data", (chunk) => {
+      other += chunk;
+    });
     await once(child, "message");
-    return { stalled: (await text(child[stalled])).replace(/x{100,}/g, ""), other: await other };
+    await until(() => other.length >= awaited.length);
+    return { stalled: (await text(child[stalled])).replace(/x{100,}/g, ""), other };
   }
 
   test("the other stream takes the lines of the main thread and of other threads", async () => {
-    const { other } = await runStalled("stdout", async ({ makeThread }) => {
+    const { other } = await runStalled("stdout", "main\nthread\n", async ({ makeThread }) => {
       console.error("main");
       await makeThread(() => console.error("thread")).join();
     });
@@ -163,7 +167,7 @@ describe.skipIf(LACKS_POSIX)("while a thread waits for a reader that has stopped
   });
 
   test("a supervisor that has a failure to print there goes on, and the failure is printed in the end", async () => {
-    const { stalled } = await runStalled("stderr", async ({ makePool, makeThread }) => {
+    const { stalled } = await runStalled("stderr", "", async ({ makePool, makeThread }) => {
       const failing = makeThread(() => {}, { name: "failing", execArgv: ["--no-such-flag"] });
       await failing.join().catch(() => {});
       await makePool((memory) => memory, { workerCount: 1 }).run(new SharedArrayBuffer(8));
