@@ -1,6 +1,5 @@
 import { makeCache, makeGate, makeLock, makePool, sleep, TimeoutError } from "lockword";
 import { describe, expect, test } from "vitest";
-import { blockingTest } from "../support/portable.js";
 import { asleep, FORMS, failure, range, spawn, until } from "../support/threads.js";
 
 /** A `compute` whose promise is settled from outside. */
@@ -114,15 +113,22 @@ test("waiters in the computing thread get the very thing that was thrown", async
   }
 });
 
-blockingTest("a stack overflow in a chain of fetches leaves every key free", () => {
-  const cache = makeCache({ maxEntries: 1e5 });
-  let deepest = 0;
-  const descend = (key) => {
-    deepest = key;
-    return cache.fetchSync(key, () => descend(key + 1));
+test("a stack overflow in a chain of fetches leaves every key free", async () => {
+  // In a new thread the code that handles a failure has yet to be compiled, which itself needs stack.
+  const overflow = (cache) => {
+    let deepest = 0;
+    const descend = (key) => {
+      deepest = key;
+      return cache.fetchSync(key, () => descend(key + 1));
+    };
+    try {
+      descend(0);
+    } catch {
+      for (let key = 0; key <= deepest; key++) cache.fetchSync(key, () => "free");
+    }
+    return [deepest > 100, cache.size - deepest];
   };
-  expect(() => descend(0)).toThrow();
-  expect(range(deepest + 1).filter((key) => cache.fetchSync(key, () => "free") !== "free")).toEqual([]);
+  expect(await spawn(overflow, makeCache({ maxEntries: 1e6 })).join()).toEqual([true, 1]);
 });
 
 describe("jobs that wait for a job with a sub-job", () => {
