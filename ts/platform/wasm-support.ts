@@ -46,3 +46,24 @@ export function canRunSharedWasm(): boolean {
 export function bufferToTry(memory: WebAssembly.Memory): ArrayBufferLike {
   return (FOR_NODE ? memory : new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true })).buffer;
 }
+
+/** @internal Worklets have no `atob`. */
+export function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
+  if (FOR_NODE) return Buffer.from(base64, "base64");
+  const digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  const sixBits = (index: number): number => digits.indexOf(base64[index]);
+  return new Uint8Array((3 * base64.replace(/=+$/, "").length) >> 2).map((_, index) => {
+    const first = Math.floor((4 * index) / 3);
+    return ((sixBits(first) << 6) | sixBits(first + 1)) >> (4 - 2 * (index % 3));
+  });
+}
+
+/** @internal Whether this thread may block. `words` is any shared memory. */
+export function mayBlock(words: Int32Array): boolean {
+  try {
+    // Firefox would let a worklet block, and the sound stop.
+    return FOR_NODE || (Atomics.wait(words, 0, ~words[0], 0) && !("WorkletGlobalScope" in globalThis));
+  } catch {
+    return false;
+  }
+}

@@ -6,6 +6,7 @@ import * as L from "../../assembly/layout.js";
 import { restBetweenCollections, suggestCollection } from "../platform/collector.js";
 import { clock, host } from "../platform/host.js";
 import { platform } from "../platform/index.js";
+import { fromBase64, mayBlock } from "../platform/wasm-support.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
 import type { Core } from "./exports.js";
 import { ensureStack, loadStackChecks } from "./stack.js";
@@ -78,17 +79,6 @@ export function allocated(address: number): number {
   return address;
 }
 
-/** Worklets have no `atob`. */
-function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
-  if (FOR_NODE) return Buffer.from(base64, "base64");
-  const digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-  const sixBits = (index: number): number => digits.indexOf(base64[index]);
-  return new Uint8Array((3 * base64.replace(/=+$/, "").length) >> 2).map((_, index) => {
-    const first = Math.floor((4 * index) / 3);
-    return ((sixBits(first) << 6) | sixBits(first + 1)) >> (4 - 2 * (index % 3));
-  });
-}
-
 /** What this thread compiled its core from, unless it was given one. */
 let coreText: string | undefined;
 
@@ -107,12 +97,7 @@ export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Modul
   f64 = new Float64Array(buffer);
   data = new DataView(buffer);
   capacity = buffer.byteLength - L.HEAP - L.RESERVE_BYTES;
-  try {
-    // Firefox would let a worklet block, and the sound stop.
-    canBlock = FOR_NODE || (Atomics.wait(i32, 0, ~i32[0], 0) && !("WorkletGlobalScope" in globalThis));
-  } catch {
-    canBlock = false;
-  }
+  canBlock = mayBlock(i32);
 }
 
 /**
