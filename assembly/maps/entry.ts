@@ -30,6 +30,7 @@ import {
   MAP_TOTALS,
   NODE_LINK,
   NODE_ORDER,
+  TO_SENTINEL,
 } from "./layout";
 import {
   advance,
@@ -40,7 +41,6 @@ import {
   linkBeforeCursor,
   markRemoved,
   nodeOf,
-  TO_SENTINEL,
 } from "./list";
 import { grow, seek } from "./table";
 import { bytesOfValue, expiryOf, highestBlockOf, isPlaceholder, isValue } from "./value";

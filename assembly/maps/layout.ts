@@ -40,6 +40,8 @@ export const CACHE_EXPIRIES = CACHE_COUNTS + 64 * CACHE_STRIPES;
 
 // A node of the list: a sentinel, which has only these two fields, or an entry.
 export const NODE_LINK = 0;
+/** In a link: the node that it leads to is a sentinel. */
+export const TO_SENTINEL = 2;
 export const NODE_ORDER = 4;
 export const SENTINEL_BYTES = 8;
 /** The value word (64); see value.ts. */

@@ -12,12 +12,10 @@ import { R_RETIRING } from "../layout";
 import { cas, get, or, read, set } from "../memory/access";
 import { ENTRY_HAZARD, protect, protects, retireProtected } from "../memory/hazard";
 import { me } from "../memory/self";
-import { NODE_LINK, NODE_ORDER } from "./layout";
+import { NODE_LINK, NODE_ORDER, TO_SENTINEL } from "./layout";
 
 /** In a link: the entry that has this link is being removed. */
 const REMOVED = 1;
-/** In a link: the node that it leads to is a sentinel. */
-export const TO_SENTINEL = 2;
 
 /** The node before the cursor. */
 let previous: i32 = 0;

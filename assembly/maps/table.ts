@@ -11,8 +11,16 @@
 
 import { cas, get, read, set, write } from "../memory/access";
 import { allocZeroed, clearHeldBlock, free, holdBlock } from "../memory/heap";
-import { LEVEL_COUNT, MAP_BUCKETS, MAP_HEAD, MAP_LEVELS, NODE_ORDER, SENTINEL_BYTES } from "./layout";
-import { advance, current, currentOrder, isEntry, linkBeforeCursor, seekFrom, TO_SENTINEL } from "./list";
+import {
+  LEVEL_COUNT,
+  MAP_BUCKETS,
+  MAP_HEAD,
+  MAP_LEVELS,
+  NODE_ORDER,
+  SENTINEL_BYTES,
+  TO_SENTINEL,
+} from "./layout";
+import { advance, current, currentOrder, isEntry, linkBeforeCursor, seekFrom } from "./list";
 
 /** In a sentinel's order. It is too small to change how the sentinel sorts. */
 const READY = 1;

@@ -283,14 +283,6 @@ export function blockBytes(block: i32): i32 {
   return sizeClass === RUN ? (<i32>state) << PAGE_BITS : unitsOf(sizeClass) << 6;
 }
 
-/** A block's size, plus its share of the free blocks on its page, which it keeps from serving any other size. */
-export function pageShare(block: i32): i32 {
-  const state = read64(stateAt(block >> PAGE_BITS));
-  const sizeClass = <i32>(state >> 60);
-  if (sizeClass === RUN) return (<i32>state) << PAGE_BITS;
-  return PAGE_BYTES / max(<i32>popcnt<u64>(allBlocks(sizeClass) & ~state), 1);
-}
-
 export function allocZeroed(bytes: i32): i32 {
   const block = alloc(bytes);
   if (block) zero(block, bytes);

@@ -13,9 +13,6 @@ const SAMPLE = 64;
 /** The most blocks that such an estimate looks at, however deeply maps and channels are nested. */
 const MOST_SAMPLED_BLOCKS = 2 ** 16;
 
-/** In a link of a map's list, as in assembly/maps/list.ts. */
-const TO_SENTINEL = 2;
-
 /** By the page's state, which assembly/memory/heap.ts describes. It is 0 for a word that is no block's address. */
 function sizeOfBlock(block: number): number {
   if (!(block >= L.HEAP && block < i32.byteLength) || block & 63) return 0;
@@ -87,7 +84,7 @@ class Measurement {
     let steps = Math.min(size + buckets, this.sample * this.sample, i32.length >> 4);
     for (; link >= L.HEAP && entries.length < this.sample && steps > 0; steps--) {
       const node = link & -M.SENTINEL_BYTES;
-      if (!(link & TO_SENTINEL)) entries.push(node);
+      if (!(link & M.TO_SENTINEL)) entries.push(node);
       link = i32[(node + M.NODE_LINK) >> 2];
     }
     const each = times * Math.max(size / entries.length, 1);
