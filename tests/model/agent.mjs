@@ -5,6 +5,8 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { setImmediate as turn } from "node:timers/promises";
+import { overflowNextCalls, stopOverflowing } from "./overflow/calls.mjs";
+import { range } from "./range.mjs";
 
 /** The build under test. */
 export const lw = await import(process.env.LOCKWORD_MODEL_BUILD);
@@ -54,6 +56,9 @@ export function serve(address, transit) {
     holdsHandle: lw.defvar(transit),
     turn,
     collectGarbage,
+    overflowNextCalls,
+    stopOverflowing,
+    range,
     at: (slot) => slots.get(slot),
     forget: (slot) => void slots.delete(slot),
     abort: (id) => controllers.get(id)?.abort(),
@@ -115,6 +120,7 @@ export function serve(address, transit) {
   port.postMessage({ id: 0 });
   return new Promise((resolve) => {
     finish = () => {
+      stopOverflowing();
       port.close();
       slots.clear();
       tools.holdsHandle.dispose();

@@ -2,6 +2,9 @@
 
 import { layout as L } from "./layout.mjs";
 
+// Reading the layout is slow, so the loops over the whole heap use these.
+const { HEAP, KIND, POISONED, START, START_WITH_KIND } = L;
+
 const FAULTS = {
   [L.USE_AFTER_FREE]: "the core used a free block",
   [L.WRITE_TO_FREE_BLOCK]: "a free block was written to",
@@ -46,9 +49,9 @@ export class Auditor {
   blocks() {
     const blocks = [];
     this.#shadow.forEach((state, unit) => {
-      const at = L.HEAP + (unit << 6);
-      if (state >= L.START)
-        blocks.push({ at, kind: state === L.START_WITH_KIND ? this.#get(at + L.KIND) : undefined });
+      const at = HEAP + (unit << 6);
+      if (state >= START)
+        blocks.push({ at, kind: state === START_WITH_KIND ? this.#get(at + KIND) : undefined });
     });
     return blocks;
   }
@@ -59,8 +62,8 @@ export class Auditor {
     const { words } = this;
     const shadow = this.#shadow;
     for (let unit = 0; unit < shadow.length; unit++) {
-      if (shadow[unit] !== L.POISONED) continue;
-      for (let i = (L.HEAP >> 2) + (unit << 4), end = i + 16; i < end; i++) {
+      if (shadow[unit] !== POISONED) continue;
+      for (let i = (HEAP >> 2) + (unit << 4), end = i + 16; i < end; i++) {
         if (words[i] !== word) return [this.#describe(L.WRITE_TO_FREE_BLOCK, i << 2)];
       }
     }

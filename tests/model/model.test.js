@@ -5,12 +5,12 @@ import { checkingBuild } from "./build.mjs";
 import { explain, search } from "./search.mjs";
 
 /** A first program, of the commands that are rare enough for a short search to miss. */
-const RARE =
-  `endWhileReading arrayPerJob endBusyPool runMany breakFromMap stream loseJob viewFromJob attachToToken
+const RARE = `overflow loop failLoop killLoopCaller startAgent
+  endWhileReading arrayPerJob endBusyPool runMany breakFromMap stream loseJob viewFromJob attachToToken
   contend fetchTogether cacheExpire mapClear interruptSleeps killCaller kill waitAtGate toggleGate waitOnCondition
   notify receiveAtFullHeap`
-    .split(/\s+/)
-    .map((name) => [name]);
+  .split(/\s+/)
+  .map((name) => [name]);
 
 test.skipIf(LACKS_POSIX)(
   "random programs agree with the model, and leave the heap sound and empty",

@@ -1,6 +1,7 @@
 // npm run soak -- [--minutes 10] [--seed N] [--only model|storm]
 // npm run soak -- --kills 10000 [--seed N]
 // npm run soak -- --only ageing [--minutes 10] [--seed N]
+// npm run soak -- --only overflow
 // npm run soak -- --replay FILE [--minutes 10]
 //
 // Rounds of the model-based test and of the kill storm take turns, each with the next seed, until the time is up
@@ -9,6 +10,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { checkingBuild } from "../model/build.mjs";
+import { sweepOverflows } from "../model/overflow/sweep.mjs";
 import { explain, search } from "../model/search.mjs";
 import { runStorm } from "./run-storm.mjs";
 
@@ -27,8 +29,14 @@ const [minutes, firstSeed] = [Number(values.minutes), Number(values.seed)];
 const only = values.replay ? "model" : values.only;
 if (!(minutes > 0 && minutes < Infinity)) throw new RangeError("--minutes must be a number above 0");
 if (!Number.isInteger(firstSeed)) throw new RangeError("--seed must be a whole number");
-if (![undefined, "model", "storm", "ageing"].includes(only))
-  throw new RangeError("--only must be model, storm or ageing");
+if (![undefined, "model", "storm", "ageing", "overflow"].includes(only))
+  throw new RangeError("--only must be model, storm, ageing or overflow");
+
+if (only === "overflow") {
+  const { swept, faults } = await sweepOverflows({ build: await checkingBuild(), long: true });
+  console.log(faults.length ? `failed\n\n${faults.join("\n")}` : `No fault in ${swept} cases`);
+  process.exit(faults.length ? 1 : 0);
+}
 
 if (only === "ageing") {
   const { runAgeing } = await import("./ageing.mjs");

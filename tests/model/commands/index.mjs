@@ -4,9 +4,11 @@ import handles from "./handles.mjs";
 import heap from "./heap.mjs";
 import jobs from "./jobs.mjs";
 import locks from "./locks.mjs";
+import loops from "./loops.mjs";
 import maps from "./maps.mjs";
 import routes from "./routes.mjs";
 import services from "./services.mjs";
+import stack from "./stack.mjs";
 
 /** Each command by name, as its weight in a random program and the function that performs and checks it. */
 export const COMMANDS = {
@@ -16,7 +18,9 @@ export const COMMANDS = {
   ...locks,
   ...maps,
   ...jobs,
+  ...loops,
   ...services,
   ...endings,
   ...heap,
+  ...stack,
 };
