@@ -1,8 +1,8 @@
 // The layers of assembly/ and ts/, lowest first. `npm run lint` checks that a folder imports only those before it.
 const LAYERS = {
-  assembly: ["memory", "values", "waiting", "sync", "channels", "maps", "jobs", "threads", "abi"],
+  assembly: ["memory", "values", "waiting", "sync", "channels", "maps", "jobs", "threads", "abi", "frozen"],
   ts: [
-    ...["platform", "runtime", "waiting", "codec", "objects", "places", "channels", "maps"],
+    ...["platform", "runtime", "waiting", "codec", "objects", "places", "channels", "maps", "frozen"],
     ...["output", "requests", "attachments", "threads", "locks", "supervised"],
     ...["jobs", "pools", "actors", "supervisor", "module-pool", "parallel", "process-queue", "lisp"],
   ],

@@ -36,12 +36,23 @@ await cached("wasm", ["assembly", "asconfig.json", "build/wasm.mjs"], "dist/core
 });
 
 await cached(
+  "frozen",
+  ["assembly/frozen", "assembly/layout.ts", "build/frozen.mjs"],
+  ".cache/frozen.json",
+  async () => {
+    const { compileFrozen } = await import("./build/frozen.mjs");
+    replaceFile(".cache/frozen.json", JSON.stringify(await compileFrozen()));
+  },
+);
+
+await cached(
   "bundle",
   ["assembly", "asconfig.json", "ts", "build", "package.json"],
   "dist/index.js",
   async () => {
     const { bundle } = await import("./build/bundle.mjs");
-    const files = await bundle(readFileSync(".cache/core.wasm"));
+    const frozen = JSON.parse(readFileSync(".cache/frozen.json", "utf8"));
+    const files = await bundle(readFileSync(".cache/core.wasm"), frozen);
     for (const [name, text] of Object.entries(files)) replaceFile(`dist/${name}`, text);
     // The bundles hold @assemblyscript/loader, and the core a part of AssemblyScript's library.
     const notices = ["NOTICE", "LICENSE"].map((name) => readFileSync(`node_modules/assemblyscript/${name}`));

@@ -354,6 +354,8 @@ export const G_HEAP_ID = GUEST_BYTES + 24;
 export const G_UNIQUE = GUEST_BYTES + 64;
 /** Lost jobs that a supervisor has yet to report, before which the process must not exit. */
 export const G_UNREPORTED = GUEST_BYTES + 72;
+/** The next id for a node of a frozen value (64); see frozen/layout.ts. */
+export const G_FROZEN_IDS = GUEST_BYTES + 96;
 /** The latest time that a thread has published (64), alone on its cache line; see waiting/clock.ts. */
 export const G_CLOCK = GUEST_BYTES + 128;
 /** The first page above the reserve. It never changes. */

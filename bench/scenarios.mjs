@@ -1,6 +1,7 @@
 // The built-in scenarios, by the heading under which they are published.
 
 import channels from "./scenarios/channels.mjs";
+import frozen from "./scenarios/frozen.mjs";
 import locks from "./scenarios/locks.mjs";
 import loops from "./scenarios/loops.mjs";
 import maps from "./scenarios/maps.mjs";
@@ -12,6 +13,7 @@ import realData from "./scenarios/real-data.mjs";
 
 const GROUPS = {
   "Real data": realData,
+  "Frozen values": frozen,
   "Whole programs": programs,
   "Small jobs": pools,
   "A module as a pool": modulePool,

@@ -7,6 +7,8 @@ import { hashOf } from "./files.mjs";
 import { libraryFunctions, TARGET } from "./library.mjs";
 import { cutDown } from "./wasm.mjs";
 
+/** @typedef {import("./frozen.mjs").FrozenModule} FrozenModule */
+
 /** @param {string} file */
 async function exportedNames(file) {
   const options = { bundle: true, write: false, metafile: true, format: "esm", packages: "external" };
@@ -47,9 +49,9 @@ function scriptsOf(names, node, browser) {
   ];
 }
 
-/** @param {boolean} forNode @param {Uint8Array} core @param {string} buildId */
-async function declarationsOfApi(forNode, core, buildId) {
-  const { base, library } = await libraryFunctions(forNode, buildId);
+/** @param {boolean} forNode @param {Uint8Array} core @param {string} buildId @param {FrozenModule} frozen */
+async function declarationsOfApi(forNode, core, buildId, frozen) {
+  const { base, library } = await libraryFunctions(forNode, buildId, frozen);
   /** The fields of the host that every entry point has. Its core keeps the exports that its code names. */
   const hostFor = (code) => {
     const members = new Set(code.match(/(?<=\.)\w+/g));
@@ -76,17 +78,17 @@ const api = library({
 }
 
 /**
- * @param {Uint8Array} core
+ * @param {Uint8Array} core @param {FrozenModule} frozen
  * @returns {Promise<Record<string, string>>} the text of each script of dist/, by name
  */
-export async function bundle(core) {
+export async function bundle(core, frozen) {
   const { version } = JSON.parse(readFileSync("package.json", "utf8"));
   const buildId = `${version}+${hashOf(["assembly", "asconfig.json", "ts", "build"])}`;
   const [mainNames, syncNames, node, browser] = await Promise.all([
     exportedNames("ts/api.ts"),
     exportedNames("ts/sync-api.ts"),
-    declarationsOfApi(true, core, buildId),
-    declarationsOfApi(false, core, buildId),
+    declarationsOfApi(true, core, buildId, frozen),
+    declarationsOfApi(false, core, buildId, frozen),
   ]);
   const files = {};
   [files["index.js"], files["index.cjs"], files["browser.js"]] = scriptsOf(

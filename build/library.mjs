@@ -51,10 +51,10 @@ async function substitute(code, define) {
 /**
  * The declarations of the two functions. Their parentheses tell engines to compile them at once, which saves a second
  * pass over the text.
- * @param {boolean} forNode @param {string} buildId
+ * @param {boolean} forNode @param {string} buildId @param {import("./frozen.mjs").FrozenModule} frozen
  * @returns {Promise<{ base: string, library: string }>}
  */
-export async function libraryFunctions(forNode, buildId) {
+export async function libraryFunctions(forNode, buildId, frozen) {
   const { outputFiles, metafile } = await build({
     entryPoints: Object.keys(ENTRIES),
     plugins: [plugin],
@@ -66,7 +66,13 @@ export async function libraryFunctions(forNode, buildId) {
     chunkNames: "shared",
     format: "esm",
     target: TARGET,
-    define: { FOR_NODE: `${forNode}`, BUILD_ID: JSON.stringify(buildId) },
+    define: {
+      FOR_NODE: `${forNode}`,
+      BUILD_ID: JSON.stringify(buildId),
+      FROZEN_WASM: `"${frozen.base64}"`,
+      FROZEN_SIMD_START: `${frozen.simd[0]}`,
+      FROZEN_SIMD_END: `${frozen.simd[1]}`,
+    },
     ignoreAnnotations: true,
   });
   const textOf = (name) => outputFiles.find(({ path }) => path.endsWith(`${name}.js`)).text;

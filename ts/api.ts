@@ -5,6 +5,8 @@ export { closeAndJoin, closeAndJoinSync } from "./actors/close-and-join.js";
 export { type ActorOptions, type ActorSelf, makeActor } from "./actors/make.js";
 export { allActors, findActor } from "./actors/names.js";
 export { toReadable, toWritable } from "./channels/streams.js";
+export { freeze, freezeJson, frozenId, isFrozen, thaw } from "./frozen/frozen.js";
+export type { Frozen } from "./frozen/types.js";
 export { currentJob, type JobContext, type StatefulJobContext } from "./jobs/context.js";
 export { move } from "./jobs/move.js";
 export type { JobOptions } from "./jobs/submitter.js";

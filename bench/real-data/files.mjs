@@ -33,6 +33,7 @@ export const FILES = {
   lockfiles: () => [read("package-lock.json"), read("tests/package/tools/package-lock.json")],
   declarations: () =>
     ["lib.dom.d.ts", "lib.es5.d.ts", "lib.webworker.d.ts"].map((name) => installed(`typescript/lib/${name}`)),
+  compatibility: () => [installed("@mdn/browser-compat-data/data.json")],
   japanese: () => [installed("typescript/lib/ja/diagnosticMessages.generated.json")],
 };
 

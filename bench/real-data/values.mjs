@@ -5,7 +5,7 @@ import { parse } from "../../node_modules/acorn/dist/acorn.mjs";
 const range = (length, make) => Array.from({ length }, (_, i) => make(i));
 
 /** @param {keyof typeof import("./files.mjs").FILES} name @returns {Promise<string[]>} */
-async function texts(name) {
+export async function texts(name) {
   if (globalThis.process) return (await import("./files.mjs")).FILES[name]();
   return (await import("../../.cache/real-data.mjs")).default[name];
 }
@@ -14,7 +14,7 @@ const parsed = async (name) => (await texts(name)).map((text) => JSON.parse(text
 /** As if it had been read from a file or a socket: no string is a rope, or a slice of another. */
 const fresh = (value) => JSON.parse(JSON.stringify(value));
 
-const row = (id) => ({
+export const row = (id) => ({
   id,
   name: `Customer ${(id * 7919) % 100_003}`,
   balance: id * 1.37 + 0.01,

@@ -6,7 +6,7 @@ import { counted, faster, within } from "./fields.mjs";
 const { KEYS, keyOf, makeRequests } = work;
 
 /** With no flush to disk, and with the shapes of rows stored once, which are its fastest settings. */
-async function openLmdb() {
+export async function openLmdb() {
   const [{ open }, { mkdtempSync, rmSync }, { tmpdir }] = await Promise.all(
     ["lmdb", "node:fs", "node:os"].map((name) => import(name)),
   );

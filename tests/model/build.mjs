@@ -72,8 +72,16 @@ export async function checkingBuild() {
     const { compileCore } = await import("../../build/wasm.mjs");
     return withAccessChecks(await compileCore(["--use", "CHECKING_BUILD=1"]));
   });
+  const frozen = await cached(
+    "json",
+    ["assembly/frozen", "assembly/layout.ts", "build/frozen.mjs"],
+    async () => {
+      const { compileFrozen } = await import("../../build/frozen.mjs");
+      return JSON.stringify(await compileFrozen(["--use", "CHECKING_BUILD=1"]));
+    },
+  );
   return cached("mjs", ["assembly", "ts", "build"], async () => {
     const { bundle } = await import("../../build/bundle.mjs");
-    return (await bundle(readFileSync(core)))["index.js"];
+    return (await bundle(readFileSync(core), JSON.parse(readFileSync(frozen, "utf8"))))["index.js"];
   });
 }

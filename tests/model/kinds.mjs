@@ -129,7 +129,22 @@ export const KINDS = {
   },
   barrier: { ...named, model: () => ({}), make: (lw, { name }) => lw.makeBarrier(2, { name }) },
   condition: { ...named, model: () => ({ notified: 0 }), make: (lw, { name }) => lw.makeCondition({ name }) },
+  frozen: {
+    model(world) {
+      const first = world.unique();
+      return { cells: Array.from({ length: world.pick([1, 12, 700]) }, (_, i) => first + i / 4) };
+    },
+    make(lw, { cells }) {
+      const value = { rows: cells.map((cell) => ({ cell, text: `${cell}` })) };
+      return cells[0] % 2 ? lw.freeze(value) : lw.freezeJson(JSON.stringify(value));
+    },
+    read: ({ rows }) => rows.map(({ cell, text }) => text === `${cell}` && cell),
+    expected: cellsOf,
+    parts: [{ kind: "frozenPart", single: true, part: ({ rows }, i) => rows[i] }],
+  },
+  frozenPart: { read: ({ cell, text }) => [text === `${cell}` && cell], expected: cellsOf },
   // These are made by commands of their own.
+  frozenHolder: { read: ({ stamp }) => stamp, expected: ({ object }) => object.message.stamp },
   closure: {},
   thread: named,
   pool: named,

@@ -3,6 +3,7 @@
 // can be ended by nothing but the engine, in the middle of whatever they do.
 
 import { ClosedError, selectSync, sleepSync, TimeoutError, trySelect } from "lockword";
+import { useFrozen } from "./frozen.mjs";
 import { useMaps } from "./maps.mjs";
 
 const BRIEFLY = { timeout: 20 };
@@ -92,7 +93,11 @@ export function mapUser(world, waits) {
   repeat(world, () => useMaps(world, waits));
 }
 
+export function frozenUser(world) {
+  repeat(world, () => useFrozen(world));
+}
+
 export function play(role, started, world, waits) {
   started.trySend(true);
-  ({ producer, consumer, holder, mapUser })[role](world, waits);
+  ({ producer, consumer, holder, mapUser, frozenUser })[role](world, waits);
 }

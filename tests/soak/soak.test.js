@@ -2,9 +2,18 @@ import { expect, test } from "vitest";
 import { runStorm } from "./run-storm.mjs";
 
 test("a short kill storm leaves no hang, duplicate, damaged message or leak", async () => {
-  const { faults, kills, messages, transactions, mapRounds, jobs } = await runStorm({ kills: 150, seed: 1 });
+  const { faults, kills, messages, transactions, mapRounds, frozenRounds, jobs } = await runStorm({
+    kills: 150,
+    seed: 1,
+  });
   expect(faults).toEqual([]);
   expect(kills).toBe(150);
-  for (const count of [messages, transactions, mapRounds, ...Object.values(jobs).map(({ done }) => done)])
+  for (const count of [
+    messages,
+    transactions,
+    mapRounds,
+    frozenRounds,
+    ...Object.values(jobs).map(({ done }) => done),
+  ])
     expect(count).toBeGreaterThan(0);
 }, 480_000);

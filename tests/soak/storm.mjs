@@ -1,13 +1,15 @@
-// Kills threads at random moments among busy producers, consumers, lock holders, users of maps and the workers of pools.
+// Kills threads at random moments among busy producers, consumers, lock holders, users of maps and of frozen values, and
+// the workers of pools.
 
 import * as lockword from "lockword";
+import { makeFrozen } from "./frozen.mjs";
 import { auditMaps, makeMaps } from "./maps.mjs";
 import { makePools, submitJobs } from "./pools.mjs";
 import { accept, transact } from "./roles.mjs";
 
 const { allThreads, heapStats, makeChannel, makeFixnum, makeThread, sleep } = lockword;
 const module = new URL("./roles.mjs", import.meta.url);
-const ROLES = ["producer", "consumer", "holder", "mapUser"];
+const ROLES = ["producer", "consumer", "holder", "mapUser", "frozenUser"];
 /** Anything that takes this long counts as a hang. */
 const UNLESS_HUNG = { timeout: 120_000 };
 
@@ -54,6 +56,7 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   const world = makeWorld();
   const baseline = heapStats().used;
   world.maps = makeMaps();
+  world.frozen = makeFrozen();
   const pools = makePools(UNLESS_HUNG);
   const killed = Object.fromEntries(
     [...ROLES, ...pools.map(({ pool }) => pool.name)].map((role) => [role, 0]),
@@ -132,7 +135,8 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   transact(await world.rwLock.write(UNLESS_HUNG), world.books[1], world);
   auditMaps(world, killed.mapUser);
   const mapRounds = world.maps.rounds.value;
-  for (const handle of Object.values(world.maps)) handle.dispose();
+  const frozenRounds = world.frozen.rounds.value;
+  for (const handle of [world.maps, world.frozen].flatMap(Object.values)) handle[Symbol.dispose]();
 
   // A producer can die between sending and counting, and a consumer between receiving and counting.
   const missing = world.sent.value - world.received.value;
@@ -144,6 +148,7 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
     missing,
     transactions: world.books[0][0].value + world.books[1][0].value,
     mapRounds,
+    frozenRounds,
     jobs,
     heapByQuarter: medianOfEachQuarter(samples),
     heapLeft: heapStats().used - baseline,

@@ -3,16 +3,19 @@
 
 import { mayGenerateCode } from "../platform/objects.js";
 
-/** What a builder needs of the decoder. */
+/** What a builder needs of the decoder, or of `thaw`. */
 export interface Source {
   value(): unknown;
   /** Gives the object its number. That comes before its fields are read, since they may refer to it. */
   keep<T>(object: T): T;
+}
+
+interface Message extends Source {
   internedKeys(id: number): string[];
 }
 
 type Fields = Record<string, unknown>;
-type Builder = (source: Source) => Fields;
+export type Builder = (source: Source) => Fields;
 
 /** After this many objects of a shape, its builder is worth compiling. */
 const USES_TO_COMPILE = 200;
@@ -43,14 +46,15 @@ function compile(keys: string[]): Builder | undefined {
   }
 }
 
-function learn(id: number, source: Source): Builder {
+/** Once it has been used enough, it calls `replace` with a faster one. */
+export function makeBuilder(names: string[], replace: (faster: Builder) => void): Builder {
   // A string that has been an object's key is faster as the key of others.
-  const keys = source.internedKeys(id).map((key) => Object.keys({ [key]: 0 })[0]);
+  const keys = names.map((key) => Object.keys({ [key]: 0 })[0]);
   // Assigning to these would reach Object.prototype's `__proto__` setter, or fail if that object is frozen.
   const hasInherited = keys.some((key) => key in Object.prototype);
   let uses = 0;
   const builder: Builder = (source) => {
-    if (++uses === USES_TO_COMPILE) builders[id] = compile(keys) ?? builder;
+    if (++uses === USES_TO_COMPILE) replace(compile(keys) ?? builder);
     const object: Fields = source.keep({});
     for (let i = 0; i < keys.length; i++) {
       if (hasInherited) define(object, keys[i], source.value());
@@ -58,11 +62,18 @@ function learn(id: number, source: Source): Builder {
     }
     return object;
   };
+  return builder;
+}
+
+function learn(id: number, source: Message): Builder {
+  const builder = makeBuilder(source.internedKeys(id), (faster) => {
+    builders[id] = faster;
+  });
   while (builders.length < id) builders.push(undefined);
   builders[id] = builder;
   return builder;
 }
 
-export function buildShaped(id: number, source: Source): Fields {
+export function buildShaped(id: number, source: Message): Fields {
   return (builders[id] ?? learn(id, source))(source);
 }

@@ -197,7 +197,10 @@ class Decoder extends GraphReader {
     const own = ownership === "adopt" ? ref : allocated(wasm.ref_new(i32[(ref + L.REF_TARGET) >> 2]));
     const made = makeHandle(type, new Claim(own, undefined, detail));
     if (known) known[index] = made;
-    const handle = made instanceof Handle ? made : extensions.closureHandle(made as object);
+    const handle =
+      made instanceof Handle
+        ? made
+        : (extensions.closureHandle(made as object) ?? extensions.viewHandle?.(made as object));
     this.made ??= [];
     if (handle) this.made.push(handle);
     return made;

@@ -146,7 +146,7 @@ class Encoder extends GraphWriter {
     }
   }
 
-  private handle(handle: Handle, sent: object = handle): true {
+  protected handle(handle: Handle, sent: object = handle): true {
     handle.$live();
     this.mode.handles?.push(sent);
     this.tagAndInt32(Tag.Handle, handle.$detail);

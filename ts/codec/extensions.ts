@@ -6,6 +6,8 @@ export interface Extensions {
   runtime: object | undefined;
   /** The handle that a function from `makeClosure` is sent as, or undefined for any other function. */
   closureHandle(closure: object): Handle | undefined;
+  /** The same for a view of a frozen value. ts/frozen/views.ts sets it once this thread has one. */
+  viewHandle?(view: object): Handle | undefined;
 }
 
 export let extensions: Extensions = { runtime: undefined, closureHandle: () => undefined };

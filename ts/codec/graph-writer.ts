@@ -4,6 +4,7 @@
 // `path` on the way out. Getters run once each, and may do anything, including sending another message.
 
 import { namedKeysOf } from "../platform/objects.js";
+import type { Handle } from "../runtime/handle.js";
 import { ensureStack } from "../runtime/stack.js";
 import { extensions } from "./extensions.js";
 import { MAX_DEPTH, Tag } from "./format.js";
@@ -75,6 +76,8 @@ export abstract class GraphWriter extends Writer {
 
   /** Writes an object that is neither an array nor plain, or a function. It has its number already. */
   protected abstract special(value: object, prototype: object | null): boolean;
+  /** Writes a handle, which `sent` stands for. */
+  protected abstract handle(handle: Handle, sent: object): true;
   /** Records what cannot be sent and gives false, or else writes a description in its place. */
   protected abstract refuse(what: string, advice?: string): boolean;
 
@@ -114,7 +117,9 @@ export abstract class GraphWriter extends Writer {
     if (++this.depth > MAX_DEPTH) throw new RangeError(`A message may be at most ${MAX_DEPTH} levels deep`);
     if (this.depth % LEVELS_PER_CHECK === 0) ensureStack();
     let sent: boolean;
-    if (Array.isArray(value)) {
+    const frozen = extensions.viewHandle?.(value);
+    if (frozen) sent = this.handle(frozen, value);
+    else if (Array.isArray(value)) {
       // A proxy may give any length, and the count that is written must be that of the elements.
       const length = (read(value, "length") as number) >>> 0;
       const isSimple = length < LONG_ARRAY && areAllIndices(Object.keys(value), length);

@@ -34,6 +34,7 @@ export enum Type {
   SharedMap,
   SharedCache,
   HelperPool,
+  Frozen,
 }
 
 /**

@@ -25,7 +25,10 @@ export const some = (world, ...kinds) =>
   world.usable((ref) => kinds.includes(ref.kind)).length ? world.pickRef(...kinds) : make(world, kinds);
 
 export async function takePart(world) {
-  const whole = await some(world, ...world.pick([["sharedArray"], ["fixnumArray", "wordArray", "struct"]]));
+  const whole = await some(
+    world,
+    ...world.pick([["sharedArray"], ["frozen"], ["fixnumArray", "wordArray", "struct"]]),
+  );
   const views = world.usable((ref) => ref.kind === "view" && ref.object === whole.object);
   const parent = world.pick([whole, ...views]);
   const { kind, single, part } = world.pick(KINDS[parent.kind].parts);
@@ -60,7 +63,7 @@ export async function dispose(world, ref = world.pick(world.usable((ref) => !isV
   const uses = [...world.holds, ...world.waits];
   if (uses.some((use) => use.ref === ref && use.needsHandle)) return;
   world.log.push(`  dispose of ${label(ref)}`);
-  await world.run(ref.agent, ({ at }, slot) => at(slot).dispose(), ref.slot);
+  await world.run(ref.agent, ({ at }, slot) => at(slot)[Symbol.dispose](), ref.slot);
   ref.disposed = true;
 }
 
