@@ -1,17 +1,19 @@
-// npm run soak -- [--minutes 10] [--seed N] [--only model|storm]
+// npm run soak -- [--minutes 10] [--seed N] [--only model|storm|json]
 // npm run soak -- --kills 10000 [--seed N]
 // npm run soak -- --only ageing [--minutes 10] [--seed N]
 // npm run soak -- --only overflow
 // npm run soak -- --replay FILE [--minutes 10]
 //
-// Rounds of the model-based test and of the kill storm take turns, each with the next seed, until the time is up
-// or one fails. A seed decides the programs and the victims, but not how the system schedules threads.
+// Rounds of the model-based test, the kill storm and the JSON fuzzer take turns, each with the next seed, until the time
+// is up or one fails. A seed decides the programs and the victims, but not how the system schedules threads.
 
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
 import { checkingBuild } from "../model/build.mjs";
 import { sweepOverflows } from "../model/overflow/sweep.mjs";
 import { explain, search } from "../model/search.mjs";
+import { fuzzJson } from "./json-fuzzer.mjs";
 import { runStorm } from "./run-storm.mjs";
 
 const LONGEST_ROUND_SECONDS = 120;
@@ -29,8 +31,8 @@ const [minutes, firstSeed] = [Number(values.minutes), Number(values.seed)];
 const only = values.replay ? "model" : values.only;
 if (!(minutes > 0 && minutes < Infinity)) throw new RangeError("--minutes must be a number above 0");
 if (!Number.isInteger(firstSeed)) throw new RangeError("--seed must be a whole number");
-if (![undefined, "model", "storm", "ageing", "overflow"].includes(only))
-  throw new RangeError("--only must be model, storm, ageing or overflow");
+if (![undefined, "model", "storm", "json", "ageing", "overflow"].includes(only))
+  throw new RangeError("--only must be model, storm, json, ageing or overflow");
 
 if (only === "overflow") {
   const { swept, faults } = await sweepOverflows({ build: await checkingBuild(), long: true });
@@ -65,6 +67,8 @@ const repeated = values.replay && JSON.parse(readFileSync(values.replay, "utf8")
 const build = only !== "storm" && (await checkingBuild());
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
+let checking;
+
 /** Each runs one round, and gives its `counts`, or else its `fault` and the arguments that `replay` it. */
 const ROUNDS = {
   async model(seed, seconds) {
@@ -81,13 +85,31 @@ const ROUNDS = {
     writeFileSync(file, JSON.stringify(failure.program));
     return { fault: explain(failure), replay: `--replay ${file}` };
   },
+  async json(seed, seconds) {
+    if (!checking) {
+      checking = await import(pathToFileURL(build));
+      checking.configure({ heapBytes: 2 ** 25 });
+    }
+    return { ...fuzzJson(checking, { seed, seconds }), replay: `--only json --seed ${seed}` };
+  },
   async storm(seed, seconds) {
-    const { faults, kills, messages, transactions, mapRounds, jobs } = await runStorm({ seed, seconds });
+    const { faults, kills, messages, transactions, mapRounds, frozenRounds, jobs } = await runStorm({
+      seed,
+      seconds,
+    });
     if (faults.length)
       return { fault: faults.slice(0, 20).join("\n"), replay: `--only storm --seed ${seed}` };
     const ofJobs = (outcome) => sum(Object.values(jobs).map((counts) => counts[outcome]));
     return {
-      counts: { kills, messages, transactions, mapRounds, jobs: ofJobs("done"), lostJobs: ofJobs("lost") },
+      counts: {
+        kills,
+        messages,
+        transactions,
+        mapRounds,
+        frozenRounds,
+        jobs: ofJobs("done"),
+        lostJobs: ofJobs("lost"),
+      },
     };
   },
 };

@@ -1,5 +1,6 @@
 import channels from "./channels.mjs";
 import endings from "./endings.mjs";
+import frozen from "./frozen.mjs";
 import handles from "./handles.mjs";
 import heap from "./heap.mjs";
 import jobs from "./jobs.mjs";
@@ -17,6 +18,7 @@ export const COMMANDS = {
   ...channels,
   ...locks,
   ...maps,
+  ...frozen,
   ...jobs,
   ...loops,
   ...services,

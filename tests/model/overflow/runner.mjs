@@ -6,6 +6,7 @@ import { lw } from "../agent.mjs";
 import { unlessHung } from "../driver.mjs";
 import { assertEmpty, assertSound, collectInHelpers } from "../heap-watch.mjs";
 import "./channels.mjs";
+import "./frozen.mjs";
 import "./locks.mjs";
 import "./maps.mjs";
 import "./objects.mjs";
