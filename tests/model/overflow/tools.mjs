@@ -24,7 +24,8 @@ const IS_LONG = Boolean(process.env.LOCKWORD_LONG);
  * check for room, and else just past what the check asks for.
  */
 function strideAt(room) {
-  if (IS_LONG) return 1;
+  // Only deep values need more than 72 KiB, and each attempt at one is slow.
+  if (IS_LONG) return room < 9216 ? 1 : 37;
   return room < 256 ? 4 : room > 8000 && room < 8600 ? 16 : 150;
 }
 
