@@ -22,7 +22,7 @@ import {
 import { BODY, CONTENTS, FEW_KEYS, FIRST_NODE, FLOAT, KEYS, MULTIPLIER, RECENT, SEED, TEXT } from "./layout";
 
 const LEAST_RECENT = 128;
-const MOST_RECENT = 1 << 16;
+const MOST_RECENT = 1 << 15;
 const MOST_PROBES = 8;
 const MIXER: u64 = ((<u64>0x9e3779b9) << 32) | 0x7f4a7c15;
 
@@ -33,6 +33,7 @@ let keyTop = 0;
 let keyRoom = 0;
 /** A slot of the table is a hash, whose lowest bit is set for a shape, and a node's offset. */
 let recentSlots = 0;
+let recentShift = 0;
 let recentLeft = 0;
 let secret: u64 = 0;
 
@@ -50,7 +51,8 @@ export function begin(seed: i32, multiplier: i32): void {
 
 function emptyRecent(): void {
   if (recentSlots < MOST_RECENT) {
-    recentSlots = max(LEAST_RECENT, recentSlots << 3);
+    recentSlots = max(LEAST_RECENT, min(recentSlots << 3, MOST_RECENT));
+    recentShift = clz(recentSlots) + 1;
     enlarge(RECENT, 0, CONTENTS + (recentSlots << 3));
   }
   zero(recent + CONTENTS, recentSlots << 3);
@@ -100,10 +102,10 @@ function intern(head: i32, from: i32, bytes: i32, isShape: i32): i32 {
   let state = secret + <u64>head;
   for (let i = 0; i < whole; i += 8) state = rotl<u64>((state ^ get64(from + i)) * MIXER, 29);
   state = (state ^ partOf(from + whole, bytes & 7)) * MIXER;
-  const hash = (<i32>(((state ^ (state >> 32)) * MIXER) >> 32) & ~1) | isShape;
+  const hash = (<i32>(state >> 32) & ~1) | isShape;
   let slot = 0;
   for (let probe = 0; probe < MOST_PROBES; probe++) {
-    slot = recent + CONTENTS + ((((hash >>> 16) + probe) & (recentSlots - 1)) << 3);
+    slot = recent + CONTENTS + ((((hash >>> recentShift) + probe) & (recentSlots - 1)) << 3);
     const node = get(slot + 4);
     if (!node) break;
     if (get(slot) !== hash || get(body + node) !== head) continue;

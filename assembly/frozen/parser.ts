@@ -2,7 +2,7 @@
 // move to its node when it closes. Beneath them lies the *frame* of the one around it: the offset at which that one's
 // values begin, plus 1 if it is an object.
 
-import { body, copy, enlarge, get, get8, set, values } from "./blocks";
+import { body, enlarge, get, get8, set, values } from "./blocks";
 import { afterToken, end, endToken, fail, isLast, isLineEnd, openInput, readMore, skipSpace } from "./input";
 import {
   ARRAY,
@@ -26,6 +26,7 @@ import { addShape, allocate, pushKey, wordOf } from "./nodes";
 import { isDigit, MINUS, readNumber } from "./numbers";
 import { QUOTE, readString, setUpStrings } from "./strings";
 
+const SPACE = 0x20;
 const COMMA = 0x2c;
 const COLON = 0x3a;
 const OPEN_ARRAY = 0x5b;
@@ -48,7 +49,8 @@ function push(word: i32): void {
 
 /** In JSON Lines, a value may not go on in the next line. */
 function nextToken(at: i32): i32 {
-  return get8(at) > 0x20 ? at : skipSpace(at, isLines);
+  if (get8(at) > SPACE) return at;
+  return get8(at) === SPACE && get8(at + 1) > SPACE ? at + 1 : skipSpace(at, isLines);
 }
 
 /** Pops the values of a frame, and gives the word of their array or object. */
@@ -58,7 +60,8 @@ function close(frame: i32): i32 {
   const head = frame & 1 ? addShape(bytes >> 2) : bytes >> 2;
   const node = inline.always(allocate(4 + bytes));
   set(body + node, head);
-  inline.always(copy(body + node + 4, values + start, bytes));
+  // A wider load would have to wait for the stores of the last words.
+  for (let i = 0, to = body + node + 4, from = values + start; i < bytes; i += 4) set(to + i, get(from + i));
   valueTop = start;
   return wordOf(frame & 1 ? OBJECT : ARRAY, node);
 }

@@ -47,18 +47,21 @@ describe.each(Object.keys(ENCODINGS))("freezeJson of %s", (encoding) => {
     const before = heapStats().used;
     const cases = {
       "": "1, column 1: expected a value, but found the end of the JSON",
-      '{\r\n "é😀": 1,\r\n}': '3, column 1: expected a key in double quotes, but found "}"',
+      '{\r\n "é😀": 1,\r\n}':
+        '3, column 1: expected a key in double quotes, but found "}". JSON allows no trailing comma',
       '\n\r["é😀" 1]': '3, column 8: expected "," or "]", but found "1"',
       '{"a" 1}': '1, column 6: expected ":", but found "1"',
       '{"a": 01}': '1, column 8: expected "," or "}", but found "1"',
       "[1.]": '1, column 4: expected a digit, but found "]"',
-      "[NaN]": '1, column 2: expected a value, but found "N"',
+      "[NaN]": '1, column 2: expected a value, but found "N". JSON has no NaN, Infinity or undefined',
+      "// note": '1, column 1: expected a value, but found "/". JSON has no comments',
       '["a\nb"]': "1, column 4: expected the string's closing quote, but found the end of the line",
       '"C:\\Users"': '1, column 5: expected one of " \\ / b f n r t u after a backslash, but found "U"',
       '"\\u12x"': '1, column 6: expected a hexadecimal digit, but found "x"',
       "{}\n{}":
         '2, column 1: expected the end of the JSON, but found "{". For JSON Lines, pass { lines: true }',
-      [`[${"1,".repeat(100_000)}]`]: '1, column 200002: expected a value, but found "]"',
+      [`[${"1,".repeat(100_000)}]`]:
+        '1, column 200002: expected a value, but found "]". JSON allows no trailing comma',
     };
     for (const [text, place] of Object.entries(cases))
       expect(messageFor(encode(text))).toBe(`SyntaxError: Bad JSON at line ${place}`);
@@ -70,7 +73,7 @@ describe.each(Object.keys(ENCODINGS))("freezeJson of %s", (encoding) => {
     expect(freezeJson(encode('{"a": 1}\r\n\n \t\n[2] \n"3"\r4'), lines)).toEqual([{ a: 1 }, [2], "3", 4]);
     expect(freezeJson(encode(""), lines)).toEqual([]);
     expect(messageFor(encode("1\n\n2 3"), lines)).toContain("line 3, column 3: expected the end of the line");
-    expect(messageFor(encode('1\n{"a":\n2}'), lines)).toContain("line 2, column 6: expected a value");
+    expect(messageFor(encode('1\n{"a":\n2}'), lines)).toMatch(/line 2, column 6: .* must be on one line/);
   });
 });
 

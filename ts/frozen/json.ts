@@ -26,6 +26,17 @@ const WANTED = [
   "a hexadecimal digit",
 ];
 
+const BETWEEN_TOKENS = [F.WANTS_VALUE, F.WANTS_KEY, F.WANTS_COLON, F.WANTS_ARRAY_END, F.WANTS_OBJECT_END];
+
+/** The usual mistakes, by their causes and what was found. */
+const HINTS: [causes: number[], found: RegExp, hint: string][] = [
+  [[F.WANTS_END], /^"[[{]/, "For JSON Lines, pass { lines: true }"],
+  [BETWEEN_TOKENS, /line$/, "With { lines: true }, each value must be on one line"],
+  [[...BETWEEN_TOKENS, F.WANTS_END, F.WANTS_LINE_END], /^"[/#]/, "JSON has no comments"],
+  [[F.WANTS_VALUE, F.WANTS_KEY], /^"[\]}]/, "JSON allows no trailing comma"],
+  [[F.WANTS_VALUE, F.WANTS_DIGIT], /^"[NIu]/, "JSON has no NaN, Infinity or undefined"],
+];
+
 function hex(byte: number): string {
   return `0x${byte.toString(16).toUpperCase().padStart(2, "0")}`;
 }
@@ -113,8 +124,8 @@ export class JsonInput implements Input {
     if (this.form && at && u8[at] === HALF_A_UNIT) return "it is UTF-16, and ends with half of a character";
     if (cause === F.NOT_UTF8)
       return `the byte ${hex(u8[at])} is not UTF-8, so it may be in an encoding such as Windows-1252. ${SAVE_AS}`;
-    const hint =
-      cause === F.WANTS_END && "[{".includes(describe(at)[1]) ? ". For JSON Lines, pass { lines: true }" : "";
-    return `expected ${WANTED[cause]}, but found ${describe(at)}${hint}`;
+    const found = describe(at);
+    const hint = HINTS.find(([causes, founds]) => causes.includes(cause) && founds.test(found));
+    return `expected ${WANTED[cause]}, but found ${found}${hint ? `. ${hint[2]}` : ""}`;
   }
 }

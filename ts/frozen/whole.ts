@@ -107,6 +107,7 @@ export class Whole {
   /** Decoding may run the user's code, so the value is kept allocated meanwhile, and checked afterwards. */
   private decoded(node: number): unknown {
     ensureStack();
+    this.check();
     const box = i32[node];
     this.owner.pin();
     try {
