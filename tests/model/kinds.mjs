@@ -134,7 +134,7 @@ export const KINDS = {
       const first = world.unique();
       return { cells: Array.from({ length: world.pick([1, 12, 700]) }, (_, i) => first + i / 4) };
     },
-    make(lw, { cells }) {
+    make: (lw, { cells }) => {
       const value = { rows: cells.map((cell) => ({ cell, text: `${cell}` })) };
       return cells[0] % 2 ? lw.freeze(value) : lw.freezeJson(JSON.stringify(value));
     },
