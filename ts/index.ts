@@ -2,7 +2,7 @@
 
 import * as api from "./api.js";
 import { origin } from "./channels/queue.js";
-import { extendCodec } from "./codec/extensions.js";
+import { extensions } from "./codec/extensions.js";
 import { installProcessQueue } from "./process-queue/process-queue.js";
 import { localSupervisor } from "./requests/supervisor-port.js";
 import { connectWholeCore } from "./runtime/instance.js";
@@ -10,7 +10,6 @@ import { restoreNames } from "./runtime/names.js";
 import { boot } from "./supervisor/boot.js";
 import { supervise } from "./supervisor/supervise.js";
 import { serve } from "./supervisor/supervisor.js";
-import { closureHandles } from "./threads/source.js";
 
 export * from "./api.js";
 
@@ -29,4 +28,4 @@ export const runtime: Runtime = { ...restoreNames(api) } as Runtime;
 
 Object.assign(runtime, { runtime });
 Object.defineProperty(runtime, Symbol.for("lockword.internal"), { value: internal });
-extendCodec({ runtime: Object.freeze(runtime), closureHandle: (closure) => closureHandles.get(closure) });
+extensions.runtime = Object.freeze(runtime);

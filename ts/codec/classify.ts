@@ -2,7 +2,7 @@
 // may have any Symbol.toStringTag, so neither `instanceof` nor the tag is enough alone.
 
 import { chainOf, hasPlatformClass, tagOf } from "../platform/objects.js";
-import { inspectKey } from "../runtime/handle.js";
+import { isForeignHandle } from "../runtime/other-builds.js";
 
 export enum Kind {
   /** An instance of a user's class, which is sent as a plain object. */
@@ -58,12 +58,6 @@ function hasUsersTag(value: object): boolean {
     if (tag) return tag.writable !== false;
   }
   return false;
-}
-
-/** What the handles of every release have in common. The caller has ruled out those of this build. */
-function isForeignHandle(value: object): boolean {
-  const hasMembers = "equals" in value && "dispose" in value && inspectKey in value;
-  return hasMembers && Object.getOwnPropertyNames(value).some((key) => key.startsWith("$"));
 }
 
 /** For an object that is not an array, a view, a function or one of this build's handles. */

@@ -4,7 +4,7 @@
 // prototype or Error.prepareStackTrace. So all the state of one decoding is in its Decoder.
 
 import * as L from "../../assembly/layout.js";
-import { NodeBuffer } from "../platform/bytes.js";
+import { asBuffer } from "../platform/bytes.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { Claim, Handle, isDefined, makeHandle, setMetaDecoder } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
@@ -13,7 +13,7 @@ import { ensureStackToRelease } from "../runtime/stack.js";
 import { viewInto } from "../runtime/views.js";
 import { define } from "./builders.js";
 import { errorClassNamed } from "./error-classes.js";
-import { extensions } from "./extensions.js";
+import { closureHandles, extensions } from "./extensions.js";
 import { BUFFER_VIEW, Tag, type ViewClass, viewClass } from "./format.js";
 import { GraphReader } from "./graph-reader.js";
 
@@ -27,10 +27,6 @@ type Ownership = "adopt" | "copy" | Handle | unknown[];
 
 /** Takes over a message that could not be decoded this time, and is as it was before the attempt. */
 export type PutBack = (message: number) => void;
-
-function asBuffer(bytes: Uint8Array): Uint8Array {
-  return NodeBuffer ? NodeBuffer.from(bytes.buffer, bytes.byteOffset, bytes.length) : bytes;
-}
 
 class Decoder extends GraphReader {
   private ownership: Ownership = "copy";
@@ -200,7 +196,7 @@ class Decoder extends GraphReader {
     const handle =
       made instanceof Handle
         ? made
-        : (extensions.closureHandle(made as object) ?? extensions.viewHandle?.(made as object));
+        : (closureHandles.get(made as object) ?? extensions.viewHandle?.(made as object));
     this.made ??= [];
     if (handle) this.made.push(handle);
     return made;

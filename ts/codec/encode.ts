@@ -2,17 +2,18 @@
 // The rule is that what structuredClone keeps is kept, and anything else is refused by name.
 
 import * as L from "../../assembly/layout.js";
-import { NodeBuffer } from "../platform/bytes.js";
+import { isNodeBuffer } from "../platform/bytes.js";
 import { classOf, survivesCloning, tagOf } from "../platform/objects.js";
 import { Handle } from "../runtime/handle.js";
 import { record, wasm } from "../runtime/instance.js";
+import { FOREIGN_HANDLE, ONE_BUILD } from "../runtime/other-builds.js";
 import { arrayBehind, isHeapBuffer } from "../runtime/views.js";
 import { isDetached, isOutOfBounds, lengthOf, tracksLength } from "./buffers.js";
 import { Kind, kindOf } from "./classify.js";
 import { addedGetters, errorClassOf, isException } from "./error-classes.js";
-import { extensions } from "./extensions.js";
+import { closureHandles, extensions } from "./extensions.js";
 import { BUFFER_VIEW, HAS_SEEN, Tag, viewTypes } from "./format.js";
-import { GraphWriter, ONE_BUILD } from "./graph-writer.js";
+import { GraphWriter } from "./graph-writer.js";
 import { detach, isCheaperToCopy } from "./transfer.js";
 
 /** The part of a message that goes by postMessage. */
@@ -109,7 +110,7 @@ class Encoder extends GraphWriter {
 
   protected special(value: object, prototype: object | null): boolean {
     if (typeof value === "function") {
-      const closure = extensions.closureHandle(value);
+      const closure = closureHandles.get(value);
       return closure ? this.handle(closure, value) : this.refuseObject("a function");
     }
     if (ArrayBuffer.isView(value)) return this.view(value);
@@ -142,7 +143,7 @@ class Encoder extends GraphWriter {
       case Kind.Platform:
         return this.platformObject(value);
       case Kind.ForeignHandle:
-        return this.refuseObject("a handle of another build of lockword", ONE_BUILD);
+        return this.refuseObject(FOREIGN_HANDLE, ONE_BUILD);
     }
   }
 
@@ -225,7 +226,7 @@ class Encoder extends GraphWriter {
   }
 
   private view(view: ArrayBufferView): boolean {
-    const isBuffer = NodeBuffer !== undefined && view instanceof NodeBuffer;
+    const isBuffer = isNodeBuffer(view);
     const type = viewTypes.indexOf(typedArrayName.call(view) ?? "DataView");
     if (type < 0) return this.refuseObject("a view of an unknown type");
     if (isOutOfBounds(view)) {

@@ -1,17 +1,13 @@
+// The sendable values that belong to layers above the codec. Those layers enter them here.
+
 import type { Handle } from "../runtime/handle.js";
 
-/** The sendable values that belong to layers above the codec. ts/index.ts supplies them. */
-export interface Extensions {
-  /** The library's exports. It arrives as the receiver's own. */
-  runtime: object | undefined;
-  /** The handle that a function from `makeClosure` is sent as, or undefined for any other function. */
-  closureHandle(closure: object): Handle | undefined;
-  /** The same for a view of a frozen value. ts/frozen/views.ts sets it once this thread has one. */
+/** The handle that each function from `makeClosure` is sent as. */
+export const closureHandles = new WeakMap<object, Handle>();
+
+export const extensions: {
+  /** The library's exports, unless only lockword/sync is loaded. It arrives as the receiver's own. */
+  runtime?: object;
+  /** The handle that a view of a frozen value is sent as. ts/frozen/views.ts sets it once this thread has one. */
   viewHandle?(view: object): Handle | undefined;
-}
-
-export let extensions: Extensions = { runtime: undefined, closureHandle: () => undefined };
-
-export function extendCodec(supplied: Extensions): void {
-  extensions = supplied;
-}
+} = {};

@@ -5,6 +5,7 @@
 
 import { namedKeysOf } from "../platform/objects.js";
 import type { Handle } from "../runtime/handle.js";
+import { ONE_BUILD } from "../runtime/other-builds.js";
 import { ensureStack } from "../runtime/stack.js";
 import { extensions } from "./extensions.js";
 import { MAX_DEPTH, Tag } from "./format.js";
@@ -23,8 +24,6 @@ const LEVELS_PER_CHECK = 8;
 /** V8 turns an object into a hash table anyway when about this many fields are added by computed keys. */
 const MANY_FIELDS = 20;
 const RUNTIME_MARK = Symbol.for("lockword.internal");
-export const ONE_BUILD =
-  "two different copies of the package are loaded, so make them one version (see npm ls lockword)";
 
 /**
  * Reads an array's length or one of its elements. At a plain `array[i]` that meets arrays of several layouts, V8

@@ -20,7 +20,7 @@ function tryToTransfer(): boolean {
 }
 
 /** Worklets and jsdom have no `structuredClone`, and the stand-ins that users install seldom transfer. */
-export function canDetach(): boolean {
+function canDetach(): boolean {
   clonesTransfer ??= tryToTransfer();
   return clonesTransfer;
 }

@@ -2,7 +2,7 @@
 // a time if the two sides are aligned differently. Buffer's `fill` is the one public method that uses memcpy.
 
 /** Undefined in browsers, where a bundler's stand-in for Buffer is treated as any other Uint8Array. */
-export const NodeBuffer: typeof Buffer | undefined = FOR_NODE ? globalThis.Buffer : undefined;
+const NodeBuffer: typeof Buffer | undefined = FOR_NODE ? globalThis.Buffer : undefined;
 
 /** From this many bytes, memcpy makes up for the call out of JavaScript. */
 const LARGE = 8192;
@@ -16,4 +16,13 @@ export function writeBytes(u8: Uint8Array, bytes: Uint8Array, at: number): void 
 export function readBytes(u8: Uint8Array, at: number, length: number): Uint8Array {
   if (!NodeBuffer || length < LARGE) return u8.slice(at, at + length);
   return new Uint8Array(NodeBuffer.allocUnsafeSlow(length).fill(u8.subarray(at, at + length)).buffer);
+}
+
+export function isNodeBuffer(view: ArrayBufferView): boolean {
+  return NodeBuffer !== undefined && view instanceof NodeBuffer;
+}
+
+/** The same bytes as a Buffer, where there is such a class. */
+export function asBuffer(bytes: Uint8Array): Uint8Array {
+  return NodeBuffer ? NodeBuffer.from(bytes.buffer, bytes.byteOffset, bytes.length) : bytes;
 }

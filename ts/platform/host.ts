@@ -94,6 +94,9 @@ function findClock(): () => number {
 /** @internal Milliseconds. Only differences between one thread's readings mean anything. */
 export const clock: () => number = findClock();
 
+/** @internal Whether every thread's `clock` reads the same. */
+export const isClockShared: boolean = isNodeItself;
+
 // Under jsdom the global timers are a page's, which stop when its window closes.
 export const { setTimeout, clearTimeout } = (
   isNodeItself ? builtin("timers") : globalThis

@@ -1,17 +1,9 @@
 // Sendable functions. A closure is a box with a source and its leading arguments, which each receiver loads for itself.
 
+import { closureHandles } from "../codec/extensions.js";
 import { Box, newBox } from "../objects/box.js";
 import { type Claim, defineHandle, disposeKey, Type } from "../runtime/handle.js";
-import {
-  type Body,
-  closureHandles,
-  explained,
-  load,
-  type ModuleSource,
-  type Spec,
-  specOf,
-  workerMakerOf,
-} from "./source.js";
+import { type Body, explained, load, type ModuleSource, type Spec, specOf, workerMakerOf } from "./source.js";
 
 interface Disposal {
   /** Drops this thread's reference to the closure. Copies that were sent stay usable. May be repeated. */

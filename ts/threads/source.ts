@@ -1,9 +1,9 @@
 // A source is the code that a thread runs. This file turns one into a sendable `Spec`, and that back into a function.
 
+import { closureHandles } from "../codec/extensions.js";
 import { platform } from "../platform/index.js";
 import { checkFunction, refuse } from "../runtime/check.js";
 import { evaluate, preludeFor } from "../runtime/compiler-helpers.js";
-import type { Handle } from "../runtime/handle.js";
 import { callSite, MADE_AT } from "./call-site.js";
 
 /** A module with imports of its own. A string is a path from the working directory, a URL or a package. */
@@ -60,8 +60,6 @@ const OUT_OF_SCOPE = "a function that runs in another thread cannot see the scop
 
 /** @internal */
 export const exposed: Exports = Object.create(null);
-/** @internal The handle behind each function that `makeClosure` gave or that a message brought. */
-export const closureHandles = new WeakMap<object, Handle>();
 /** By kind and text. */
 const specs = new Map<string, Spec>();
 /** By URL and text. */
