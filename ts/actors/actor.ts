@@ -91,7 +91,8 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
   /** Waits for its end, and gives the body's last result. */
   async join(options?: AsyncWaitOptions): Promise<Result> {
     const limits = beginAsync(options);
-    return resultLater(this, () => waitAsync(this.$endWait(), limits)) as Promise<Result>;
+    const ended = (): Promise<void> => waitAsync(this.$endWait(), limits).then(() => this.$local?.answered());
+    return resultLater(this, ended) as Promise<Result>;
   }
 
   joinSync(options?: WaitOptions): Result {

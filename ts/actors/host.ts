@@ -126,6 +126,8 @@ class ActorHost<A extends Supervised> {
   }
 
   call(input: unknown): unknown {
+    // On a pool it may have been destroyed while the input was being fetched.
+    if (this.outcome.why) return undefined;
     const body = this.body as Body;
     return Array.isArray(input) ? body(this.self, ...input) : body(this.self, input);
   }

@@ -14,6 +14,7 @@ import {
   removeList,
   updateWait,
 } from "./replies.js";
+import { isThenable } from "./runner.js";
 
 /** The reason for an abort by the library itself, which never kills a worker. */
 export const WITHDRAWN: unique symbol = Symbol("withdrawn");
@@ -25,6 +26,8 @@ export class PendingCalls implements CallList {
   last: Call | undefined = undefined;
   /** Pending calls still need the address after the handle has been disposed of. */
   readonly ownerAt: number;
+  /** Set while answers wait for one that is being fetched. It resolves once they have all been given. */
+  delayed: Promise<void> | undefined = undefined;
 
   constructor(readonly owner: JobOwner) {
     this.ownerAt = owner.$live();
@@ -159,11 +162,24 @@ export class Call implements AwaitedCall {
     }
     this.detach();
     try {
-      this.resolve(isNumber ? number : takeResult(this.list.owner, this.job, phase, true));
+      const result = isNumber ? number : takeResult(this.list.owner, this.job, phase, true);
+      if (this.list.delayed || isThenable(result)) this.settleInTurn(result);
+      else this.resolve(result);
     } catch (error) {
-      this.reject(error);
+      if (this.list.delayed) this.settleInTurn(Promise.reject(error));
+      else this.reject(error);
     }
     this.list.unlink(this);
+  }
+
+  private settleInTurn(result: unknown): void {
+    const { list } = this;
+    const turn = Promise.allSettled([result, list.delayed]).then(([own]) => {
+      if (list.delayed === turn) list.delayed = undefined;
+      if (own.status === "fulfilled") this.resolve(own.value);
+      else this.reject(own.reason);
+    });
+    list.delayed = turn;
   }
 
   /** From here on neither news nor a limit can reach the call. It stays linked while it needs its owner. */

@@ -40,14 +40,21 @@ export function arrivalWait(queue: JobQueue): Wait<number> {
   };
 }
 
-/** Calls `body` with the job's input, which may have to be awaited first. */
-export function withInput<T>(job: number, body: (input: unknown, extra: T) => unknown, extra: T): unknown {
+/** Calls `body` with the job's input. If that has to be awaited first, `onFetch` gets the promise of it. */
+export function withInput<T>(
+  job: number,
+  body: (input: unknown, extra: T) => unknown,
+  extra: T,
+  onFetch?: (input: Promise<unknown>) => void,
+): unknown {
   const number = wasm.word_take(job + L.JOB_INPUT);
   if (!Number.isNaN(number)) return body(number, extra);
   const token = i32[out];
-  return isDelayed(token)
-    ? consumeLater(token).then((input) => body(input, extra))
-    : body(consumeRich(token), extra);
+  if (!isDelayed(token)) return body(consumeRich(token), extra);
+  const fetched = consumeLater(token);
+  const result = fetched.then((input) => body(input, extra));
+  onFetch?.(fetched);
+  return result;
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -47,6 +47,11 @@ export class Submitter {
     this.queueAt = queue.$live();
   }
 
+  /** Resolves once no answer waits for a fetch, so that a stop or a join does not come before the last answers. */
+  answered(): Promise<void> | undefined {
+    return this.pending?.delayed;
+  }
+
   /** Gives the job, or throws why it was not accepted. Only a `wanted` job may be looked at afterwards. */
   submit(
     input: unknown,

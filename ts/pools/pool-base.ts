@@ -152,7 +152,9 @@ export abstract class PoolBase extends Supervised {
   async stop(options?: StopOptions & AsyncWaitOptions): Promise<void> {
     const limits = beginAsync(options);
     this.$beginStop(options);
-    if (!this.$worker) await waitAsync(this.$endWait(), limits);
+    if (this.$worker) return;
+    await waitAsync(this.$endWait(), limits);
+    await this.$local?.answered();
   }
 
   stopSync(options?: StopOptions & WaitOptions): void {

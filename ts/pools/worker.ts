@@ -53,6 +53,14 @@ export class PoolWorker {
   private running = 0;
   private subJobs = 0;
   private isLeaving = false;
+  /** While a job's input is being fetched it takes no other job, which would start first. */
+  private isFetching = false;
+  private readonly onFetch = async (input: Promise<unknown>): Promise<void> => {
+    this.isFetching = true;
+    await Promise.allSettled([input]);
+    this.isFetching = false;
+    this.changed.notify();
+  };
 
   constructor(
     readonly pool: PoolHandle,
@@ -86,7 +94,7 @@ export class PoolWorker {
   }
 
   private get hasRoom(): boolean {
-    if (this.isDueForReplacement && !this.subJobs) return false;
+    if (this.isFetching || (this.isDueForReplacement && !this.subJobs)) return false;
     return this.running < this.parts.concurrency + (this.subJobs && this.subJobs + queuedTasks);
   }
 
@@ -142,7 +150,7 @@ export class PoolWorker {
     this.jobsTaken++;
     this.source.markIdle(false);
     try {
-      const result = withInput(job, this.invoke, context);
+      const result = withInput(job, this.invoke, context, this.onFetch);
       if (isThenable(result)) this.finishLater(job, context, result);
       else this.returned(job, context, result);
     } catch (error) {

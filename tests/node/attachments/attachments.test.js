@@ -91,3 +91,32 @@ test("a moved result arrives though its worker has exited before the caller fetc
   };
   expect(await evaluate(program)).toBe(2 ** 20);
 });
+
+test("an actor on a pool that is destroyed while its message is being fetched does not get the message", async () => {
+  const program = async ({ makeActor, makeGate, makePool }) => {
+    // The worker's fetch is answered only once `resume` has been called.
+    const setup = (fetching) => {
+      const { on } = MessagePort.prototype;
+      MessagePort.prototype.on = function (event, listener) {
+        const hold = (message) => {
+          globalThis.resume = () => listener(message);
+          fetching.open();
+        };
+        return on.call(this, event, event === "message" ? hold : listener);
+      };
+    };
+    const resume = async () => {
+      globalThis.resume();
+      await new Promise(setImmediate);
+      return globalThis.hasRun ?? false;
+    };
+    const fetching = makeGate();
+    const pool = makePool(resume, { workerCount: 1, setup, args: [fetching] });
+    const actor = makeActor(() => Object.assign(globalThis, { hasRun: true }).hasRun, { pool });
+    actor.ask([new SharedArrayBuffer(8)]).catch(() => {});
+    await fetching.wait();
+    await actor.destroy();
+    return pool.run(0);
+  };
+  expect(await evaluate(program)).toBe(false);
+});
