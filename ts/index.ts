@@ -21,6 +21,7 @@ Object.assign(localSupervisor, { serve, supervise } satisfies typeof localSuperv
 export type Runtime = typeof api & { readonly runtime: Runtime };
 
 /** @internal What the other entry points, a new thread's first lines and the tests need. Not for users. */
+// biome-ignore lint/style/noRestrictedGlobals: the build must see the constant here to leave the process queue out
 export const internal = { boot, origin, makeProcessQueue: FOR_NODE && installProcessQueue() };
 
 /** The library's exports as one sendable value: pass it to a function source, which cannot import. */

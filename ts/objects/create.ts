@@ -2,7 +2,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { discard, encode } from "../codec/encode.js";
-import { platform } from "../platform/index.js";
+import { basics } from "../platform/basics.js";
 import { Claim, type Handle } from "../runtime/handle.js";
 import { type HeapStats, measureHeap } from "../runtime/heap.js";
 import { allocated, connect, enrol, enter, isConnected, myId, refuseUse, wasm } from "../runtime/instance.js";
@@ -13,13 +13,13 @@ import { messageFor } from "./cell.js";
 /** Makes sure that this thread has a heap and an identity in it. If there is no heap yet, this creates one. */
 export function start(): void {
   if (myId) ensureStack();
-  else join();
+  else enterHeap();
 }
 
-function join(): void {
+function enterHeap(): void {
   if (isConnected()) refuseUse();
   // A preload runs in the library's own workers before they boot.
-  const message = platform.ownStartMessage?.();
+  const message = basics.ownStartMessage?.();
   if (message) {
     connect(message.memory, message.module);
     enter(message.id);

@@ -2,23 +2,13 @@
 // holds a Web Lock for life, and counts as dead once that is free. A worker that has not got that far is
 // called off instead, through a word that it checks before it touches the heap.
 
+import { CALLED_OFF, holdForLife, noteStarting, ownLock, STARTED, STARTING } from "./browser-basics.js";
 import { HOST_FUNCTIONS, host, newSharedWords, setTimeout } from "./host.js";
-import type { Platform, StalledStart, StartMessage, WorkerLink } from "./types.js";
-
-// The states of a worker's start word.
-const STARTING = 0;
-const STARTED = 1;
-const CALLED_OFF = 2;
+import type { StartMessage, WorkerLink, Workers } from "./types.js";
 
 const READY = "lockword is ready for its start message";
 const BLOB_REFUSED =
   "The Content-Security-Policy must allow blob: workers and not require Trusted Types, or else use a { worker } source";
-
-/** A browser starts a worker only while the event loop of the worker that made it turns. */
-const STALLED_WORKER: StalledStart = {
-  afterMs: 5000,
-  message: "A new thread cannot start while this worker blocks: await something from that thread first",
-};
 
 interface BrowserStartMessage extends StartMessage {
   start: Int32Array;
@@ -26,10 +16,6 @@ interface BrowserStartMessage extends StartMessage {
   base: string;
 }
 
-/** The start words of this thread's workers, less those last seen to be past STARTING. */
-let starting: Int32Array[] = [];
-/** The Web Lock that this worker holds for life. */
-let ownLock: string | undefined;
 let ownMessage: BrowserStartMessage | undefined;
 
 const baseUrl = (): string => ownMessage?.base ?? globalThis.document?.baseURI ?? location.href;
@@ -38,28 +24,11 @@ const baseUrl = (): string => ownMessage?.base ?? globalThis.document?.baseURI ?
 const callOff = (start: Int32Array): boolean =>
   Atomics.compareExchange(start, 0, STARTING, CALLED_OFF) !== STARTED;
 
-function isStarting(): boolean {
-  starting = starting.filter((start) => Atomics.load(start, 0) === STARTING);
-  return starting.length > 0;
-}
-
-/** Takes this worker's Web Lock. A refusal, as where the site may store nothing, is an error event in its maker. */
-function holdForLife(granted: () => void): void {
-  navigator.locks
-    .request(`lockword ${crypto.randomUUID()}`, (lock) => {
-      ownLock = lock?.name;
-      granted();
-      return new Promise(() => {});
-    })
-    .catch(reportError);
-}
-
 function linkTo(worker: Worker, message: StartMessage, adopted: boolean): WorkerLink {
   const start = newSharedWords(1);
   const send = (): void => worker.postMessage({ ...message, start, base: baseUrl() }, [message.port]);
   let died: (cause?: unknown) => void;
-  isStarting();
-  starting.push(start);
+  noteStarting(start);
   // A message sent before the worker's modules have run would find no listener.
   if (adopted) worker.addEventListener("message", (event) => event.data === READY && send());
   else send();
@@ -112,34 +81,13 @@ function newWorker(url: string, name: string | undefined): Worker {
 }
 
 /** @internal */
-export function browserPlatform(): Platform {
-  const tasks: (() => void)[] = [];
-  let taskPort: MessagePort | undefined;
+export function browserWorkers(): Workers {
   let scriptUrl: string | undefined;
-  let attachments: BroadcastChannel | undefined;
 
   return {
-    heapBytes: 2 ** 28,
-    cores: () => navigator.hardwareConcurrency,
-
-    soon(task) {
-      // A worklet has no way to queue a task.
-      if (!globalThis.MessageChannel) return void Promise.resolve().then(task);
-      if (!taskPort) {
-        const { port1, port2 } = new MessageChannel();
-        port1.onmessage = () => tasks.shift()?.();
-        taskPort = port2;
-      }
-      tasks.push(task);
-      taskPort.postMessage(0);
-    },
-
-    keepAlive() {},
     linger() {},
     resolveModule: (module) => new URL(module, baseUrl()).href,
     importModule,
-
-    reportsExits: false,
 
     startWorker(script, message, { name }) {
       scriptUrl ??= workerUrlFor(script);
@@ -148,7 +96,6 @@ export function browserPlatform(): Platform {
 
     // The message goes out in a later task, when the worker is ready, so `terminate` can still call it off.
     adoptWorker: (worker, message) => ({ ...linkTo(worker as Worker, message, true), start() {} }),
-    stalledStart: () => (isStarting() ? STALLED_WORKER : undefined),
 
     listen(port, onMessage, onError) {
       port.onmessage = ({ data }) => onMessage(data as never);
@@ -199,19 +146,6 @@ export function browserPlatform(): Platform {
       addEventListener("error", (event) => report(event, event.error ?? new Error(event.message)));
       addEventListener("unhandledrejection", (event) => report(event, event.reason));
     },
-
-    // Worklets have neither Web Locks nor broadcasts.
-    onAttachedGone(heap, gone) {
-      if (attachments || !globalThis.BroadcastChannel) return;
-      attachments = new BroadcastChannel(`lockword ${heap}`);
-      attachments.onmessage = ({ data: [webLock, id] }) => navigator.locks.request(webLock, () => gone(id));
-    },
-
-    onLeaving(_last, id) {
-      if (globalThis.navigator?.locks) holdForLife(() => attachments?.postMessage([ownLock, id]));
-    },
-
-    workerId: () => 0,
 
     exit(last) {
       last();

@@ -1,6 +1,7 @@
-import { browserPlatform } from "./browser.js";
-import { nodePlatform } from "./node.js";
-import type { Platform } from "./types.js";
+import { basics } from "./basics.js";
+import { browserWorkers } from "./browser.js";
+import { nodeWorkers } from "./node.js";
+import type { Basics, Workers } from "./types.js";
 
-/** @internal The build keeps only one of the two. */
-export const platform: Platform = FOR_NODE ? nodePlatform() : browserPlatform();
+/** @internal All that differs between Node and browsers. The build keeps only one of the two. */
+export const platform: Basics & Workers = { ...basics, ...(FOR_NODE ? nodeWorkers() : browserWorkers()) };

@@ -4,8 +4,8 @@ import type * as Threads from "node:worker_threads";
 import { builtin, clock, delay, isInSandbox, isNodeItself, setTimeout } from "./host.js";
 import { runImportPreloads } from "./node-flags.js";
 import { importModule, relayWatchedFiles, reportWatchedFiles, resolveModule } from "./node-modules.js";
-import { adoptWorker, exitIsDeath, ownStartMessage, stalledStart, startWorker } from "./node-workers.js";
-import type { Platform, StartMessage } from "./types.js";
+import { adoptWorker, ownStartMessage, startWorker } from "./node-workers.js";
+import type { StartMessage, Workers } from "./types.js";
 
 /** The most that a thread's end is put off by its file operations, since a read from a pipe may never finish. */
 const FILE_TIMEOUT_MS = 10_000;
@@ -21,25 +21,13 @@ function hasFileOperations(): boolean {
 }
 
 /** @internal */
-export function nodePlatform(): Platform {
-  const { setImmediate, setInterval } = isNodeItself ? builtin("timers") : globalThis;
-  let holder: NodeJS.Timeout | undefined;
+export function nodeWorkers(): Workers {
+  const { setImmediate } = isNodeItself ? builtin("timers") : globalThis;
   let lingering = false;
   let hooked = false;
   let fileDeadline: number | undefined;
 
   return {
-    heapBytes: 2 ** 30,
-    cores: () => builtin("os").availableParallelism(),
-
-    soon: (task) => setImmediate(task),
-
-    keepAlive(on) {
-      if (on) holder ??= setInterval(() => {}, 2 ** 30);
-      if (on) holder?.ref();
-      else holder?.unref();
-    },
-
     linger(busy) {
       if (lingering) return;
       lingering = true;
@@ -55,10 +43,8 @@ export function nodePlatform(): Platform {
 
     resolveModule,
     importModule,
-    reportsExits: isNodeItself,
     startWorker,
     adoptWorker,
-    stalledStart,
 
     listen(port, onMessage, onError, background) {
       on(port, "message", onMessage);
@@ -81,8 +67,6 @@ export function nodePlatform(): Platform {
       if (isNodeItself) relayWatchedFiles();
       return { isTemporary: isNodeItself && isInSandbox() };
     },
-
-    ownStartMessage,
 
     onStartMessage(boot) {
       const { parentPort } = builtin("worker_threads");
@@ -110,19 +94,6 @@ export function nodePlatform(): Platform {
       process.on("exit", exiting);
     },
 
-    onLeaving(last) {
-      let idle = false;
-      const hook = (): void => last(idle);
-      process.on("beforeExit", () => {
-        idle = true;
-        // It goes behind the user's hooks, which may write to views of the memory that it is about to free.
-        process.off("exit", hook).on("exit", hook);
-        // This runs only if another listener has found more work. Bun would count it as work, and never exit.
-        if (isNodeItself) setImmediate(() => (idle = false)).unref();
-      });
-      process.on("exit", hook);
-    },
-
     async finishFileOperations() {
       if (!isNodeItself) return;
       // One operation's callback begins the next before the event loop moves on, so a chain shows no gap.
@@ -130,16 +101,6 @@ export function nodePlatform(): Platform {
       fileDeadline ??= clock() + FILE_TIMEOUT_MS;
       while (hasFileOperations() && clock() < fileDeadline) await delay(1);
     },
-
-    workerId: () => builtin("worker_threads").threadId,
-
-    onWorkerGone: (gone) =>
-      exitIsDeath() &&
-      process.on("worker", (worker) => {
-        // By its exit, a worker has forgotten its id.
-        const { threadId } = worker;
-        worker.once("exit", () => gone(threadId));
-      }),
 
     exit(last) {
       process.on("exit", last);

@@ -65,16 +65,39 @@ export interface StalledStart {
   message: string;
 }
 
-/** @internal All that differs between Node and browsers. */
-export interface Platform {
+/** @internal The part of the platform that lockword/sync uses. */
+export interface Basics {
   heapBytes: number;
   cores(): number;
-
-  // The event loop.
   /** Runs `task` after timers and I/O have had their turn. */
   soon(task: () => void): void;
   /** While on, the event loop does not end. */
   keepAlive(on: boolean): void;
+  /**
+   * Whether a worker's maker hears when it has exited. Until then it holds its ports and files, and a read that it began
+   * may go on.
+   */
+  reportsExits: boolean;
+  /** Set while a worker of this thread's has yet to start. */
+  stalledStart(): StalledStart | undefined;
+  /** Calls `gone` when a worker that attaches to that heap from now on is certainly dead. May be repeated. */
+  onAttachedGone?(heap: number, gone: (id: number) => void): void;
+  /** Calls `gone` when a worker that this thread makes from now on has exited, with all of its own. */
+  onWorkerGone?(gone: (workerId: number) => void): void;
+  /** This worker's number in the process, which is never reused; 0 if it has none. */
+  workerId(): number;
+  /** In a worker that the library started: its message, for a preload that uses the library before it boots. */
+  ownStartMessage?(): StartMessage | undefined;
+  /**
+   * In a worker of somebody else's: calls `last` when it ends, or has others hear of its `id` then.
+   * `idle` is true if it ends for lack of work, and so with no I/O pending.
+   */
+  onLeaving(last: (idle: boolean) => void, id: number): void;
+}
+
+/** @internal The part that starts, runs and ends the library's own threads. */
+export interface Workers {
+  // The event loop.
   /** Keeps the root thread's event loop going for as long as `busy` says so. */
   linger(busy: () => boolean): void;
 
@@ -85,23 +108,12 @@ export interface Platform {
   importModule(module: string, importer: string | undefined): Promise<Record<string, unknown>>;
 
   // Other workers.
-  /**
-   * Whether a worker's maker hears when it has exited. Until then it holds its ports and files, and a read that it began
-   * may go on.
-   */
-  reportsExits: boolean;
   /** Starts a worker that runs `script`, an expression that gives a function of the host and the message. */
   startWorker(script: string, message: StartMessage, settings: WorkerSettings): WorkerLink;
   /** Takes charge of a worker that the user's code made, and whose file calls `expose`. */
   adoptWorker(worker: unknown, message: StartMessage): AdoptedWorker;
-  /** Set while a worker of this thread's has yet to start. */
-  stalledStart(): StalledStart | undefined;
   /** Resolves once the thread at the far end of the port will certainly run no more code. Node calls `atOnce` then. */
   whenStopped(port: MessagePort, identity: unknown, atOnce: (workerId: number) => void): Promise<void>;
-  /** Calls `gone` when a worker that attaches to that heap from now on is certainly dead. May be repeated. */
-  onAttachedGone?(heap: number, gone: (id: number) => void): void;
-  /** Calls `gone` when a worker that this thread makes from now on has exited, with all of its own. */
-  onWorkerGone?(gone: (workerId: number) => void): void;
   /** `onError` is called for a message that cannot be deserialized. A `background` port keeps no process alive. */
   listen(
     port: MessagePort,
@@ -115,10 +127,6 @@ export interface Platform {
   // This worker.
   /** Prepares the first thread of a group. `isTemporary` says that it may be abandoned without any notice. */
   enterRoot?(): { isTemporary: boolean };
-  /** This worker's number in the process, which is never reused; 0 if it has none. */
-  workerId(): number;
-  /** In a worker that the library started: its message, for a preload that uses the library before it boots. */
-  ownStartMessage?(): StartMessage | undefined;
   /** In a worker whose file calls `expose`: waits for the message. */
   onStartMessage(boot: (message: StartMessage) => Promise<void>): void;
   /** Prepares a new thread, and resolves false if it must not touch the memory. */
@@ -127,11 +135,6 @@ export interface Platform {
   runPreloads?(): Promise<void>;
   /** Calls `failed` for an uncaught error, and `exiting` last thing if the thread is ended from within. */
   onEnd(failed: (error: unknown) => void, exiting: (code: number) => void): void;
-  /**
-   * In a worker of somebody else's: calls `last` when it ends, or has others hear of its `id` then.
-   * `idle` is true if it ends for lack of work, and so with no I/O pending.
-   */
-  onLeaving(last: (idle: boolean) => void, id: number): void;
   /** In a thread that is ending: resolves once the file operations that it has begun are done, or take too long. */
   finishFileOperations?(): Promise<void>;
   /** Ends this thread, after calling `last`. */

@@ -13,6 +13,7 @@
 // makes none, and keeps nothing here.
 
 import * as L from "../../assembly/layout.js";
+import { basics } from "../platform/basics.js";
 import {
   forceCollection,
   objectBytes,
@@ -20,7 +21,6 @@ import {
   suggestCollection,
 } from "../platform/collector.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
-import { platform } from "../platform/index.js";
 import { capacity, i32, myId, record } from "./instance.js";
 import { retainedBytes } from "./retained.js";
 
@@ -114,7 +114,7 @@ export function paceCollection(): void {
   followHeapDown();
   if (bytesInUse() >= limit && !isReviewDue) {
     isReviewDue = true;
-    platform.soon(review);
+    basics.soon(review);
   }
   hasRun = true;
   if (suspects && !tidyTimer) tidyLater();

@@ -3,9 +3,9 @@
 
 import { instantiateSync } from "@assemblyscript/loader";
 import * as L from "../../assembly/layout.js";
+import { basics } from "../platform/basics.js";
 import { restBetweenCollections, suggestCollection } from "../platform/collector.js";
 import { clock, host } from "../platform/host.js";
-import { platform } from "../platform/index.js";
 import { fromBase64, mayBlock } from "../platform/wasm-support.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
 import type { Core } from "./exports.js";
@@ -129,7 +129,7 @@ export function reserveThread(service: boolean): number {
   wasm.clock_now();
   // R_ROOT names the attached worker whose death would end the new thread too, which it inherits from its maker.
   // threads/share.ts trusts R_ROOT only once R_ROOT_OF has the id, so that is written last.
-  Atomics.store(i32, (recordOf(id) + L.R_ROOT) >> 2, myId ? read(record + L.R_ROOT) : platform.workerId());
+  Atomics.store(i32, (recordOf(id) + L.R_ROOT) >> 2, myId ? read(record + L.R_ROOT) : basics.workerId());
   Atomics.store(i32, (recordOf(id) + L.R_ROOT_OF) >> 2, id);
   return id;
 }

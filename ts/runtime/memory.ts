@@ -1,7 +1,7 @@
 // Making the shared memory, which the first thread does on its first use of the library.
 
 import * as L from "../../assembly/layout.js";
-import { platform } from "../platform/index.js";
+import { basics } from "../platform/basics.js";
 import { adviceOnRefusal, canRunSharedWasm, whyUnsupported } from "../platform/wasm-support.js";
 import { checkInteger, checkOptions } from "./check.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
@@ -14,7 +14,7 @@ function newMemory(): WebAssembly.Memory {
   const problem = whyUnsupported();
   if (problem) throw new UnsupportedError(problem);
   // Untouched pages cost nothing, whereas growing would leave other threads with stale views.
-  for (let bytes = wantedBytes ?? platform.heapBytes; ; bytes /= 2) {
+  for (let bytes = wantedBytes ?? basics.heapBytes; ; bytes /= 2) {
     const pages = Math.ceil((L.HEAP + L.RESERVE_BYTES + bytes) / 65536);
     try {
       return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });

@@ -4,7 +4,7 @@
 // thread that has had a view of one must not free its own memory. Whoever sees its worker exit does that.
 
 import * as L from "../../assembly/layout.js";
-import { platform } from "../platform/index.js";
+import { basics } from "../platform/basics.js";
 import { leave, myId, resign, wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
 import { hasViews } from "../runtime/views.js";
@@ -14,7 +14,7 @@ import { hasViews } from "../runtime/views.js";
  * left to it, so that no joiner goes on before the worker's ports and files are released.
  */
 export function exitWatchedThread(): void {
-  if (platform.reportsExits && myId) {
+  if (basics.reportsExits && myId) {
     const core = wasm;
     const thread = ownThread();
     resign();
@@ -24,7 +24,7 @@ export function exitWatchedThread(): void {
 
 /** @internal For an attached worker. `idle` says that it ends for lack of work, and so with no I/O pending. */
 export function exitAttachedThread(idle: boolean): void {
-  if (!idle && platform.reportsExits && myId && hasViews) {
+  if (!idle && basics.reportsExits && myId && hasViews) {
     wasm.thread_end(myId);
     resign();
   } else leave();

@@ -4,8 +4,8 @@ import * as L from "../../assembly/layout.js";
 import { encode } from "../codec/encode.js";
 import { Box, newBox } from "../objects/box.js";
 import { lookUp, register } from "../objects/registry.js";
+import { basics } from "../platform/basics.js";
 import { build } from "../platform/host.js";
-import { platform } from "../platform/index.js";
 import { refuse } from "../runtime/check.js";
 import { ClosedError, UnsupportedError } from "../runtime/errors.js";
 import {
@@ -34,7 +34,7 @@ export interface ShareToken<T = unknown> {
 
 /** @internal In a browser, reaps attached workers as they die. Any thread may, since the sharing one may be gone. */
 export function reapAttached(): void {
-  platform.onAttachedGone?.(f64[L.G_HEAP_ID >> 3], (id) => myId && wasm.thread_reap(id));
+  basics.onAttachedGone?.(f64[L.G_HEAP_ID >> 3], (id) => myId && wasm.thread_reap(id));
 }
 
 let watching = false;
@@ -47,7 +47,7 @@ function watchWorkers(): void {
   if (watching) return;
   watching = true;
   reapAttached();
-  platform.onWorkerGone?.((workerId) => {
+  basics.onWorkerGone?.((workerId) => {
     for (let slot = myId && read(L.G_SLOT_HIGH); --slot > 0; ) {
       // The id comes first: if the slot has changed hands since, reaping that id does nothing.
       const id = read(recordOf(slot) + L.R_ROOT_OF);
@@ -83,7 +83,7 @@ function joinHeapOf(token: ShareToken): void {
   if (!isConnected()) {
     connect(shared);
     enrol(() => encode(`attached-${unique()}`));
-    platform.onLeaving(exitAttachedThread, myId);
+    basics.onLeaving(exitAttachedThread, myId);
   } else if (new Float64Array(shared.buffer, L.G_HEAP_ID, 1)[0] !== f64[L.G_HEAP_ID >> 3]) {
     throw new UnsupportedError(
       "The token is from another heap: call attach() before any other use of lockword in this thread",

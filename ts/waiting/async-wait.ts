@@ -5,8 +5,8 @@
 // and attempted only when one of them is woken. A task that is behind others costs nothing until they have gone.
 
 import * as L from "../../assembly/layout.js";
+import { basics } from "../platform/basics.js";
 import { clearTimeout, setTimeout } from "../platform/host.js";
-import { platform } from "../platform/index.js";
 import { i32, interrupt, myId, now, wasm } from "../runtime/instance.js";
 import { ensureStack } from "../runtime/stack.js";
 import { offAbort, onAbort } from "./abort.js";
@@ -305,7 +305,7 @@ function updateStatus(): void {
 function returnToEventLoop(): void {
   const awaits = usersTasks > 0;
   if (awaits) updateStatus();
-  if (keptAlive !== awaits) platform.keepAlive(awaits);
+  if (keptAlive !== awaits) basics.keepAlive(awaits);
   keptAlive = awaits;
   if (enlistedTasks) onNextNotification(pump);
 }

@@ -5,7 +5,7 @@
 // core, and on a busy machine the very one that the other thread needs. So the long spins back off too: after each one
 // that did not pay, twice as many of the thread's waits spin only briefly.
 
-import { platform } from "../platform/index.js";
+import { basics } from "../platform/basics.js";
 import { now, wasm } from "../runtime/instance.js";
 
 /** In steps of `wait_relax`, which take about a nanosecond. */
@@ -26,7 +26,7 @@ let cores = 0;
 
 /** False on a single core, where nothing can happen while this thread spins. */
 export function canSpin(): boolean {
-  cores ||= platform.cores();
+  cores ||= basics.cores();
   return cores > 1;
 }
 

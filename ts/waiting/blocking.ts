@@ -2,7 +2,7 @@
 // once more, and sleep. Whoever changes the object reads its list afterwards, so no wake-up falls between them.
 
 import * as L from "../../assembly/layout.js";
-import { platform } from "../platform/index.js";
+import { basics } from "../platform/basics.js";
 import { checkFunction, checkTime } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { canBlock, i32, interrupt, now, wasm } from "../runtime/instance.js";
@@ -58,7 +58,7 @@ export function withDeadline<T>(ms: number, body: () => T): T {
 
 /** @internal How long a wait with no deadline may sleep: not long, while one of this thread's workers is starting. */
 export function untilStalled(since: number): number {
-  const stalled = platform.stalledStart();
+  const stalled = basics.stalledStart();
   if (!stalled) return Infinity;
   const left = since + stalled.afterMs - now();
   if (left > 0) return Math.min(left, START_POLL_MS);

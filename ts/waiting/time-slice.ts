@@ -1,7 +1,7 @@
 // Promises that are ready at once run as microtasks, and a flood of them would keep timers and I/O waiting
 // for ever. So the library's work in one turn of the event loop has a time budget, and then yields until the next.
 
-import { platform } from "../platform/index.js";
+import { basics } from "../platform/basics.js";
 import { now } from "../runtime/instance.js";
 
 const SLICE_MS = 0.5;
@@ -21,7 +21,7 @@ function check(): Promise<void> | undefined {
     began = time;
     stride = 1;
     nextTurn = new Promise((resolve) =>
-      platform.soon(() => {
+      basics.soon(() => {
         nextTurn = undefined;
         over = false;
         countdown = 0;
