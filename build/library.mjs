@@ -80,11 +80,17 @@ export async function libraryFunctions(forNode, buildId, frozen) {
   const variables = exportedVariables(Object.keys(inputs));
   // esbuild adds digits to a name that two files use.
   const live = exports.filter((name) => variables.has(name) || variables.has(name.replace(/\d+$/, "")));
-  const constants = exports.filter((name) => !live.includes(name));
 
   const lower = textOf("shared").replace(/^export \{[\s\w$,]*\};\n$/m, "");
   const upper = textOf("library").replace(/^import \{[\s\w$,]*\} from "\.\/shared\.js";\n/, "");
   if (/^(import|export) /m.test(lower + upper)) throw new Error("esbuild has renamed what the chunks share");
+  // The library repeats the plain numbers, mostly offsets and codes, so that a minifier can fold them in or drop them.
+  const numbers = [...lower.matchAll(/^var (\w+) = -?\d+;$/gm)].filter(
+    ([, name]) => exports.includes(name) && !live.includes(name),
+  );
+  const constants = exports.filter(
+    (name) => !live.includes(name) && !numbers.some((each) => each[1] === name),
+  );
   const list = (names) => names.map((name) => `\n  ${name},`).join("");
 
   const base = `const base = (function base(HOST) {
@@ -119,6 +125,7 @@ Object.assign(BASE.HOST, GIVEN);
 const {
   BASE_VARIABLES,${list(constants)}
 } = BASE;
+${numbers.map(([line]) => line.replace("var", "const")).join("\n")}
 ${await substitute(upper, Object.fromEntries(live.map((name) => [name, `BASE_VARIABLES.${name}`])))}
 return BASE.runtime;
 });

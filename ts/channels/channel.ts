@@ -211,8 +211,3 @@ export function makeChannel<T = unknown>(options?: ChannelOptions): Channel<T> {
   const { name, capacity = Infinity } = checkOptions(options);
   return new Channel(newQueue(L.CHANNEL, checkLimit(capacity, "capacity"), checkName(name)));
 }
-
-/** @internal */
-export function checkChannel<T>(channel: Channel<T>, what: string): Channel<T> {
-  return channel instanceof Channel ? channel : refuse(what, "a channel", channel);
-}

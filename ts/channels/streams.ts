@@ -1,16 +1,22 @@
 // Adapters from a channel to the web's ReadableStream and WritableStream.
 
 import { platform } from "../platform/index.js";
+import { refuse } from "../runtime/check.js";
 import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import { offAbort, onAbort } from "../waiting/abort.js";
 import { beginAsync, Task } from "../waiting/async-wait.js";
-import { type Channel, checkChannel } from "./channel.js";
+import { Channel } from "./channel.js";
 import { END, receiveWait } from "./send-receive.js";
+
+function checkChannel(channel: unknown, what: string): void {
+  if (!(channel instanceof Channel)) refuse(what, "a channel", channel);
+  channel.$live();
+}
 
 /** Takes a message only when the reader asks for one, and ends with the channel. Cancelling leaves it open. */
 export function toReadable<T>(channel: Channel<T>): ReadableStream<T> {
   ensureStack();
-  checkChannel(channel, "The source").$live();
+  checkChannel(channel, "The source");
   let receiving: Task<T | typeof END> | undefined;
   let cancelled = false;
   /** True from the abort of a pipe until it has let go of the stream. It would drop whatever it read meanwhile. */
@@ -150,7 +156,7 @@ function beforeReaderEnds(stream: ReadableStream, settle: () => void): void {
 /** A write waits until the channel accepts it. Closing or aborting the stream closes the channel. */
 export function toWritable<T>(channel: Channel<T>): WritableStream<T> {
   ensureStack();
-  checkChannel(channel, "The sink").$live();
+  checkChannel(channel, "The sink");
   return new WritableStream<T>({
     // An abort waits for the write in progress, so that write must hear of it. A listener must not throw.
     start: (controller) => controller.signal?.addEventListener("abort", () => channel.$at && channel.close()),

@@ -2,7 +2,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { copyOf } from "../codec/decode.js";
-import { discard, encode } from "../codec/encode.js";
+import { encode } from "../codec/encode.js";
 import { readProtected } from "../codec/protected-read.js";
 import { i32, out, wasm } from "../runtime/instance.js";
 import { ensureStackToRelease } from "../runtime/stack.js";
@@ -32,27 +32,6 @@ export function putInCell(cell: number, message: number, version?: number): bool
 
 export function messageFor(value: unknown): number {
   return value === undefined ? 0 : encode(value);
-}
-
-/**
- * Replaces the value atomically, so `change` may run several times. `cell` gives the address. It is called again
- * after user code has run, which may have disposed of the handle.
- */
-export function updateCell<T>(cell: () => number, change: (value: T) => T): T {
-  for (;;) {
-    const before = readCell<T>(cell());
-    const version = cellVersion;
-    const after = change(before);
-    const message = messageFor(after);
-    let address: number;
-    try {
-      address = cell();
-    } catch (error) {
-      discard(message);
-      throw error;
-    }
-    if (putInCell(address, message, version)) return after;
-  }
 }
 
 /** The root cell in which a key's entry belongs. */

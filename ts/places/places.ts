@@ -12,14 +12,13 @@ export const MOST_NEGATIVE_FIXNUM: number = -(2 ** 53);
 /** A literal would not survive a bundler whose target is below ES2020. */
 const ONE = BigInt(1);
 
-/** @internal */
-export function checkFixnum(value: number, what: string): number {
+function checkFixnum(value: number, what: string): number {
   if (typeof value === "number" && (value | 0) === value) return value;
   return checkInteger(value, what, MOST_NEGATIVE_FIXNUM, MOST_POSITIVE_FIXNUM);
 }
 
-/** @internal A diff is signed, a value unsigned. */
-export function checkWord(value: bigint | number, isDiff: boolean): bigint {
+/** A diff is signed, a value unsigned. */
+function checkWord(value: bigint | number, isDiff: boolean): bigint {
   const word = Number.isSafeInteger(value) ? BigInt(value) : value;
   if (typeof word === "bigint" && (isDiff ? BigInt.asIntN(64, word) : BigInt.asUintN(64, word)) === word)
     return word;

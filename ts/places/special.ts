@@ -1,7 +1,7 @@
 // Lisp's special variables: a global value in a shared cell, and thread-local bindings that hide it.
 
 import * as L from "../../assembly/layout.js";
-import { messageFor, putInCell, readCell, updateCell } from "../objects/cell.js";
+import { cellVersion, messageFor, putInCell, readCell } from "../objects/cell.js";
 import { newObject, stillLive } from "../objects/create.js";
 import { checkFunction, checkName, checkOptions } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
@@ -54,7 +54,14 @@ export class Special<T = unknown> extends Named {
   /** Replaces the global value atomically, and gives the new one. `change` may be called several times. */
   update(change: (value: T) => T): T {
     ensureStack();
-    return updateCell(() => this.$live() + L.CELL, checkFunction(change, "An update"));
+    checkFunction(change, "An update");
+    for (;;) {
+      const before = readCell<T>(this.$live() + L.CELL);
+      const version = cellVersion;
+      const after = change(before);
+      const message = messageFor(after);
+      if (putInCell(stillLive(this, message) + L.CELL, message, version)) return after;
+    }
   }
 }
 
