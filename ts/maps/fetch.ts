@@ -50,7 +50,7 @@ export class Fetch<K extends MapKey, V> {
   /** The reference that this call waits on, or 0. */
   private followed = 0;
   /** The version of the placeholder that came with the claim. */
-  private version = 0n;
+  private version = BigInt(0);
   /** That of the computation which this call runs or waits on, if that is in this thread. */
   private failure: Failure | undefined = undefined;
 

@@ -113,7 +113,7 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
     this.$pin();
     try {
       for (;;) {
-        const revision = { version: 0n, expiry: 0 };
+        const revision = { version: BigInt(0), expiry: 0 };
         const old = this.$read(map, key, M.USE, revision);
         const { version, expiry } = revision;
         const value = change(old);
