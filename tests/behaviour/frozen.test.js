@@ -344,6 +344,7 @@ describe.each([0, 100])("a Map or Set with %i more keys", (more) => {
     const set = freeze(new Set([...range(more), other.part, other.part]));
     expect([set.size, set.has(other.part), set.has(other)]).toEqual([more + 1, true, false]);
     if (Set.prototype.union) expect(set.union(new Set([other.part, "new"])).size).toBe(more + 2);
+    if (Set.prototype.union) expect(() => set.union(["not a set"])).toThrow(TypeError);
   });
 });
 

@@ -34,6 +34,8 @@ function indexOf(view: View, wanted: unknown): number {
 /** Runs a method that compares two sets on ordinary ones, in which all views of a part are one view. */
 function comparing(name: string): Method {
   return (view, other: ReadonlySetLike<unknown>) => {
+    // The built-in method refuses what is not like a set. An array's keys would otherwise be taken for its elements.
+    new Set().isSubsetOf(other);
     const views = new Map<number, unknown>();
     const unify = (value: unknown): unknown => {
       const key = keyFor(value);

@@ -10,7 +10,8 @@ import { Claim, defineHandle, disposeKey, Handle, inspectKey, Type } from "../ru
 import { i32 } from "../runtime/instance.js";
 import { arrayMethods } from "./array-methods.js";
 import { mapMethods, setMethods } from "./collection-methods.js";
-import { classOf, deepCopy, shallowCopy, sparseLength } from "./copy.js";
+import { classOf, deepCopy, sparseLength } from "./copy.js";
+import { inspect } from "./inspect.js";
 import { indexOfField, keysOf } from "./keys.js";
 import { HANDLER, refuseWrite, type View, viewOf } from "./view.js";
 import { hasParts, Whole } from "./whole.js";
@@ -22,16 +23,6 @@ const METHODS = new Map<object | null, Map<string | symbol, unknown>>([
   [Map.prototype, mapMethods],
   [Set.prototype, setMethods],
 ]);
-
-/** Node's `inspect` looks for this on a proxy's target, and calls it with the proxy. */
-function inspect(this: object): unknown {
-  const view = viewOf(this);
-  if (!view) return this;
-  const { whole, word } = view;
-  if (!whole.handle.$at) return "#<FROZEN disposed>";
-  // It finds cycles by identity, which only a deep copy has.
-  return whole.field(F.HAS_SHARED) ? deepCopy(whole, word) : shallowCopy(whole, word, (at) => view.read(at));
-}
 
 /** They stay extensible, which leaves a handler free to report any properties. */
 const [OBJECT_TARGET, ARRAY_TARGET] = [{}, []].map((target) =>
@@ -150,6 +141,11 @@ class Handler implements View, ProxyHandler<object> {
     if ((i32[at] & F.TAG_MASK) === F.ENCODED)
       return { get: () => this.get(target, key, this.proxy), enumerable: true, configurable: true };
     return { value: this.read(at), writable: false, enumerable: true, configurable: true };
+  }
+
+  /** Node's REPL prints a proxy's handler. */
+  [inspectKey](...args: Parameters<typeof inspect>): unknown {
+    return inspect.apply(this.proxy, args);
   }
 
   getPrototypeOf(): object | null {

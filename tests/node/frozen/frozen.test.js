@@ -8,7 +8,7 @@ import { layout as L } from "../../model/layout.mjs";
 import { dispose } from "../../support/frozen.js";
 import { settledUse } from "../../support/heap.js";
 import { runs } from "../../support/properties.js";
-import { evaluate, ROOT } from "../../support/run.js";
+import { evaluate, ROOT, runScript } from "../../support/run.js";
 import { failure, range, spawn } from "../../support/threads.js";
 
 const MIB = 2 ** 20;
@@ -22,6 +22,38 @@ test("console.log shows the data, its cycles, and that a view was disposed of", 
   expect(inspect(frozen, { depth: null })).toBe(inspect(cycle, { depth: null }));
   dispose(frozen);
   expect(inspect([frozen])).toBe("[ #<FROZEN disposed> ]");
+});
+
+test("console.log copies little more of a large value than it shows", async () => {
+  const shown = await evaluate(
+    ({ freeze, freezeJson }) => {
+      const rows = freezeJson(Buffer.from(`[${"[],".repeat(3e6)}[]]`));
+      return require("node:util").inspect(freeze({ rows }), { maxArrayLength: 2 });
+    },
+    { nodeArgs: ["--max-old-space-size=80"] },
+  );
+  expect(shown).toBe("{ rows: [ [], [], ... 2999999 more items ] }");
+  const numbers = range(300);
+  expect(inspect(freeze(numbers))).toBe(inspect(numbers));
+});
+
+test("the REPL, which shows proxies, shows the data", () => {
+  expect(inspect(freeze({ price: 4 }), { showProxy: true })).toContain("{ price: 4 }");
+});
+
+test("console.log reads nothing in a thread that has ended, and so holds nothing", async () => {
+  const { stdout } = await runScript(async ({ makeThread, runtime }) => {
+    const body = async ({ freeze }) => {
+      const [{ writeSync }, { inspect }] = [await import("node:fs"), await import("node:util")];
+      const frozen = freeze({ price: 4 });
+      process.on("exit", () => writeSync(1, inspect(frozen)));
+      process.exit(1);
+    };
+    await makeThread(body, { args: [runtime] })
+      .join()
+      .catch(() => {});
+  });
+  expect(stdout).toBe("#<FROZEN disposed>");
 });
 
 describe("the parser", () => {
