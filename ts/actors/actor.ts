@@ -63,7 +63,7 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
 
   private $checkElsewhere(): void {
     const { home } = partsOf(this);
-    const here = home ? home === currentWorker?.actorChannels.arrivals.$at : hostOf(this) === myId;
+    const here = home ? home === currentWorker?.actorChannels?.arrivals.$at : hostOf(this) === myId;
     if (here && !this.$hasEnded) {
       throw new DeadlockError(
         `${this.$title()} runs on this very thread, which therefore cannot block on it`,

@@ -3,6 +3,7 @@
 //
 // The helpers may all be in ranges that wait for a queued loop, directly or by way of a thread, a job or an actor. That
 // cannot be told from their being busy, so the pool has spare workers, which the supervisor starts when it stalls.
+// Only the limit on threads bounds them. If one cannot start, the queued jobs fail with the reason.
 
 import * as L from "../../assembly/layout.js";
 import type { Context } from "../jobs/context.js";
@@ -14,7 +15,7 @@ import { platform } from "../platform/index.js";
 import { createPool } from "../pools/create.js";
 import { PoolBase } from "../pools/pool-base.js";
 import { closePool, partsOf } from "../pools/shared.js";
-import type { JobFunction } from "../pools/worker.js";
+import { currentWorker, type JobFunction } from "../pools/worker.js";
 import { group } from "../requests/group.js";
 import { defineHandle, type Handle, Type } from "../runtime/handle.js";
 import { myId } from "../runtime/instance.js";
@@ -57,8 +58,6 @@ function help(input: unknown, job: Context): unknown {
 
 /** How long a helper that is not always needed stays with nothing to do. */
 const IDLE_MS = 5000;
-/** How many ranges can wait for other loops at once, beyond one for each core. */
-const SPARES = 64;
 
 /** A test runner loads a copy of the library for each file, and nobody else would stop that copy's pool. */
 async function closeWhenIdle(pool: HelperPool): Promise<void> {
@@ -88,30 +87,39 @@ function isOpen(pool: Handle | undefined): pool is HelperPool {
   return pool !== undefined && !partsOf(pool as HelperPool).queue.isClosed;
 }
 
-const KEY = "loop helpers";
+const OUTERMOST = "parallel";
 
-let known: Handle | undefined;
+const known = new Map<string, Handle | undefined>();
 
-/** The process's pool. Of the threads that start one at the same time, all but one stop theirs. */
-export function helperPool(): HelperPool {
-  if (isOpen(known)) return known;
-  known = lookUp(KEY);
-  if (isOpen(known)) return known;
+/** The process's pool of that name. Of the threads that start one at the same time, all but one stop theirs. */
+function poolNamed(name: string): HelperPool {
+  let pool = known.get(name);
+  if (isOpen(pool)) return pool;
+  const key = `helpers ${name}`;
+  pool = lookUp(key);
+  known.set(name, pool);
+  if (isOpen(pool)) return pool;
   // A blocking caller works on one of the cores itself. A helper for that core would be woken in vain by each of
   // its loops, so the last one lives only while there are jobs enough for it.
   const workerCount = helperCount();
-  const options = {
-    name: "parallel",
-    workerCount,
-    minWorkers: Math.max(workerCount - 1, 1),
-    idleTimeout: IDLE_MS,
-  };
-  const made = createPool(HelperPool, {}, options, {}, false, SPARES);
-  if (register(KEY, made, (present) => !isOpen(present))) {
-    known = made;
+  const minWorkers = name === OUTERMOST ? Math.max(workerCount - 1, 1) : 0;
+  const options = { name, workerCount, minWorkers, idleTimeout: IDLE_MS };
+  const made = createPool(HelperPool, {}, options, {}, false, L.MAX_THREADS);
+  if (register(key, made, (present) => !isOpen(present))) {
+    known.set(name, made);
     return made;
   }
   // The time-out keeps the wait for its end from holding up the process's exit.
   made.stop({ timeout: 0 }).catch(() => made.dispose());
-  return helperPool();
+  return poolNamed(name);
+}
+
+/**
+ * The pool for a loop that this thread calls. A helper that blocks on a loop without taking its ranges uses a pool one
+ * level deeper. In its own pool that loop would queue behind others like the helper's, and each would need a spare.
+ */
+export function helperPool(blocksWithoutWorking: boolean): HelperPool {
+  const own = currentWorker?.pool;
+  if (!(own instanceof HelperPool)) return poolNamed(OUTERMOST);
+  return poolNamed(`${blocksWithoutWorking ? "nested-" : ""}${own.name}`);
 }

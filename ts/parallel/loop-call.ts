@@ -49,6 +49,8 @@ export class LoopCall {
   private jobs: HelperJob[] = [];
   /** The first error of each member that has one. */
   private readonly errors: unknown[] = [];
+  /** Why a helper could not join. That fails the loop only if nobody else takes its ranges. */
+  private joinError: unknown = undefined;
 
   constructor(
     { spec, args, count, grain, threads }: Plan,
@@ -75,9 +77,9 @@ export class LoopCall {
     return handles;
   }
 
-  private invite(count: number): void {
+  private invite(count: number, blocksWithoutWorking: boolean): void {
     if (!count) return;
-    this.helpers = helperPool();
+    this.helpers = helperPool(blocksWithoutWorking);
     try {
       for (let member = CALLER + 1; member <= CALLER + count; member++)
         this.jobs.push({
@@ -87,7 +89,7 @@ export class LoopCall {
     } catch (error) {
       // An idle pool may have closed itself just now. It still runs the jobs that it has accepted, and one is enough.
       if (!(error instanceof ClosedError)) throw error;
-      if (!this.jobs.length) this.invite(count);
+      if (!this.jobs.length) this.invite(count, blocksWithoutWorking);
     }
   }
 
@@ -122,7 +124,9 @@ export class LoopCall {
       if (phase === L.JOB_CANCELLED) wasm.job_forget(job);
       else takeResult(this.helpers as HelperPool, job, phase, false);
     } catch (error) {
-      this.stop(error, member);
+      // A helper that has joined records its failure before it throws.
+      if (phase === L.JOB_THREW && !this.loop.failure) this.joinError = error;
+      else this.stop(error, member);
     }
   }
 
@@ -187,7 +191,7 @@ export class LoopCall {
       const handles = this.publish();
       // In a browser, arguments that only postMessage can carry have to be awaited too.
       const takesRanges = canRunHere && !readCell(this.cell, mustBeAwaited);
-      this.invite(work.threads - Number(takesRanges));
+      this.invite(work.threads - Number(takesRanges), !takesRanges);
       if (takesRanges) this.runOwnRanges(handles);
     } catch (error) {
       this.stop(explained(error));
@@ -207,7 +211,7 @@ export class LoopCall {
       this.publish();
       // Encoding runs getters, which may have aborted the signal since it was checked.
       if (signal?.aborted) throw signal.reason;
-      this.invite(this.loop.work.threads);
+      this.invite(this.loop.work.threads, false);
     } catch (error) {
       this.stop(error);
     }
@@ -237,6 +241,7 @@ export class LoopCall {
   /** Frees the loop, and throws its first failure. */
   private conclude(): void {
     const { loop } = this;
+    if (!loop.isOver) this.stop(this.joinError);
     const { failure } = loop;
     if (failure || unusedState) loop.dispose();
     else unusedState = loop.recycle();

@@ -59,9 +59,8 @@ export function createPool<P extends PoolBase>(
     const errors = onError && temporary(makeChannel());
     const parts: PoolParts = {
       ...settings,
-      spares,
       queue: temporary(makeJobQueue(workerCount * settings.concurrency + settings.maxQueue)),
-      actorChannels: Array.from({ length: workerCount + spares }, () => ({
+      actorChannels: Array.from({ length: workerCount }, () => ({
         arrivals: temporary(makeChannel()),
         assignments: temporary(makeChannel()),
       })),
@@ -71,9 +70,7 @@ export function createPool<P extends PoolBase>(
     };
     const pool = new PoolClass(newSupervised(0, parts, workerCount + spares, settings.minWorkers));
     const { name = "pool" } = settings;
-    const names = parts.actorChannels.map((_, index) =>
-      index < workerCount ? `${name}-${index + 1}` : `spare-${name}-${index - workerCount + 1}`,
-    );
+    const names = parts.actorChannels.map((_, index) => `${name}-${index + 1}`);
     const permanent = settings.minWorkers;
     const ownErrors = errors?.$twin();
     handOver(

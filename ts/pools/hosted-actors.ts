@@ -1,6 +1,5 @@
 // The actors that a pool's worker hosts. The supervisor's list of them is in ts/supervisor/slot-actors.ts.
 
-import type { Channel } from "../channels/channel.js";
 import { END } from "../channels/send-receive.js";
 import { wasm } from "../runtime/instance.js";
 import { Notifier, receiveQuietly } from "../supervised/background.js";
@@ -10,14 +9,14 @@ export class WorkerActors {
   private readonly actors = new Set<HostedActor>();
   private readonly fewer = new Notifier();
   private accepting = true;
-  private readonly following: Promise<void>;
+  private readonly following: Promise<void> | undefined;
 
-  /** `onChange` is called when an assignment has been taken, and when an actor has ended. */
+  /** A spare has no channels. `onChange` is called when an assignment has been taken, and when an actor has ended. */
   constructor(
-    private readonly channels: ActorChannels,
+    private readonly channels: ActorChannels | undefined,
     private readonly onChange: () => void,
   ) {
-    this.following = this.follow(channels.assignments);
+    this.following = channels && this.follow(channels);
   }
 
   get size(): number {
@@ -26,14 +25,14 @@ export class WorkerActors {
 
   /** Whether it hosts no actor, and has none on the way. */
   get isEmpty(): boolean {
-    return !this.actors.size && !this.channels.assignments.hasMessage;
+    return !this.actors.size && !this.channels?.assignments.hasMessage;
   }
 
-  private async follow(assignments: Channel<HostedActor | null>): Promise<void> {
+  private async follow({ arrivals, assignments }: ActorChannels): Promise<void> {
     const ended = (actor: HostedActor): void => {
       this.actors.delete(actor);
       // If this fails, the supervisor finds the actor ended when the worker ends.
-      wasm.channel_send(this.channels.arrivals.$at, actor.id, 0);
+      wasm.channel_send(arrivals.$at, actor.id, 0);
       actor.dispose();
       this.fewer.notify();
       this.onChange();
@@ -58,7 +57,7 @@ export class WorkerActors {
 
   /** The pool is stopping. Hosts the actors that are on their way, then closes all and waits for their ends. */
   async closeAll(): Promise<void> {
-    this.channels.arrivals.close();
+    this.channels?.arrivals.close();
     await this.following;
     for (const actor of this.actors) actor.close();
     while (this.actors.size) await this.fewer.wait();

@@ -41,8 +41,8 @@ export class JobSource {
     private readonly pool: PoolHandle,
     private readonly index: number,
   ) {
-    const { queue, concurrency, actorChannels, spares } = partsOf(pool);
-    this.spare = index - (actorChannels.length - spares);
+    const { queue, concurrency, actorChannels } = partsOf(pool);
+    this.spare = index - actorChannels.length;
     this.startedBefore = queue.started;
     this.queue = queue;
     this.queueAt = queue.$live();

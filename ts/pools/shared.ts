@@ -36,7 +36,7 @@ export interface ActorChannels {
 export interface PoolParts {
   name: string | undefined;
   queue: JobQueue;
-  /** One for each slot. */
+  /** One for each slot but the spares', which host no actors. */
   actorChannels: ActorChannels[];
   /** Holds the outcome of the latest replacement that failed to start. */
   failedStart: Box<Outcome>;
@@ -44,8 +44,6 @@ export interface PoolParts {
   errors: Channel | undefined;
   maker: number;
   minWorkers: number;
-  /** How many of the slots, counted from the last, get a worker only when the pool stalls. */
-  spares: number;
   maxQueue: number;
   concurrency: number;
   idleTimeout: number;

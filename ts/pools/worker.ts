@@ -39,7 +39,7 @@ export let currentWorker: PoolWorker | undefined;
 
 /** @internal */
 export class PoolWorker {
-  readonly actorChannels: ActorChannels;
+  readonly actorChannels: ActorChannels | undefined;
   /** Calls the pool's function, with `currentJob()` set. */
   readonly invoke: JobFunction;
   private readonly parts: PoolParts;

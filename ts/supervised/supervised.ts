@@ -39,14 +39,19 @@ export interface WorkerPlan {
   spec: Spec;
   /** For a pool: the box that holds its setup, arguments and teardown. */
   extra?: unknown;
-  /** One for each slot. */
+  /** One for each slot but the spares'. */
   names: string[];
   /** How many slots, counted from the first, get a worker without waiting for work. */
   permanent: number;
-  /** How many slots, counted from the last, get a worker only when the others have stalled. */
+  /** How many further slots get a worker only when the others have stalled. */
   spares: number;
   workerOptions: WorkerSettings;
   launcher?: RemoteLauncher | undefined;
+}
+
+/** @internal */
+export function workerName({ names, owner }: WorkerPlan, index: number): string {
+  return names[index] ?? `spare-${owner.name}-${index - names.length + 1}`;
 }
 
 /** A pool or an actor. */

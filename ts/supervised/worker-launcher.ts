@@ -13,12 +13,17 @@ import { waitAsync, watch } from "../waiting/async-wait.js";
 import { block } from "../waiting/blocking.js";
 import { PENDING, type Wait } from "../waiting/wait.js";
 import { retryWhileFull } from "./background.js";
-import type { Launched, RemoteLauncher, WorkerPlan } from "./supervised.js";
+import { type Launched, type RemoteLauncher, type WorkerPlan, workerName } from "./supervised.js";
 
 /** Throws only HeapFullError, after which it is worth trying again. */
 function launchHere(plan: WorkerPlan, index: number, makeWorker?: () => object): Launched {
-  const { owner, role, spec, extra, names, workerOptions } = plan;
-  const settings = { name: names[index], flags: L.TRAPS | L.SUPERVISED, workerOptions, makeWorker };
+  const { owner, role, spec, extra, workerOptions } = plan;
+  const settings = {
+    name: workerName(plan, index),
+    flags: L.TRAPS | L.SUPERVISED,
+    workerOptions,
+    makeWorker,
+  };
   try {
     return { thread: launch({ spec, role, args: [owner, index, extra] }, settings) };
   } catch (cause) {

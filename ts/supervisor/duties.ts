@@ -5,7 +5,7 @@ import { partsOf as actorPartsOf } from "../actors/shared.js";
 import type { JobQueue } from "../jobs/job-queue.js";
 import { putInCell } from "../objects/cell.js";
 import { closePool, type PoolHandle, partsOf, rejectQueuedJobs, report } from "../pools/shared.js";
-import type { Supervised, WorkerPlan } from "../supervised/supervised.js";
+import { type Supervised, type WorkerPlan, workerName } from "../supervised/supervised.js";
 import { abnormalExit, errorMessage, isSettled, type Outcome, settle } from "../threads/outcome.js";
 import { SlotActors } from "./slot-actors.js";
 import type { WorkerExit } from "./slots.js";
@@ -21,9 +21,12 @@ export interface Duties {
   end(): void;
 }
 
-function poolDuties(pool: PoolHandle, names: string[], onChange: () => void): Duties {
+function poolDuties(plan: WorkerPlan, onChange: () => void): Duties {
+  const pool = plan.owner as PoolHandle;
   const { queue, actorChannels, failedStart, errors } = partsOf(pool);
   const actors = actorChannels.map((channels) => new SlotActors(onChange, channels));
+  // Spares host no actors, so one empty list serves them all.
+  actors.push(...new Array<SlotActors>(plan.spares).fill(new SlotActors(onChange)));
   const refuseJobs = (): void => {
     closePool(pool);
     rejectQueuedJobs(pool);
@@ -32,13 +35,13 @@ function poolDuties(pool: PoolHandle, names: string[], onChange: () => void): Du
     queue,
     actors,
     reportDeath(index, { outcome, lostJobs, known }) {
-      const title = `${lostJobs ? "A job was lost: its" : "The"} worker "${names[index]}"`;
+      const title = `${lostJobs ? "A job was lost: its" : "The"} worker "${workerName(plan, index)}"`;
       // Each job that had no caller is reported. Failing that, the death is, unless somebody knows of it.
       for (let left = lostJobs || (known ? 0 : 1); outcome.why && left > 0; left--)
         report(pool, abnormalExit(title, outcome));
     },
     reportFailedStart(index, outcome, isAlone) {
-      const error = abnormalExit(`The worker "${names[index]}"`, outcome);
+      const error = abnormalExit(`The worker "${workerName(plan, index)}"`, outcome);
       const message = errorMessage(outcome.cause, (cause) => ({ why: outcome.why, cause }));
       if (message) putInCell(failedStart.$at + L.CELL, message);
       report(pool, error);
@@ -78,6 +81,6 @@ function actorDuties(actor: Supervised, onChange: () => void): Duties {
 }
 
 /** `onChange` is called when an actor has arrived in a slot, and when no more will. */
-export function dutiesFor({ role, owner, names }: WorkerPlan, onChange: () => void): Duties {
-  return role === "pool" ? poolDuties(owner as PoolHandle, names, onChange) : actorDuties(owner, onChange);
+export function dutiesFor(plan: WorkerPlan, onChange: () => void): Duties {
+  return plan.role === "pool" ? poolDuties(plan, onChange) : actorDuties(plan.owner, onChange);
 }

@@ -76,7 +76,7 @@ export type SlotEffect =
   | { type: "clear"; index: number; outcome: Outcome; all: boolean }
   | { type: "pause" | "vacate" | "refuse actors"; index: number }
   | { type: "report death"; index: number; exit: WorkerExit }
-  /** `isAlone` says that no other slot can run the queued jobs either. */
+  /** `isAlone` says that no other slot can be counted on to run the queued jobs either. */
   | { type: "report failed start"; index: number; outcome: Outcome; isAlone: boolean }
   /** No worker will start again, so the pool must refuse its jobs. */
   | { type: "give up"; outcome: Outcome }
@@ -103,6 +103,7 @@ export class Slots {
   private broken: Outcome | undefined = undefined;
   private nextLook = Infinity;
   private hadNewJobs = false;
+  private isStalled = false;
   private taken = 0;
   private lastTake = 0;
   private lastStart = 0;
@@ -219,11 +220,13 @@ export class Slots {
     }
     const mayServe = ({ phase, latest }: Slot): boolean =>
       phase !== "vacant" && phase !== "done" && latest !== "failed";
+    // The workers of a pool with spares may all be waiting for a queued job, which would then wait for ever.
+    const needsSpare = this.policy.spares > 0 && this.isStalled && facts.taken === this.taken;
     return {
       type: "report failed start",
       index,
       outcome,
-      isAlone: !facts.serving && !this.slots.some(mayServe),
+      isAlone: needsSpare || (!facts.serving && !this.slots.some(mayServe)),
     };
   }
 
@@ -254,6 +257,7 @@ export class Slots {
     this.accepted = facts.accepted;
     this.taken = facts.taken;
     this.hadNewJobs = hasNewJobs;
+    this.isStalled = isStalled;
     const isStuck = isStalled && this.lastStart !== now;
     this.nextLook = hasNewJobs || facts.hasJob ? now + (isStuck ? STALL_MS : LOOK_MS) : Infinity;
     return effects;

@@ -50,7 +50,12 @@ class Supervision {
   constructor(private readonly plan: WorkerPlan) {
     const { names, permanent, spares, role } = plan;
     this.duties = dutiesFor(plan, () => this.changed.notify());
-    this.slots = new Slots({ count: names.length, permanent, spares, retriesStarts: role === "pool" });
+    this.slots = new Slots({
+      count: names.length + spares,
+      permanent,
+      spares,
+      retriesStarts: role === "pool",
+    });
   }
 
   async run(): Promise<void> {
@@ -111,7 +116,7 @@ class Supervision {
   }
 
   private async runWorker(index: number, isFirst: boolean): Promise<WorkerExit> {
-    const { owner, names, spares } = this.plan;
+    const { owner, names } = this.plan;
     owner.$markWorker(index, L.WORKER_STARTING);
     const { thread, cause, fatal } = await launchWorker(this.plan, index, isFirst);
     if (!thread)
@@ -123,7 +128,7 @@ class Supervision {
         known: false,
       };
     const id = thread.$threadId;
-    if (index >= names.length - spares) this.spareThreads.add(id);
+    if (index >= names.length) this.spareThreads.add(id);
     return exitOf(thread, owner).finally(() => this.spareThreads.delete(id));
   }
 

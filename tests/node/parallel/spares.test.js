@@ -101,14 +101,34 @@ test.each(["keep finishing", "wait for it too", "block for it"])(
   },
 );
 
-test("ranges that block for loops of their own need few spares, however many loops are queued", async () => {
+test("ranges that block for loops of their own use further helpers, and not spares", async () => {
   const program = async ({ runtime: rt }, cores) => {
     const outer = (_start, _end, rt) => {
-      rt.parallelForSync(1, async () => {});
-      return rt.allThreads().filter(({ name }) => name.startsWith("spare-")).length;
+      const name = async (_start, _end, rt) => rt.currentThread().name;
+      const inner = rt.parallelReduceSync(1, name, () => {}, { args: [rt] });
+      return inner.split("nested-").length - rt.currentThread().name.split("nested-").length;
     };
     const loops = Array.from({ length: 4 * cores }, () =>
       rt.parallelReduce(1, outer, Math.max, { args: [rt] }),
+    );
+    return [...new Set(await Promise.all(loops))];
+  };
+  expect(await evaluate(program, { args: [CORES] })).toEqual([1]);
+});
+
+test("ranges that wait for another thread's loops need few spares, however many loops are queued", async () => {
+  const program = async ({ runtime: rt }, cores) => {
+    const pool = rt.makePool((rt) => rt.parallelFor(1, () => {}), {
+      workerCount: 1,
+      concurrencyPerWorker: 4 * cores,
+    });
+    await pool.ready();
+    const outer = (_start, _end, rt, pool) => {
+      pool.runSync(rt);
+      return rt.allThreads().filter(({ name }) => name.startsWith("spare-")).length;
+    };
+    const loops = Array.from({ length: 4 * cores }, () =>
+      rt.parallelReduce(1, outer, Math.max, { args: [rt, pool] }),
     );
     return Math.max(...(await Promise.all(loops)));
   };
@@ -138,4 +158,45 @@ test("a spare serves loops while the helpers are held, although others are cance
     return names;
   };
   expect(await evaluate(program, { args: [CORES] })).toEqual(Array(3).fill("spare-parallel-1"));
+});
+
+test("with no thread left to start, a loop that has none throws why, and the others finish", async () => {
+  const program = async ({ runtime: rt, wasmImports }, cores) => {
+    const core = new WebAssembly.Module(
+      require("node:fs").readFileSync(require.resolve("lockword/core.wasm")),
+    );
+    const [entered, gate] = [rt.makeSemaphore(), rt.makeGate()];
+    const hold = (_start, _end, entered, gate) => {
+      entered.signal();
+      gate.waitSync();
+    };
+    const busy = rt.parallelFor(cores, hold, { grain: 1, args: [entered, gate] });
+    await entered.wait({ count: cores });
+    const { env } = wasmImports(core);
+    const guests = [];
+    while (true) {
+      const guest = new WebAssembly.Instance(core, { env }).exports;
+      if (guest.lw_join() < 0) break;
+      guests.push(guest);
+    }
+    // The caller takes the outer loop's ranges itself, so that loop can do without its helpers' jobs.
+    const outer = (_start, _end, rt) => {
+      try {
+        rt.parallelForSync(1, async () => {});
+      } catch (error) {
+        return [String(error)];
+      }
+    };
+    const errors = rt.parallelReduceSync(2, outer, (a, b) => [...a, ...b], { grain: 1, args: [rt] });
+    gate.open();
+    await busy;
+    for (const guest of guests) guest.lw_leave();
+    return { errors, later: await rt.parallelReduce(1, () => "runs", Math.max) };
+  };
+  expect(await evaluate(program, { args: [CORES] })).toEqual({
+    errors: Array(2).fill(
+      expect.stringMatching(/^AbnormalExitError: .*failed to start: .*At most 1024 threads/),
+    ),
+    later: "runs",
+  });
 });

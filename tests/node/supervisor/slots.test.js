@@ -261,6 +261,18 @@ describe("the stall detector", () => {
     expect(stuck(true).gaps).toEqual([1, 2, 3, 4]);
   });
 
+  test.each([
+    ["a spare", { count: 3, permanent: 1, spares: 2 }, 0],
+    ["a regular worker of a pool with spares", { count: 3, permanent: 1, spares: 1 }, 0],
+    ["a worker of a pool without spares", { count: 3, permanent: 1 }, 9],
+  ])("when %s cannot start, fails the queued jobs only if the pool has spares", (_, policy, queued) => {
+    const pool = new Pool(policy).runFor(100);
+    pool.jobMs = pool.failures = Infinity;
+    pool.submit(10);
+    expect(pool.runFor(90).queued).toBe(9);
+    expect(pool.runFor(1000).queued).toBe(queued);
+  });
+
   test("goes on marking a stall when it has no worker to add", () => {
     expect(stuck(true).pool.timesOf("stall").at(-1)).toBeGreaterThan(2800);
   });
