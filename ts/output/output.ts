@@ -40,6 +40,8 @@ let flushing = false;
 let exiting = false;
 /** The root's activity when this thread last gave up waiting for it. */
 let blockedAt: number | undefined;
+/** The same, for when it last gave up waiting for the root's stream. */
+let stalledAt: number | undefined;
 
 function load(index: number): number {
   return Atomics.load(words, index);
@@ -115,11 +117,24 @@ function waitForRoot(queue: Channel<Forwarded>, isReady: () => boolean): void {
   }
 }
 
+/**
+ * The root's stream would buffer without limit for a slow reader. But it also drains only while the root's event loop
+ * turns, so a thread lets one chunk go after a while, and waits again only once the root has taken something.
+ */
+function waitForStream(fd: number, limit: number): void {
+  const deadline = clock() + ROOT_TIMEOUT_MS;
+  while (load(wordOf(Word.BacklogOf, fd)) > limit && load(Word.RootActivity) !== stalledAt) {
+    if (clock() < deadline) blockFor(1);
+    else stalledAt = load(Word.RootActivity);
+  }
+}
+
 /** In a thread that may block. */
 function write(fd: number, chunk: Chunk): undefined {
   const queue = channelFor(fd);
   if (queue) {
     const limit = Math.min(MOST_FORWARDED_BYTES, capacity / 16);
+    waitForStream(fd, limit);
     // A thread that is killed can leave the count wrong, so the count alone does not hold anybody up.
     waitForRoot(queue, () => !queue.size || load(Word.ForwardedBytes) <= limit);
     if (trySend(queue, fd, chunk)) return;
@@ -195,7 +210,8 @@ export function routeOutput(): void {
   const diverted = io.isDiverted();
   for (const fd of DESCRIPTORS) {
     // A stream that has yet to finish an earlier write must not be overtaken, or interrupted in mid-line.
-    const forwarding = diverted || io.isBehind(fd);
+    const backlog = Atomics.store(words, wordOf(Word.BacklogOf, fd), io.backlog(fd));
+    const forwarding = diverted || backlog > 0;
     if (forwarding && !channel) openChannel();
     Atomics.store(words, wordOf(Word.ForwardingOf, fd), Number(forwarding));
   }

@@ -27,8 +27,10 @@ export enum OutputWord {
   TurnOf,
   /** 1 while output should be forwarded. */
   ForwardingOf = TurnOf + 2,
+  /** How much the root's stream had yet to write when the root last looked. */
+  BacklogOf = ForwardingOf + 2,
   /** 1 for a terminal. */
-  TerminalOf = ForwardingOf + 2,
+  TerminalOf = BacklogOf + 2,
   ColumnsOf = TerminalOf + 2,
   RowsOf = ColumnsOf + 2,
   Count = RowsOf + 2,

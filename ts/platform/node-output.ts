@@ -136,8 +136,8 @@ const nodeStdio = {
     else streamOf(fd).write(chunk, done);
   },
 
-  /** Whether this thread's stream has yet to finish a write. */
-  isBehind: (fd: number): boolean => streamOf(fd).writableLength > 0,
+  /** How much this thread's stream has yet to write. */
+  backlog: (fd: number): number => streamOf(fd).writableLength,
 
   /** It goes first among the hooks, since an attached worker leaves the heap in one of them. */
   onExit: (hook: () => void): void => void process.prependListener("exit", hook),

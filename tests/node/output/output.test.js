@@ -279,3 +279,26 @@ test("inside a Worker whose output is captured, threads' lines are captured too"
   });
   expect(await runNode(["main.mjs"], { cwd })).toMatchObject({ stdout: '["out\\n","err\\n"]\n', stderr: "" });
 });
+
+test("a thread waits for a main thread's stream that has too much buffered, and loses nothing", async () => {
+  const { stdout } = await runScript(`import { makeThread, sleep } from "lockword";
+    import { writeSync } from "node:fs";
+    const { stdout } = process;
+    let written = 0;
+    stdout._write = (chunk, _, done) => done(void (written += chunk.length));
+    stdout._writev = null;
+    stdout.write = stdout.write.bind(stdout);
+    stdout.cork();
+    const thread = makeThread(() => {
+      for (let i = 0; i < 32; i++) process.stdout.write("x".repeat(2 ** 20));
+    });
+    while (stdout.writableLength < 2 ** 22) await sleep(1);
+    await thread.join({ timeout: 300 }).catch(() => {});
+    const buffered = stdout.writableLength;
+    stdout.uncork();
+    await thread.join();
+    writeSync(1, JSON.stringify({ buffered, written }));`);
+  const { buffered, written } = JSON.parse(stdout);
+  expect(buffered).toBeLessThan(20 * 2 ** 20);
+  expect(written).toBe(32 * 2 ** 20);
+});
