@@ -52,10 +52,6 @@ function onlyReceives(cases: readonly SelectCase[]): cases is readonly Channel[]
   return true;
 }
 
-function addressOf(channel: Channel): number {
-  return channel.$at;
-}
-
 function resultOf(index: number, value: unknown, closed: boolean): Result {
   return { index, value, closed };
 }
@@ -77,7 +73,7 @@ function beginReceives(channels: readonly Channel[], fair: boolean, waits: boole
   const guess = guessCase(channels.length, fair);
   let result = channels.length ? receiveCase(channels[guess].$at, guess) : PENDING;
   if (result !== PENDING) return result;
-  const addresses = channels.map(addressOf);
+  const addresses = channels.map((channel) => channel.$at);
   result = receiveAny(addresses, fair);
   if (result !== PENDING) return result;
   const selection = new Selection(addresses.length, fair);
@@ -93,7 +89,7 @@ function beginReceives(channels: readonly Channel[], fair: boolean, waits: boole
 function beginMixed(cases: SelectCase[], fair: boolean, waits: boolean): Begun {
   const channels: Channel[] = [];
   const selection = new Selection(cases.length, fair);
-  const outcome = (index: number, value: unknown, closed: boolean): Result => {
+  const finish = (index: number, value: unknown, closed: boolean): Result => {
     if (closed && cases[index] !== channels[index]) throw refusal(channels[index], L.CLOSED);
     return resultOf(index, value, closed);
   };
@@ -108,8 +104,8 @@ function beginMixed(cases: SelectCase[], fair: boolean, waits: boolean): Begun {
       channels.push(channel);
     }
     for (const channel of channels) channel.$live();
-    const result = selection.poll(false, outcome);
-    if (result === PENDING && waits) return selection.wait(channels, outcome);
+    const result = selection.poll(false, finish);
+    if (result === PENDING && waits) return selection.wait(channels, finish);
     selection.drop();
     return result;
   } catch (error) {

@@ -57,7 +57,7 @@ export class Selection {
     this.at = 0;
   }
 
-  private finish<T>(index: number, outcome: Outcome<T>): T {
+  private finish<T>(index: number, makeResult: MakeResult<T>): T {
     let value: unknown;
     let closed: boolean;
     try {
@@ -66,24 +66,24 @@ export class Selection {
     } finally {
       this.drop();
     }
-    return outcome(index, value === PENDING ? undefined : value, closed);
+    return makeResult(index, value === PENDING ? undefined : value, closed);
   }
 
   /** With `offer`, PENDING leaves its offers out. Without, PENDING means that at some instant no case was ready. */
-  poll<T>(offer: boolean, outcome: Outcome<T>): T | typeof PENDING {
+  poll<T>(offer: boolean, makeResult: MakeResult<T>): T | typeof PENDING {
     let index = wasm.select_poll(this.at, offer);
     // A send may not borrow here, or it could fill the reserve with a channel's backlog.
     if (index === L.HEAP_FULL && !this.hasSends) {
       this.countAsBorrower();
       index = withReserve(() => wasm.select_poll(this.at, offer), "failure");
     }
-    if (index >= 0) return this.finish(index, outcome);
+    if (index >= 0) return this.finish(index, makeResult);
     if (index === L.HEAP_FULL || (offer && this.borrowsTooMuch)) throw heapFull();
     return PENDING;
   }
 
   /** Its offers go out at once, unless it must first come to the front of the queue with the key `behind`. */
-  wait<T>(subject: Handle | Handle[], outcome: Outcome<T>, behind?: number): Wait<T> {
+  wait<T>(subject: Handle | Handle[], makeResult: MakeResult<T>, behind?: number): Wait<T> {
     // One that queues is not polled until it comes to the front, so `poll` would refuse it too late.
     if (behind !== undefined && this.borrowsTooMuch) {
       this.drop();
@@ -95,10 +95,10 @@ export class Selection {
       key: behind ?? this.lists.map(selectsOn),
       overtakes: behind === undefined,
       eager: true,
-      attempt: () => this.poll(true, outcome),
+      attempt: () => this.poll(true, makeResult),
       withdraw: () => {
         const index = this.at ? wasm.select_withdraw(this.at) : L.WAIT;
-        if (index >= 0) return { result: this.finish(index, outcome) };
+        if (index >= 0) return { result: this.finish(index, makeResult) };
         this.drop();
         return undefined;
       },
@@ -107,4 +107,4 @@ export class Selection {
 }
 
 /** Makes the result of the case that happened. */
-export type Outcome<T> = (index: number, value: unknown, closed: boolean) => T;
+export type MakeResult<T> = (index: number, value: unknown, closed: boolean) => T;

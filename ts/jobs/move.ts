@@ -7,15 +7,15 @@ import { checkArray, refuse } from "../runtime/check.js";
 /** Made on first use, so that a thread that moves nothing looks nothing up. */
 let transferLists: WeakMap<object, readonly object[]> | undefined;
 
-function isBuffer(value: unknown): value is ArrayBuffer {
+function isArrayBuffer(value: unknown): value is ArrayBuffer {
   return Object.prototype.toString.call(value) === "[object ArrayBuffer]";
 }
 
 /** Moving the buffer of a view that covers only a part of it would take other data with it. */
 function defaultTransfer(value: unknown): object[] {
-  if (isBuffer(value)) return [value];
+  if (isArrayBuffer(value)) return [value];
   const whole =
-    ArrayBuffer.isView(value) && isBuffer(value.buffer) && value.byteLength === value.buffer.byteLength;
+    ArrayBuffer.isView(value) && isArrayBuffer(value.buffer) && value.byteLength === value.buffer.byteLength;
   return whole ? [value.buffer] : [];
 }
 

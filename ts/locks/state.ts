@@ -26,10 +26,6 @@ export function isRecursive(lock: number): boolean {
   return (read(lock + L.FLAGS) & L.RECURSIVE) !== 0;
 }
 
-export function isImportant(lock: number): boolean {
-  return (read(lock + L.FLAGS) & L.IMPORTANT) !== 0;
-}
-
 /** For a read-write lock, "holder" in this file means the writer. */
 export function isHeld(lock: number): boolean {
   return holderWord(lock) !== 0;

@@ -4,8 +4,18 @@ import * as L from "../../assembly/layout.js";
 import { discard, encode } from "../codec/encode.js";
 import { basics } from "../platform/basics.js";
 import { Claim, type Handle } from "../runtime/handle.js";
-import { type HeapStats, measureHeap } from "../runtime/heap.js";
-import { allocated, connect, enrol, enter, isConnected, myId, refuseUse, wasm } from "../runtime/instance.js";
+import type { HeapStats } from "../runtime/heap.js";
+import {
+  allocated,
+  capacity,
+  connect,
+  enrol,
+  enter,
+  isConnected,
+  myId,
+  refuseUse,
+  wasm,
+} from "../runtime/instance.js";
 import { createHeap } from "../runtime/memory.js";
 import { ensureStack } from "../runtime/stack.js";
 import { messageFor } from "./cell.js";
@@ -44,7 +54,7 @@ export function newObject(kind: number, meta: unknown, flags = 0, bytes = L.DATA
 /** How large the shared heap is, how much of it is allocated, and how fragmented the rest is. */
 export function heapStats(): HeapStats {
   start();
-  return measureHeap();
+  return { capacity, used: wasm.heap_used(), largestFree: wasm.heap_largest_free() };
 }
 
 /** @internal The handle's address after an encoding, whose getters may have disposed of it. If so, frees `token`. */

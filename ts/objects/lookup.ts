@@ -67,16 +67,3 @@ export function quoted(thread: Handle | undefined): string {
   thread?.dispose();
   return name === undefined ? "a thread" : JSON.stringify(name);
 }
-
-/** The locks and read-write locks that pass a test of their address. */
-export function locksWhere(wanted: (address: number) => boolean): Handle[] {
-  const locks: Handle[] = [];
-  for (let address = wasm.listed_next(0); address; address = wasm.listed_next(address)) {
-    const kind = read(address + L.KIND);
-    if ((kind === L.LOCK || kind === L.RWLOCK) && wanted(address)) {
-      const ref = withReserve(() => wasm.ref_new(address), "failure");
-      locks.push(makeHandle(typeOfKind[kind], new Claim(allocated(ref))) as Handle);
-    }
-  }
-  return locks;
-}

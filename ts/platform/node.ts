@@ -5,6 +5,7 @@ import { builtin, clock, delay, isInSandbox, isNodeItself, setTimeout } from "./
 import { runImportPreloads } from "./node-flags.js";
 import { importModule, relayWatchedFiles, reportWatchedFiles, resolveModule } from "./node-modules.js";
 import { adoptWorker, ownStartMessage, startWorker } from "./node-workers.js";
+import { nextPause } from "./polling.js";
 import type { StartMessage, Workers } from "./types.js";
 
 /** The most that a thread's end is put off by its file operations, since a read from a pipe may never finish. */
@@ -33,7 +34,7 @@ export function nodeWorkers(): Workers {
       lingering = true;
       const check = (pause: number): void => {
         lingering = busy();
-        if (lingering) setTimeout(check, pause, Math.min(2 * pause, 50));
+        if (lingering) setTimeout(check, pause, nextPause(pause));
       };
       setTimeout(check, 1, 2);
       // Another thread can start work after this one has seen the last of it.

@@ -18,7 +18,7 @@ type Run<Job, Result> = (job: Job, options: Omit<MapOptions, "ordered">) => Prom
 
 interface Call<Result> {
   promise: Promise<Result>;
-  /** Each call has its own, since one signal warns of a leak when it has many listeners. */
+  /** Each call has its own, so that `stop` can choose the order in which they are cancelled. */
   controller: AbortController;
   settled: boolean;
 }

@@ -24,7 +24,7 @@ function explained(error: NodeJS.ErrnoException, { command, cwd }: Program): Err
 }
 
 /** Node throws some failures to start, and emits the others. */
-function start({ command, args, cwd, env }: Program): ChildProcessWithoutNullStreams | Promise<never> {
+function spawnChild({ command, args, cwd, env }: Program): ChildProcessWithoutNullStreams | Promise<never> {
   if (hasGroups()) startWatchdog();
   try {
     const { spawn } = builtin("child_process");
@@ -74,7 +74,7 @@ export async function runChild(
   program: Program,
   ending: AbortController,
 ): Promise<ProcessResult<string | Uint8Array>> {
-  const child = start(program);
+  const child = spawnChild(program);
   if (child instanceof Promise) throw await child.catch((error) => explained(error, program));
   const group = new ProcessGroup(child);
   const stdout = collect(child.stdout, "stdout", program, ending);

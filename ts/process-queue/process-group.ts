@@ -1,9 +1,10 @@
 // A child and all that it starts. The child leads a process group of its own, so one signal reaches them all.
 
 import type { ChildProcess } from "node:child_process";
-import { builtin, setTimeout } from "../platform/host.js";
+import { builtin, delay } from "../platform/host.js";
 import { hasGroups, hasOnlyZombies } from "../platform/node-processes.js";
-import { guard, release } from "./watchdog.js";
+import { nextPause } from "../platform/polling.js";
+import { addToWatchdog, removeFromWatchdog } from "./watchdog.js";
 
 /** Milliseconds to wait for killed processes to go. One that is stuck in the kernel must not stop the queue. */
 const LONGEST_WAIT = 5000;
@@ -16,12 +17,12 @@ export class ProcessGroup {
 
   constructor(private readonly child: ChildProcess) {
     this.group = child.pid as number;
-    if (hasGroups()) guard(this.group);
+    if (hasGroups()) addToWatchdog(this.group);
     child.once("exit", () => (hasGroups() ? this.signal(0) : this.forget()));
   }
 
   private forget(): void {
-    if (hasGroups() && !this.gone) release(this.group);
+    if (hasGroups() && !this.gone) removeFromWatchdog(this.group);
     this.gone = true;
   }
 
@@ -44,14 +45,10 @@ export class ProcessGroup {
 
   /** Kills what the child has left behind, and waits until that is gone. */
   async finish(): Promise<void> {
-    for (
-      let waited = 0, pause = 1;
-      waited < LONGEST_WAIT;
-      waited += pause, pause = Math.min(2 * pause, 100)
-    ) {
+    for (let waited = 0, pause = 1; waited < LONGEST_WAIT; waited += pause, pause = nextPause(pause)) {
       this.signal("SIGKILL");
       if (this.gone || hasOnlyZombies(this.group)) break;
-      await new Promise((resolve) => setTimeout(resolve, pause));
+      await delay(pause);
     }
     this.forget();
   }

@@ -41,13 +41,13 @@ export async function stopWatchdog(): Promise<void> {
 }
 
 /** @internal */
-export function guard(group: number): void {
+export function addToWatchdog(group: number): void {
   groups.add(group);
   sendGroups();
 }
 
 /** @internal */
-export function release(group: number): void {
+export function removeFromWatchdog(group: number): void {
   groups.delete(group);
   sendGroups();
 }

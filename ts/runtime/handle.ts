@@ -42,15 +42,12 @@ export enum Type {
  * object alive. `detail` is a number that travels with the handle.
  */
 export class Claim {
-  readonly address: number;
   constructor(
     readonly ref: number,
     readonly parent?: Handle,
     readonly detail = 0,
-    address = i32[(ref + L.REF_TARGET) >> 2],
-  ) {
-    this.address = address;
-  }
+    readonly address: number = i32[(ref + L.REF_TARGET) >> 2],
+  ) {}
 }
 
 const makers: ((claim: Claim) => unknown)[] = [];

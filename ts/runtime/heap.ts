@@ -1,7 +1,7 @@
 // The heap as a whole: its statistics, and the reserve that keeps the library working when it is full.
 
 import * as L from "../../assembly/layout.js";
-import { capacity, myId, wasm } from "./instance.js";
+import { myId, wasm } from "./instance.js";
 
 export interface HeapStats {
   /** The fixed size of the heap, in bytes. */
@@ -10,11 +10,6 @@ export interface HeapStats {
   used: number;
   /** The longest free stretch, and so the size of the largest array that would fit. */
   largestFree: number;
-}
-
-/** @internal */
-export function measureHeap(): HeapStats {
-  return { capacity, used: wasm.heap_used(), largestFree: wasm.heap_largest_free() };
 }
 
 let allowance = 0;

@@ -6,6 +6,7 @@
 // WebKit and worklets cannot make such an object. There each view is registered by itself; see `track`.
 
 import * as L from "../../assembly/layout.js";
+import { tagOf } from "../platform/objects.js";
 import { bufferToTry } from "../platform/wasm-support.js";
 import type { Handle } from "./handle.js";
 import { f64, i32, memory } from "./instance.js";
@@ -17,12 +18,12 @@ export type ViewClass<View> = new (buffer: never, byteOffset: number, length: nu
  * The key under which a buffer, or a tracked view, has the handle that it keeps alive. A WeakMap would make
  * receiving an array several times slower, by what it costs the collector.
  */
-const HOLDER = Symbol("holder");
+const ARRAY_KEY = Symbol("array");
 /** Chromium freezes the clones of the memory's buffer, so theirs have to be in a WeakMap all the same. */
-const holdersOfFrozen = new WeakMap<object, Handle>();
+const arraysOfFrozenBuffers = new WeakMap<object, Handle>();
 /** Arrays of which there may be views that nothing tracks. They stay until they are disposed of. */
-const exposed = new Set<Handle>();
-let exposedLimit = 64;
+const untracked = new Set<Handle>();
+let untrackedLimit = 64;
 let clonesShare: boolean | undefined;
 /** @internal Whether this thread has ever made a view, which it may have handed to the system to read into. */
 export let hasViews = false;
@@ -32,23 +33,23 @@ function canCloneMemory(): boolean {
   return clonesShare;
 }
 
-function isShared(buffer: unknown): boolean {
-  return Object.prototype.toString.call(buffer) === "[object SharedArrayBuffer]";
+function isShared(buffer: object): boolean {
+  return tagOf(buffer) === "SharedArrayBuffer";
 }
 
-function holding<T extends object>(object: T, array: Handle): T {
-  if (!Reflect.defineProperty(object, HOLDER, { value: array })) holdersOfFrozen.set(object, array);
+function withArray<T extends object>(object: T, array: Handle): T {
+  if (!Reflect.defineProperty(object, ARRAY_KEY, { value: array })) arraysOfFrozenBuffers.set(object, array);
   return object;
 }
 
-function holderOf(object: object): Handle | undefined {
-  return (object as { [HOLDER]?: Handle })[HOLDER] ?? holdersOfFrozen.get(object);
+function arrayOf(object: object): Handle | undefined {
+  return (object as { [ARRAY_KEY]?: Handle })[ARRAY_KEY] ?? arraysOfFrozenBuffers.get(object);
 }
 
-function expose(array: Handle): ArrayBufferLike {
-  if (exposed.add(array).size > exposedLimit) {
-    for (const each of exposed) if (!each.$at) exposed.delete(each);
-    exposedLimit = 2 * exposed.size + 64;
+function keepUntilDisposed(array: Handle): ArrayBufferLike {
+  if (untracked.add(array).size > untrackedLimit) {
+    for (const each of untracked) if (!each.$at) untracked.delete(each);
+    untrackedLimit = 2 * untracked.size + 64;
   }
   return memory.buffer;
 }
@@ -56,8 +57,8 @@ function expose(array: Handle): ArrayBufferLike {
 /** A view is derived from another by `subarray`, which can be followed, or through `buffer`, which cannot. */
 function track<View extends object>(view: View, array: Handle): View {
   const { subarray } = view as Partial<Uint8Array>;
-  holding(view, array);
-  Object.defineProperty(view, "buffer", { get: () => expose(array) });
+  withArray(view, array);
+  Object.defineProperty(view, "buffer", { get: () => keepUntilDisposed(array) });
   if (subarray) {
     const value = (begin?: number, end?: number): Uint8Array => track(subarray.call(view, begin, end), array);
     Object.defineProperty(view, "subarray", { value });
@@ -74,7 +75,7 @@ export function viewInto<View extends object>(
 ): View {
   hasViews = true;
   if (!canCloneMemory()) return track(new type(memory.buffer as never, byteOffset, length), array);
-  array.$reference.buffer ??= holding(structuredClone(memory.buffer), array);
+  array.$reference.buffer ??= withArray(structuredClone(memory.buffer), array);
   return new type(array.$reference.buffer as never, byteOffset, length);
 }
 
@@ -98,9 +99,9 @@ function covers(array: Handle, { byteOffset, byteLength }: ArrayBufferView): boo
  * Throws for a view of the heap that no live handle covers.
  */
 export function arrayBehind(view: ArrayBufferView): Handle | undefined {
-  let array = holderOf(view) ?? holderOf(view.buffer);
+  let array = arrayOf(view) ?? arrayOf(view.buffer);
   if (!array && !isHeapBuffer(view.buffer)) return undefined;
-  array ??= [...exposed].find((each) => covers(each, view));
+  array ??= [...untracked].find((each) => covers(each, view));
   if (array?.$live() && covers(array, view)) return array;
   throw new TypeError(
     "Cannot send a view of lockword's memory that is not within a shared array: send the array, a subarray() of its view, or a slice()",

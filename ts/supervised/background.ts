@@ -4,13 +4,14 @@
 import type { Channel } from "../channels/channel.js";
 import { type END, receiveWait } from "../channels/send-receive.js";
 import { clearTimeout, delay, setTimeout } from "../platform/host.js";
+import { nextPause } from "../platform/polling.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { withReserve } from "../runtime/heap.js";
 import { waitAsync } from "../waiting/async-wait.js";
 
 /** Runs a step that allocates. It may use the reserve, and is repeated for as long as even that is full. */
 export async function retryWhileFull<T>(step: () => T): Promise<T> {
-  for (let pause = 1; ; pause = Math.min(2 * pause, 100)) {
+  for (let pause = 1; ; pause = nextPause(pause)) {
     try {
       return withReserve(step);
     } catch (error) {
