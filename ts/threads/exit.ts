@@ -8,6 +8,7 @@ import { basics } from "../platform/basics.js";
 import { leave, myId, resign, wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
 import { hasViews } from "../runtime/views.js";
+import { withdrawTasks } from "../waiting/async-wait.js";
 
 /**
  * @internal For a thread that a supervisor watches. Where the supervisor will hear of the worker's exit, the reaping is
@@ -15,6 +16,7 @@ import { hasViews } from "../runtime/views.js";
  */
 export function exitWatchedThread(): void {
   if (basics.reportsExits && myId) {
+    withdrawTasks();
     const core = wasm;
     const thread = ownThread();
     resign();

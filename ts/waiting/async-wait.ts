@@ -288,6 +288,11 @@ function interruptTasks(): void {
   if (!delivered) restoreInterrupt();
 }
 
+/** For a thread that is ending and will be reaped only later. Until then its pending waits could be given messages. */
+export function withdrawTasks(): void {
+  for (const task of usersTasksWhere((wait) => wait.withdraw !== undefined)) task.giveUp(undefined);
+}
+
 function describeTasks(): string {
   const titles = new Set<string>();
   let described = 0;
@@ -409,22 +414,7 @@ export function waitAsync<T>(wait: Wait<T>, limits = UNLIMITED): Promise<T> {
   });
 }
 
-/**
- * A background wait: calls `attempt` whenever the list is woken or one of `events` resolves, until it gives something
- * other than PENDING. The events use no shared memory, so they get through even after a waker was killed half-way.
- */
-export function watch<T>(
-  subject: Wait<T>["subject"],
-  list: number,
-  attempt: () => Attempt<T>,
-  events: readonly Promise<unknown>[] = [],
-): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const task = new Task({ subject, lists: [list], background: true, attempt }, resolve, reject);
-    const retry = (): void => {
-      task.makeFresh();
-      schedule();
-    };
-    for (const event of events) event.then(retry);
-  });
+/** A background wait: calls `attempt` whenever the list is woken, until it gives something other than PENDING. */
+export function watch<T>(subject: Wait<T>["subject"], list: number, attempt: () => Attempt<T>): Promise<T> {
+  return waitAsync({ subject, lists: [list], background: true, attempt });
 }

@@ -1,4 +1,5 @@
-// On process.exit(), a user's exit hook runs after its thread has given up its record, which may by then be another's.
+// What a thread can still do between its end and its worker's exit. On process.exit(), a user's exit hook runs after the
+// thread has given up its record, which may by then be another's.
 import { makeChannel, makeSharedMap, wasmImports } from "lockword";
 import { expect, test } from "vitest";
 import { layout } from "../../explorer/engine/layout.mjs";
@@ -35,4 +36,26 @@ test("a thread that has ended writes no key, message or batch to its former reco
     records.includes(bytes),
   );
   expect(found).toEqual([false, false]);
+});
+
+test("a receive that a thread has left pending takes no message while its worker exits", async () => {
+  const leavePending = async (channel, hasEnded) => {
+    channel.recv();
+    await new Promise(setImmediate);
+    // This runs after all exit hooks, and holds the worker's exit up.
+    const { reallyExit } = process;
+    process.reallyExit = (code) => {
+      Atomics.store(hasEnded, 0, 1);
+      Atomics.wait(hasEnded, 0, 1);
+      reallyExit(code);
+    };
+  };
+  const [channel, hasEnded] = [makeChannel({ capacity: 0 }), new Int32Array(new SharedArrayBuffer(4))];
+  const thread = spawn(leavePending, channel, hasEnded);
+  await until(() => Atomics.load(hasEnded, 0));
+  const wasTaken = channel.trySend("message");
+  Atomics.store(hasEnded, 0, 2);
+  Atomics.notify(hasEnded, 0);
+  await thread.join();
+  expect(wasTaken).toBe(false);
 });
