@@ -3,7 +3,6 @@
 import * as L from "../../assembly/layout.js";
 import { allocated, i32, wasm } from "./instance.js";
 import { Reference } from "./reference.js";
-import { ensureStackToRelease } from "./stack.js";
 
 /** @internal Each class of handle, as a message names it. */
 export enum Type {
@@ -149,10 +148,9 @@ export abstract class Handle {
   $meta<T>(): T {
     const at = this.$live();
     const reference = this.$reference;
-    if (reference.meta === undefined && i32[(at + L.META) >> 2]) {
-      ensureStackToRelease();
+    // This changes nothing, and must not check the stack: a struct that is being received would be left half made.
+    if (reference.meta === undefined && i32[(at + L.META) >> 2])
       reference.meta = decodeMeta(i32[(at + L.META) >> 2], this);
-    }
     return reference.meta as T;
   }
 

@@ -1,5 +1,6 @@
 import { makeChannel } from "lockword";
 import { afterEach, expect, test, vi } from "vitest";
+import { evaluate } from "../../support/run.js";
 import { failure } from "../../support/threads.js";
 
 afterEach(() => vi.unstubAllGlobals());
@@ -21,3 +22,25 @@ test.each([
     expect(channel.recvManySync(10)).toEqual(["fifth"]);
   },
 );
+
+test("a struct, which reads its layout as it is made, stays in its queue wherever the stack ends", async () => {
+  const program = ({ makeQueue, makeStruct }) => {
+    const queue = makeQueue();
+    let message = makeStruct({ count: "fixnum" });
+    for (let level = 0; level < 200; level++) message = [message];
+    const receiveBelow = (frames) => (frames ? receiveBelow(frames - 1) + 1 : queue.dequeue().length);
+    const sizes = [];
+    // It goes down in long steps until the first overflow, and from just above that one frame at a time.
+    for (let frames = 0, step = 200; sizes.length < 100; frames += step) {
+      if (queue.isEmpty) queue.enqueue(message);
+      try {
+        receiveBelow(frames);
+      } catch {
+        sizes.push(queue.size);
+        if (step > 1) [frames, step] = [frames - step, 1];
+      }
+    }
+    return [...new Set(sizes)];
+  };
+  expect(await evaluate(program, { nodeArgs: ["--max-opt=0"] })).toEqual([1]);
+});
