@@ -205,6 +205,8 @@ export function channel_send_numbers(channel: i32, from: i32, count: i32): i32 {
 
 /** Receives up to `limit` numbers that are at the front, and gives how many. */
 export function channel_recv_numbers(channel: i32, to: i32, limit: i32): i32 {
+  const putBack = putBackOf(channel);
+  if (putBack && peek(putBack)) return 0;
   const count = popNumbers(channel, to, limit);
   if (count) wake_all(channel + SENDERS);
   return count;

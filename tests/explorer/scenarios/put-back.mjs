@@ -3,7 +3,7 @@
 import { layout } from "../engine/layout.mjs";
 import { ensure, FOR_EVER, inTurn, message, open, sleepers, targetOf } from "./steps.mjs";
 
-const { CHANNEL, DONE, HEAP, UNBOUNDED, WAIT } = layout;
+const { CHANNEL, DONE, HEAP, R_BATCH, UNBOUNDED, WAIT } = layout;
 
 /** Puts back a message as if it had just received it. */
 const putBack = (value) =>
@@ -20,6 +20,13 @@ function* takeAndPutBack(t, { channels }) {
 function* receive(t, { channels, received }) {
   const value = yield* open(t, yield t.core.channel_recv_blocking(channels[0], FOR_EVER));
   if (value > 0) received.push(value);
+}
+
+/** A batch must not take a number from behind the messages that were put back. */
+function* receiveNumbers(t, { channels }) {
+  yield t.core.channel_send(channels[0], 7, 0);
+  const count = yield t.core.channel_recv_numbers(channels[0], t.record + R_BATCH, 1);
+  ensure(count === 0, "a number overtook a message that was put back");
 }
 
 function* close(t, { channels }) {
@@ -65,6 +72,7 @@ export default [
     close,
   ]),
   scenario("two at once", { values: [101, 102] }, [putBack(101), putBack(102)]),
+  scenario("before a batch", { values: [101, 7], ordered: true }, [inTurn(putBack(101), receiveNumbers)]),
   scenario("against a receiver", both, [takeAndPutBack, inTurn(receive, receive)]),
   scenario("a sleeper gets it", one, [putBack(101), receive]),
   scenario("a sleeper at a rendezvous gets it", { ...one, capacity: 0 }, [putBack(101), receive]),
