@@ -27,6 +27,7 @@ export const HOST_FUNCTIONS =
 
 interface Builtins {
   child_process: typeof import("node:child_process");
+  crypto: typeof import("node:crypto");
   fs: typeof import("node:fs");
   inspector: typeof import("node:inspector");
   module: typeof import("node:module");

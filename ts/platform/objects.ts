@@ -1,5 +1,5 @@
-// What the codec must ask the platform about objects. No answer depends on a list of the platform's classes, since
-// every release of Node and of a browser adds some.
+// What the codec must ask the platform about objects. The answers come from tests and not from a list of the platform's
+// classes, since every release of Node and of a browser adds some.
 
 import { builtin, isNodeItself } from "./host.js";
 
@@ -61,6 +61,12 @@ function hasNodesMark(object: object): boolean {
   });
 }
 
+/** Node 26 hides this class's native part, and the trial below cannot be made for every instance. */
+function isCertificatePrototype(prototype: object): boolean {
+  const type = classOf(prototype);
+  return type?.name === "X509Certificate" && type === builtin("crypto").X509Certificate;
+}
+
 function isPlain(object: object): boolean {
   return chainOf(object).length <= 2 && tagOf(object) === "Object";
 }
@@ -83,7 +89,7 @@ export function hasPlatformClass(value: object): boolean {
   const chain = chainOf(value);
   if (chain.some(isNativePrototype)) return true;
   if (!FOR_NODE) return false;
-  if (chain.some(hasNodesMark) || keepsClassInClone(value)) return true;
+  if (chain.some(hasNodesMark) || chain.some(isCertificatePrototype) || keepsClassInClone(value)) return true;
   // Looking up a global may make Node load it, so that is left for the objects that would arrive empty.
   return Object.keys(value).length === 0 && chain.some(isGlobalPrototype);
 }

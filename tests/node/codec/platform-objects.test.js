@@ -31,6 +31,7 @@ test("an object of any class that Node can clone is kept, or refused by name and
     createSecretKey(Buffer.alloc(16)),
     Object.assign(createSecretKey(Buffer.alloc(16)), { label: "with a field" }),
     ...Object.values(generateKeyPairSync("ed25519")),
+    Object.assign(new X509Certificate(rootCertificates[0]), { owner: { name: "an object in a field" } }),
     Object.assign(new X509Certificate(rootCertificates[0]), { label: "with a field" }),
     new X509Certificate(rootCertificates[0]),
     createHistogram(),
