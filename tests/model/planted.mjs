@@ -38,7 +38,7 @@ export const PLANTED = {
     symptom: /a free block was written to/,
   },
   "the collector does not feel the size of arrays": {
-    edits: [["function weigh(reference) {", "$& return;"]],
+    edits: [["function paceCollection() {", "$& return;"]],
     favours: ["arrayPerJob"],
     symptom: /HeapFullError/,
   },

@@ -75,8 +75,11 @@ function* valueFrom(t, number) {
   if (!Number.isNaN(number)) return number;
   const token = t.out;
   if (token < HEAP) return token;
+  // Even threads keep the value as one that decodes it does, and odd ones as a guest does.
+  const holds = t.index % 2 === 0;
+  if (holds) yield t.core.value_hold();
   const value = yield t.core.probe_get(token + MESSAGE_BODY);
-  yield t.core.map_release();
+  yield holds ? t.core.value_release(true) : t.core.map_release();
   return value;
 }
 
