@@ -25,7 +25,7 @@ function findTarget(queue: i32, head: u64): i32 {
     segment = seekSegment(queue, head, segment, position, true);
     const entry = segment ? read64(slotIn(segment, position)) : 0;
     if (entry <= <u64>TOKEN_CLOSED) break;
-    if (liveState(entry)) {
+    if (liveState(queue, entry)) {
       live++;
       run = 0;
     } else if (++run >= live) target = position + 1 - live;
@@ -42,12 +42,13 @@ function copyLive(queue: i32, head: u64, target: i32): bool {
     source = seekSegment(queue, head, source, from, false);
     if (!source) return false;
     const entry = read64(slotIn(source, from));
-    if (!liveState(entry)) continue;
+    if (!liveState(queue, entry)) continue;
     if (destination) destination = seekSegment(queue, head, destination, to, true);
     if (!destination) return false;
     const slot = slotIn(destination, to++);
     const replaced = read64(slot);
-    if (replaced <= <u64>TOKEN_CLOSED || liveState(replaced) || !cas64(slot, replaced, entry)) return false;
+    if (replaced <= <u64>TOKEN_CLOSED || liveState(queue, replaced) || !cas64(slot, replaced, entry))
+      return false;
   }
   return true;
 }
@@ -74,7 +75,7 @@ export function lastLiveEntry(queue: i32): u64 {
     segment = seekSegment(queue, head, segment, position, false);
     const entry = segment ? read64(slotIn(segment, position)) : 0;
     if (entry <= <u64>TOKEN_CLOSED) break;
-    if (liveState(entry)) last = entry;
+    if (liveState(queue, entry)) last = entry;
   }
   return last;
 }

@@ -6,8 +6,8 @@
 // An entry does not keep its job allocated. It is *live* while the block is that same job and still queued, and *stale*
 // ever after. So a cancelled job is freed at once wherever it stands, and a job may have several entries.
 
-import { JOB_PHASE, JOB_QUEUED, JOB_STATE, SLOT_MASK } from "../layout";
-import { read64 } from "../memory/access";
+import { JOB_PHASE, JOB_QUEUE_OF, JOB_QUEUED, JOB_STATE, SLOT_MASK } from "../layout";
+import { get, read64 } from "../memory/access";
 import { JOB_PAGE_HAZARD } from "../memory/hazard";
 import { JOB_CLASS } from "../memory/heap";
 import { pin } from "../memory/listed";
@@ -36,9 +36,11 @@ export function jobOf(entry: u64): i32 {
 }
 
 /** The state of a live entry's job, or 0 for a stale entry. The job's page stays protected until the next call. */
-export function liveState(entry: u64): u64 {
+export function liveState(queue: i32, entry: u64): u64 {
   const job = jobOf(entry);
   if (!pin(job, JOB_CLASS, JOB_PAGE_HAZARD)) return 0;
   const state = read64(job + JOB_STATE);
-  return phaseOf(state) === JOB_QUEUED && entryOf(job, state) === entry ? state : 0;
+  if (phaseOf(state) !== JOB_QUEUED || entryOf(job, state) !== entry) return 0;
+  // A stale entry can wait in a queue that has no free worker while its caller's serials wrap around in other queues.
+  return get(job + JOB_QUEUE_OF) === queue ? state : 0;
 }

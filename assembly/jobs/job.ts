@@ -107,8 +107,8 @@ function change(job: i32, diff: i32): u64 {
 }
 
 /** For an entry of a job queue that is being freed. A reaper sweeps after it has dropped the hazards, so this leaves none. */
-export function dropUnstarted(entry: u64): void {
-  if (entry > <u64>TOKEN_CLOSED && liveState(entry))
+export function dropUnstarted(queue: i32, entry: u64): void {
+  if (entry > <u64>TOKEN_CLOSED && liveState(queue, entry))
     inline.always(change(jobOf(entry), JOB_CANCELLED - JOB_QUEUED));
   protect(JOB_PAGE_HAZARD, 0);
 }
@@ -201,7 +201,7 @@ function passStale(queue: i32, wanted: i32, end: i32 = 0): i32 {
   while (true) {
     const entry = peek(queue);
     if (entry <= <u64>TOKEN_CLOSED) return entry ? CLOSED : WAIT;
-    const state = liveState(entry);
+    const state = liveState(queue, entry);
     const isWanted = wanted === JOB_BEFORE_END ? highHalf(peeked) - end < 0 : wanted === ANY_JOB;
     if (state && !isWanted) return WAIT;
     if (state && !start(jobOf(entry), state)) continue;
@@ -218,7 +218,7 @@ export function job_take(queue: i32): i32 {
 /** As `job_take`, but the newest job, unless others are being taken meanwhile. It takes time by the queue's length. */
 export function job_take_newest(queue: i32): i32 {
   const entry = lastLiveEntry(queue);
-  const state = entry ? liveState(entry) : 0;
+  const state = entry ? liveState(queue, entry) : 0;
   if (!state || !start(jobOf(entry), state)) return job_take(queue);
   passStale(queue, NO_JOB);
   return jobOf(entry);

@@ -96,7 +96,7 @@ function shed(block: i32): bool {
   freeChain(block + RECV_OFFERS);
   const word = kind === CONDITION ? 0 : firstLeftover(block);
   if (!word) return false;
-  if (kind !== CHANNEL) dropUnstarted(word);
+  if (kind !== CHANNEL) dropUnstarted(block, word);
   inline.always(dropLeftover(block));
   if (kind === CHANNEL && isBlock(word)) inline.always(scrap(<i32>word));
   return true;

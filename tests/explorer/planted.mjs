@@ -349,6 +349,13 @@ export const planted = [
     /job_abort/,
   ),
   bug(
+    "a compaction that keeps its lock",
+    "jobs: cancelled jobs leave from behind queued ones",
+    /pile up/,
+    "store",
+    ofJobQueue(layout.JOBS_COMPACTOR),
+  ),
+  bug(
     "a job's end that does not wake a stopping worker",
     "jobs: waiting for the last to finish",
     /hang/,

@@ -317,6 +317,39 @@ function* serveInOrder(t, state) {
   ensure(String(state.ran.slice(0, 2)) === String(state.accepted.slice(0, 2)), `out of order: ${state.ran}`);
 }
 
+/** Leaves a stale entry, and 2^28 serials later submits a job to another queue from the same block. */
+function* reuseSerial(t, state) {
+  const other = targetOf(t, yield t.core.channel_new(JOB_QUEUE, UNBOUNDED, 0, 0));
+  const cancelled = yield t.core.job_submit(state.jobQueue, 2, 0, true, 0, false, 0);
+  state.accepted.push(2);
+  state.told.push(2);
+  yield t.core.job_abort(cancelled, false);
+  yield t.core.job_forget(cancelled);
+  const serialAt = t.record + layout.R_SERIAL;
+  const wrapped = t.memory.get(serialAt) - 1 + 2 ** 28;
+  let job = 0;
+  for (let left = 200; job !== cancelled && left > 0; left--) {
+    if (job) yield t.core.job_finish(yield t.core.job_take(other), JOB_RETURNED, 0, 0);
+    t.memory.willWrite(serialAt, 4);
+    t.memory.words[serialAt >> 2] = wrapped;
+    job = yield t.core.job_submit(other, 3, 0, false, 0, false, 0);
+  }
+  if (job === cancelled) state.saw("same block");
+  yield* serveOne(t, state);
+  ensure((yield t.core.job_take(state.jobQueue)) === WAIT, "a worker took another queue's job");
+  yield t.core.job_finish(yield t.core.job_take(other), JOB_RETURNED, 0, 0);
+}
+
+/** Waits until the first thread has been killed and reaped, or has cancelled all of its jobs. */
+function* afterFirst(t, state) {
+  yield until(() => state.hasCancelled || !t.memory.get(state.threads[0].record + layout.R_ID));
+}
+
+function* noteCancelled(_, state) {
+  state.hasCancelled = true;
+  yield PAUSE;
+}
+
 function* serveNewest(t, state) {
   const job = yield t.core.job_take_newest(state.jobQueue);
   if (job > 0) yield* perform(t, state, job);
@@ -445,6 +478,9 @@ export default [
       reaches: ["newest"],
     },
   ),
+  jobs("jobs: serials wrap around while an entry is stale", { holding: [1] }, [reuseSerial], {
+    reaches: ["same block"],
+  }),
   jobs("jobs: waiting for the last to finish", { holding: [1] }, [untilAllFinished, serveOne]),
   jobs("jobs: an abort wakes a paused job", {}, [call(1, true), serveAfter(pauseUntilUnwanted)], {
     reaches: ["unwanted"],
@@ -472,6 +508,15 @@ export default [
     {
       kill: [0],
     },
+  ),
+  jobs(
+    "kill: a caller that compacts, and another takes over",
+    { passed: 3, holding: [1], callersDie: true },
+    [
+      inTurn(cancelling(2, 3), noteCancelled),
+      inTurn(afterFirst, cancelling(4, 5, 6, 7, 8, 9), findsAtMost(6)),
+    ],
+    { kill: [0] },
   ),
   jobs("kill: a worker", {}, [serve(), call(101)], loses),
   jobs("kill: one of two workers", { holding: [102] }, [serveOne, serve(), call(1)], loses),
