@@ -81,6 +81,9 @@ export class Draft {
     }
     let wanted = which === F.RECENT || which === F.WINDOW ? least : 2 * least;
     if (which === F.BODY && this.input) wanted = (1.25 * least) / (this.input.progress() || 1);
+    // An estimate may be far too high, so it leaves half of what is free to the other blocks and to other threads.
+    const free = capacity - i32[L.G_PAGES_USED >> 2] * L.PAGE_BYTES;
+    wanted = Math.min(wanted, least + Math.max(free / 2, least / 4));
     let room = Math.min(Math.max(wanted, LEAST_ROOM), limit) | 0;
     const old = this.blocks[which];
     let block = wasm.message_new(room + F.SLACK, old, old && keep);

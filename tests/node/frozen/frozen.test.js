@@ -129,6 +129,23 @@ test("keys that are chosen to collide are spread over a table that differs for e
 });
 
 describe("the heap", () => {
+  test("is not filled by the room that is estimated for JSON whose start is denser than the rest", async () => {
+    const lengths = await evaluate(({ configure, freezeJson, heapStats, makeSharedArray }) => {
+      configure({ heapBytes: 2 ** 24 });
+      // The result takes under 1.5 MiB, and its elements as much again while it is made.
+      const json = Buffer.from(`[${"0.5,".repeat(30_000)}${`"${"x".repeat(40)}",`.repeat(250_000)}0]`);
+      const [taken, lengths] = [[], new Set()];
+      while (heapStats().largestFree > 5 * 2 ** 20) {
+        const frozen = freezeJson(json);
+        lengths.add(frozen.length);
+        frozen[Symbol.dispose]();
+        taken.push(makeSharedArray(Uint8Array, 2 ** 19));
+      }
+      return [...lengths];
+    });
+    expect(lengths).toEqual([280_001]);
+  });
+
   test("when full gives a HeapFullError, beyond its half a RangeError, and nothing is left", async () => {
     const outcomes = await evaluate(
       ({ configure, freeze, freezeJson, heapStats, makeFixnum, makeSharedArray }) => {
