@@ -81,7 +81,9 @@ class Measurement {
     const buckets = i32[(map + M.MAP_BUCKETS) >> 2];
     const entries: number[] = [];
     let link = i32[(map + M.MAP_HEAD + M.NODE_LINK) >> 2];
-    let steps = Math.min(size + buckets, this.sample * this.sample, i32.length >> 4);
+    const nodes = size + buckets + i32[(map + M.MAP_PLACEHOLDERS) >> 2];
+    // An entry and its sentinel take 72 bytes, so no list has as many nodes as an eighth of the heap's words.
+    let steps = Math.min(nodes, this.sample * this.sample, i32.length >> 3);
     for (; link >= L.HEAP && entries.length < this.sample && steps > 0; steps--) {
       const node = link & -M.SENTINEL_BYTES;
       if (!(link & M.TO_SENTINEL)) entries.push(node);
