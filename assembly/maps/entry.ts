@@ -69,14 +69,15 @@ export function bytesIn(totals: u64): i32 {
 }
 
 /** What an entry of that size adds to the totals while it holds that word. */
-function shareOf(size: i32, word: u64): u64 {
+function shareOf(map: i32, size: i32, word: u64): u64 {
   if (!inline.always(isValue(word))) return 0;
+  if (!isCache(map)) return ONE_ENTRY;
   return ONE_ENTRY + <u64>(roundedBytes(size) + (isBlock(word) ? bytesOfValue(word) : 0));
 }
 
 /** Whether the key, with the pending value, would by itself be more than the cache may hold. */
 export function isOversized(map: i32): bool {
-  return bytesIn(shareOf(newEntryBytes(), get64(me + R_PENDING_WORD))) > get(map + MAP_MAX_BYTES);
+  return bytesIn(shareOf(map, newEntryBytes(), get64(me + R_PENDING_WORD))) > get(map + MAP_MAX_BYTES);
 }
 
 /** Lets the block of `found` be freed. */
@@ -99,7 +100,7 @@ function exchange(map: i32, after: u64): bool {
   const entry = current;
   const before = found;
   const size = entryBytes(entry);
-  const change = shareOf(size, after) - shareOf(size, before);
+  const change = shareOf(map, size, after) - shareOf(map, size, before);
   const placeholders = <i32>isPlaceholder(after) - <i32>isPlaceholder(before);
   const retiring = isBlock(before) ? <i32>before | VALUE_HAZARD : 0;
   const expiry = expiryOf(after);
@@ -176,7 +177,7 @@ export function removeAndUnlink(map: i32): bool {
 
 function insert(map: i32): i32 {
   const word = get64(me + R_PENDING_WORD);
-  const share = shareOf(newEntryBytes(), word);
+  const share = shareOf(map, newEntryBytes(), word);
   const expiry = expiryOf(word);
   // Moving the cursor can free a block, which uses R_HELD_BLOCK. So the entry is made after the search, for one try.
   const entry = alloc(newEntryBytes());
@@ -210,7 +211,7 @@ export function commit(map: i32): i32 {
   const after = get64(me + R_PENDING_WORD);
   if (isCache(map)) {
     writtenTop = highestBlockOf(after);
-    writtenBytes = bytesIn(shareOf(newEntryBytes(), after));
+    writtenBytes = bytesIn(shareOf(map, newEntryBytes(), after));
   }
   if (!found) return insert(map);
   written = current;

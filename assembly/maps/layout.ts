@@ -19,7 +19,7 @@ export const CACHE_EXPIRES = 60;
 export const MAP_LEVELS = 64;
 export const LEVEL_COUNT = 26;
 // The fields that writers change have a cache line of their own.
-/** The number of entries times 2^32, plus their bytes (64). */
+/** The number of entries times 2^32, plus a cache's bytes (64). */
 export const MAP_TOTALS = 192;
 /** Rises with each stamp that is given to a value, and with each write to a cache (64). */
 export const MAP_STAMP = 200;

@@ -10,13 +10,11 @@
 
 import { DONE, HEAP_FULL, MAP, OVER_LIMIT, R_OUT, R_PENDING_WORD, REF_TARGET, TOKEN_NAN } from "../layout";
 import { get, read64, set, set64 } from "../memory/access";
-import { blockBytes } from "../memory/heap";
 import { object_new } from "../memory/ownership";
 import { me } from "../memory/self";
 import { isBlock, isNumber, numberWord, putWord, shedWord, unpack } from "../values/word";
 import { cacheBytesFor, countLookup, countRead, setUpCache } from "./cache";
 import {
-  bytesIn,
   commit,
   compareCursor,
   entriesIn,
@@ -45,7 +43,7 @@ import {
   PEEK,
 } from "./layout";
 import { current } from "./list";
-import { freeTable, nextEntry, seekEntry, tableBytes } from "./table";
+import { freeTable, nextEntry, seekEntry } from "./table";
 import { contentOf, expiryOf, FIRST_STAMP, isPlaceholder, isValue, preparePending, versionOf } from "./value";
 
 /** A reference to a new map, or 0. It is a cache if the bounds are above 0. Takes `meta`. */
@@ -62,11 +60,6 @@ export function map_new(meta: i32, seedLow: u64, seedHigh: u64, maxEntries: i32,
 
 export function map_size(map: i32): i32 {
   return max(entriesIn(read64(map + MAP_TOTALS)), 0);
-}
-
-/** The heap that the map keeps allocated, but for the objects that its values refer to. Takes constant time. */
-export function map_bytes(map: i32): i32 {
-  return blockBytes(map) + tableBytes(map) + max(bytesIn(read64(map + MAP_TOTALS)), 0);
 }
 
 function fail(code: i32): f64 {

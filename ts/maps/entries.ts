@@ -98,7 +98,7 @@ export function store(
  */
 function isHopeless(cache: number): boolean {
   const wanted = wasm.heap_refused();
-  return wanted > Math.max(wasm.map_bytes(cache) / 16, L.PAGE_BYTES) && wanted > longestRunWithout(cache);
+  return wanted > Math.max(wasm.cache_bytes(cache) / 16, L.PAGE_BYTES) && wanted > longestRunWithout(cache);
 }
 
 /** Runs `step`, and if it fails for want of heap, evicts from the cache and runs it again. */

@@ -107,7 +107,6 @@ export interface Core {
 
   map_new(meta: At, seedLow: bigint, seedHigh: bigint, maxEntries: number, maxBytes: number): number;
   map_size(map: At): number;
-  map_bytes(map: At): number;
   map_version(): bigint;
   map_expiry(): number;
   map_get(map: At, key: At, form: number, now: number, purpose: number): number;
