@@ -37,8 +37,8 @@ import {
   MAP_STAMP,
   MAP_TOTALS,
 } from "./layout";
-import { current, currentOrder } from "./list";
-import { nextEntry, seekEntry } from "./table";
+import { current, currentOrder, isEntry } from "./list";
+import { nextEntry, nextNode, seek, seekEntry } from "./table";
 import { expiryOf, isPlaceholder } from "./value";
 
 /** The top part in this many of the heap is left to the rest of the program, by a cache that is larger than that. */
@@ -51,18 +51,32 @@ const CUTOFF_PACE = 0.25;
 
 /** How many more entries the call in progress must remove, whatever the bounds say. */
 let owed: i32 = 0;
+/**
+ * The call has seen the bounds hold, and any later excess is for the writer that caused it. Otherwise a call that had
+ * stopped looking for expired entries could go on to evict a live one.
+ */
+let isDone = false;
+
+function beginRemoving(count: i32): void {
+  owed = count;
+  isDone = false;
+}
 
 function mustRemove(map: i32): bool {
   if (owed > 0) return true;
+  if (isDone) return false;
   const totals = read64(map + MAP_TOTALS);
-  return entriesIn(totals) > get(map + MAP_MAX_ENTRIES) || bytesIn(totals) > get(map + MAP_MAX_BYTES);
+  isDone = entriesIn(totals) <= get(map + MAP_MAX_ENTRIES) && bytesIn(totals) <= get(map + MAP_MAX_BYTES);
+  return !isDone;
 }
 
 /** Removes a leaf's expired entries, and gives the earliest expiry of the rest. */
 function expireLeaf(map: i32, depth: i32, index: i32, now: u64): u64 {
   let soonest = NEVER;
-  seekEntry(map, <u32>(((<u64>index) << 32) >> <u64>depth));
-  for (; current && indexOf(currentOrder(), depth) === index; nextEntry(map)) {
+  seek(map, <u32>(((<u64>index) << 32) >> <u64>depth));
+  // Sentinels end the scan too. In a table that has been emptied, the next entry may be very many leaves away.
+  for (; current && indexOf(currentOrder(), depth) === index; nextNode(map)) {
+    if (!isEntry(current)) continue;
     if (!readEntry(map, now)) owed--;
     else if (expiryOf(found)) soonest = min(soonest, expiryOf(found));
   }
@@ -167,13 +181,13 @@ function owedForCrowding(map: i32): i32 {
 
 /** After a write: removes entries until the cache is within its bounds. The one just written is not evicted. */
 export function enforceBounds(map: i32, now: u64): void {
-  owed = owedForCrowding(map);
+  beginRemoving(owedForCrowding(map));
   if (mustRemove(map)) makeRoom(map, written, now);
 }
 
 /** Removes at least `count` entries to make room in the heap, or all. False if there was none. */
 export function cache_evict(map: i32, count: i32, now: f64): bool {
-  owed = count;
+  beginRemoving(count);
   makeRoom(map, 0, <u64>now);
   release();
   return owed < count;
@@ -181,7 +195,7 @@ export function cache_evict(map: i32, count: i32, now: f64): bool {
 
 /** Removes every entry that has expired, so that the totals count none of them. */
 export function cache_expire(map: i32, now: f64): void {
-  owed = i32.MAX_VALUE;
+  beginRemoving(i32.MAX_VALUE);
   expire(map, 0, 0, <u64>now);
   release();
 }

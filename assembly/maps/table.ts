@@ -67,12 +67,16 @@ export function seek(map: i32, order: u32): void {
   inline.always(seekFrom(inline.always(bucketFor(map, order)), order));
 }
 
-/** Moves the cursor on, as far as the next entry or the end. It may meet an entry of the same order again. */
+/** Moves the cursor to the next entry or sentinel, or the end. It may meet an entry of the same order again. */
+export function nextNode(map: i32): void {
+  const order = currentOrder();
+  if (!advance()) seek(map, order);
+}
+
+/** As `nextNode`, but passes over sentinels. */
 export function nextEntry(map: i32): void {
-  do {
-    const order = currentOrder();
-    if (!advance()) seek(map, order);
-  } while (current && !isEntry(current));
+  do inline.always(nextNode(map));
+  while (current && !isEntry(current));
 }
 
 /** Puts the cursor on the first entry whose order is at least `order`, or at the end. */
@@ -109,11 +113,6 @@ export function grow(map: i32, wanted: i32): void {
   do seek(map, <u32>order);
   while (!linkBeforeCursor(sentinel | TO_SENTINEL));
   write(sentinel + NODE_ORDER, order | READY);
-}
-
-/** Leaves out the directories, and what is unused of the last chunk. */
-export function tableBytes(map: i32): i32 {
-  return read(map + MAP_BUCKETS) * SENTINEL_BYTES;
 }
 
 function freeAt(at: i32): void {

@@ -15,12 +15,27 @@ function* beginWaiting(t, state) {
   state.times.push(since);
 }
 
+function* readClock(t, state) {
+  yield PAUSE;
+  const earlier = Math.max(0, ...state.times);
+  const time = yield t.core.clock_now();
+  ensure(time >= earlier - 1, "the time went back by more than a millisecond");
+  ensure(time < 1000, "the threads' disagreement was taken for time that had passed");
+  state.times.push(time);
+}
+
 const twice = inTurn(beginWaiting, beginWaiting);
 
 export default [
   {
     name: "clock: later waits are younger, whatever each thread's clock says",
     threads: [twice, twice, beginWaiting],
+    skews: [HOUR, 0, 2 * HOUR],
+    fresh: () => ({ times: [] }),
+  },
+  {
+    name: "clock: threads agree on the time, whatever each one's clock says",
+    threads: [inTurn(readClock, readClock), inTurn(readClock, readClock), readClock],
     skews: [HOUR, 0, 2 * HOUR],
     fresh: () => ({ times: [] }),
   },

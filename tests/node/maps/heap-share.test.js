@@ -51,3 +51,43 @@ test.each([
   };
   expect(await evaluate(write, { args: [isScattered] })).toEqual(["HeapFullError", 1500, true]);
 });
+
+test("a computed value that fits only once all entries have gone is stored", async () => {
+  const write = ({ configure, heapStats, makeCache, makeSharedArray }) => {
+    configure({ heapBytes: 16 * 2 ** 20 });
+    const room = [makeSharedArray(Uint8Array, 3 * 2 ** 20), makeSharedArray(Uint8Array, 2 * 2 ** 20)];
+    const others = [];
+    while (heapStats().largestFree > 2 ** 15) others.push(makeSharedArray(Uint8Array, 2 ** 14));
+    for (const array of room) array.dispose();
+    // Each cache has its own order of keys, and so another entry at the end of its list.
+    return Array.from({ length: 20 }, () => {
+      const cache = makeCache({ maxEntries: 9 });
+      for (let key = 0; key < 4; key++) cache.set(key, new Uint8Array(2 ** 20));
+      cache.fetchSync("large", () => new Uint8Array(3.5 * 2 ** 20));
+      const isStored = cache.has("large");
+      cache.dispose();
+      return isStored;
+    });
+  };
+  expect(await evaluate(write)).toEqual(Array(20).fill(true));
+});
+
+test("the search for expired entries passes over an emptied table only once", async () => {
+  const measure = async ({ makeCache, sleep }) => {
+    const costOf = (step) => {
+      const before = process.cpuUsage();
+      step();
+      const { user, system } = process.cpuUsage(before);
+      return user + system;
+    };
+    const cache = makeCache({ maxEntries: 140_000, ttl: 1 });
+    const filling = costOf(() => {
+      for (let key = 0; key < 140_000; key++) cache.set(key, 0);
+    });
+    cache.clear();
+    await sleep(5);
+    return costOf(() => cache.size) / filling;
+  };
+  // A pass for each leaf of the tree of expiries would cost about ten times as much as the filling.
+  expect(await evaluate(measure)).toBeLessThan(1);
+});

@@ -1,7 +1,7 @@
 // Caches: their bounds and expiry.
 
 import { ensure, inTurn, stoppedCleanly } from "../steps.mjs";
-import { A, B, both, C, E, get, incf, remove, scenario, set } from "./calls.mjs";
+import { A, B, both, C, checkMap, D, E, get, incf, remove, scenario, set } from "./calls.mjs";
 
 /** Every entry in these scenarios takes one block of 64 bytes, and so does a message. */
 const bounded = (maxEntries, maxBytes = Infinity) =>
@@ -55,6 +55,15 @@ function* keptLive(main, state, entries) {
   );
 }
 
+/** The check's own reads remove what has expired, so the size is taken before them. */
+function* keptNoExpired(main, state) {
+  const size = yield main.core.map_size(state.map);
+  const entries = yield* checkMap(main, state);
+  const evictions = yield main.core.cache_evictions(state.map);
+  if (stoppedCleanly(state))
+    ensure(!evictions || size === entries.size, "a live entry went before an expired one");
+}
+
 export default [
   scenario(
     "cache: two writers evict",
@@ -95,6 +104,12 @@ export default [
     [expire(30), set(A, 3, 50)],
     { forgets: true, verify: allExpire },
   ),
+  scenario(
+    "cache: a write behind the scan of three levels",
+    cacheOf(512, [B, 1, 20], [E, 2, 25]),
+    [expire(30), set(A, 3, 50)],
+    { forgets: true, verify: allExpire },
+  ),
   scenario("cache: two scans and a write", withTree([B, 1, 20]), [expire(30), expire(30), set(A, 3, 50)], {
     forgets: true,
     verify: allExpire,
@@ -104,6 +119,12 @@ export default [
     withTree([B, 1, 90], [A, 2]),
     [inTurn(set(E, 3, 20), evictOne), inTurn(set(C, 4, 50), expire(15))],
     { forgets: true, verify: keptLive },
+  ),
+  scenario(
+    "kill: room comes and goes while a writer looks for expired entries",
+    cacheOf(3, [A, 1], [D, 2], [E, 3, 5]),
+    [set(B, 4), remove(D), set(C, 5)],
+    { forgets: true, check: keptNoExpired, kill: [2] },
   ),
   scenario(
     "freeze: a scan for expiry",
