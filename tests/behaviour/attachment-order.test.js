@@ -38,17 +38,11 @@ function settledOf(call) {
   return settled;
 }
 
-/** Keeps this thread from its event loop until all the jobs have ended, so that it hears of them at once. */
-function computeUntil(isOver) {
-  while (!isOver());
-}
-
 test("one worker's answers come in order, and before the end of a stop", () => {
   const use = async (pool) => {
     await pool.ready(PATIENTLY);
     const settled = settledOf((number) => pool.run(number));
-    computeUntil(() => pool.stats.completed + pool.stats.failed === NUMBERS.length);
-    // A thread that may block lets the pool end first.
+    // A thread that may block lets the pool end first, and so hears of all the answers at once.
     if (!globalThis.document) pool.stopSync(PATIENTLY);
     await pool.stop(PATIENTLY);
     expect(settled).toEqual(NUMBERS);
