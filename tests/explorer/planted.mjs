@@ -107,6 +107,12 @@ export const planted = [
     symptom: /counts as older/,
     fault: (_, at) => at === layout.G_CLOCK,
   },
+  {
+    name: "a reading of the clock that ignores the published time",
+    scenario: "clock: threads agree on the time, whatever each one's clock says",
+    symptom: /went back/,
+    fault: (_, at) => at === layout.G_CLOCK,
+  },
   bug(
     "a store for the CAS on the clock",
     "clock: later waits are younger, whatever each thread's clock says",

@@ -36,6 +36,7 @@ export default [
   {
     name: "clock: threads agree on the time, whatever each one's clock says",
     threads: [inTurn(readClock, readClock), inTurn(readClock, readClock), readClock],
+    tick: 0.7,
     skews: [HOUR, 0, 2 * HOUR],
     fresh: () => ({ times: [] }),
   },
