@@ -63,6 +63,8 @@ export function share<T>(value: T): ShareToken<T> {
     const key = `shared ${unique()}`;
     register(key, box, () => true);
     watchWorkers();
+    // A worker that attaches starts its shared clock from the last time that was published.
+    wasm.clock_now();
     return { lockword: build, memory, key };
   } finally {
     box.dispose();
