@@ -11,10 +11,10 @@ export const PLANTED = {
   "a view does not keep its array allocated": {
     edits: [
       [
-        "function holding(object, array) {",
-        "$& arguments[0][HOLDER] = new WeakRef(arguments[1]); return arguments[0];",
+        "function withArray(object, array) {",
+        "$& arguments[0][ARRAY_KEY] = new WeakRef(arguments[1]); return arguments[0];",
       ],
-      ["function holderOf(object) {", "$& return arguments[0][HOLDER]?.deref();"],
+      ["function arrayOf(object) {", "$& return arguments[0][ARRAY_KEY]?.deref();"],
     ],
     favours: ["viewFromJob", "takePart", "isolate"],
     symptom: DAMAGE,
@@ -31,7 +31,7 @@ export const PLANTED = {
   },
   "a thread frees its arrays while the system still reads into one": {
     edits: [
-      ["function mayHavePendingReads() {", "$& return false;"],
+      ["hasViews = true;", ""],
       ["await platform.finishFileOperations()", ""],
     ],
     favours: ["endWhileReading"],
