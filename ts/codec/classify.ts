@@ -85,7 +85,8 @@ function examine(value: object): Kind {
   } else if (tag !== "Object") {
     if (value instanceof Date) return Kind.Date;
     if (value instanceof RegExp) return Kind.RegExp;
-    if (globalThis.EventTarget && value instanceof EventTarget) return Kind.Platform;
+    if (globalThis.EventTarget && (value instanceof EventTarget || value instanceof Event))
+      return Kind.Platform;
   }
   if (hasPlatformClass(value)) return Kind.Platform;
   return isForeignHandle(value) ? Kind.ForeignHandle : Kind.Instance;

@@ -7,9 +7,11 @@ export type ErrorClass = { name: string; prototype: Error };
 
 export function errorClassNamed(name: string): ErrorClass | undefined {
   if (Object.hasOwn(ownErrors, name)) return ownErrors[name as keyof typeof ownErrors];
+  // Bun makes this global enumerable.
+  if (name === "DOMException") return globalThis.DOMException;
   for (const scope of [globalThis, WebAssembly]) {
     const type = classIn(scope, name) as ErrorClass | undefined;
-    if (type === Error || type?.prototype instanceof Error || name === "DOMException") return type;
+    if (type === Error || type?.prototype instanceof Error) return type;
   }
   return undefined;
 }

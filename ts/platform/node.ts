@@ -80,6 +80,8 @@ export function nodeWorkers(): Workers {
     },
 
     enterThread() {
+      // A key that Deno receives before it has loaded this can be posted on only as an empty object.
+      if (process.versions.deno) void crypto.subtle;
       reportWatchedFiles();
       return true;
     },
