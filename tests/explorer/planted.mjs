@@ -145,7 +145,7 @@ export const planted = [
   ),
   bug(
     "a store for the CAS that passes an offer",
-    "offers: one in the middle is withdrawn",
+    "offers: one is withdrawn while a sender passes another",
     /offer was missed|another channel|spins for ever/,
     "cmpxchg",
     inAnyBlock(QUEUE_HEAD),

@@ -121,6 +121,8 @@ export default [
   offers("offers: the oldest is withdrawn", [replace("a"), twice], { verify: inOrder }),
   offers("offers: one in the middle is withdrawn", [replace("b"), twice], { verify: inOrder }),
   offers("offers: the newest is withdrawn", [replace("c"), twice], { verify: inOrder }),
+  // Numbers need no allocation, which leaves the search's budget to three pre-emptions among the offers.
+  offers("offers: one is withdrawn while a sender passes another", [replace("b"), inTurn(meet(1), meet(2))]),
   offers("offers: two senders pass those that were met", [replace("a"), meet(1), meet(102)]),
   offers("offers: posted while others search", [
     inTurn(offer("a", 0), letOthersStart, offer("b", 0), withdraw("a"), offer("c", 0), withdrawAll),
