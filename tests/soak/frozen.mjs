@@ -3,6 +3,9 @@
 
 import { defvar, freeze, freezeJson, makeFixnum, thaw } from "lockword";
 
+/** WebKit has no such symbol. */
+export const DISPOSE = Symbol.dispose ?? Symbol.for("Symbol.dispose");
+
 const below = (limit) => Math.floor(Math.random() * limit);
 
 /** Everything follows from the stamp, so that a reader can tell a version that is damaged, or was freed too soon. */
@@ -18,9 +21,9 @@ function publish({ lasting, current, rounds }) {
   const stamp = below(1e6);
   const rows = stamp % 2 ? freezeJson(JSON.stringify(rowsFor(stamp))) : rowsFor(stamp);
   const version = freeze({ stamp, rows, words: lasting.words, rounds });
-  rows[Symbol.dispose]?.();
+  rows[DISPOSE]?.();
   current.value = version;
-  version[Symbol.dispose]();
+  version[DISPOSE]();
 }
 
 /** One round of work. These threads never return to their event loops, so they dispose of what they take. */
@@ -34,5 +37,5 @@ export function useFrozen(world) {
     world.faults.enqueue(`the frozen version ${stamp} is damaged`);
   rounds.incf();
   rounds.dispose();
-  version[Symbol.dispose]();
+  version[DISPOSE]();
 }

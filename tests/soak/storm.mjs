@@ -2,7 +2,7 @@
 // the workers of pools.
 
 import * as lockword from "lockword";
-import { makeFrozen } from "./frozen.mjs";
+import { DISPOSE, makeFrozen } from "./frozen.mjs";
 import { auditMaps, makeMaps } from "./maps.mjs";
 import { makePools, submitJobs } from "./pools.mjs";
 import { accept, transact } from "./roles.mjs";
@@ -136,7 +136,7 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   auditMaps(world, killed.mapUser);
   const mapRounds = world.maps.rounds.value;
   const frozenRounds = world.frozen.rounds.value;
-  for (const handle of [world.maps, world.frozen].flatMap(Object.values)) handle[Symbol.dispose]();
+  for (const handle of [world.maps, world.frozen].flatMap(Object.values)) handle[DISPOSE]();
 
   // A producer can die between sending and counting, and a consumer between receiving and counting.
   const missing = world.sent.value - world.received.value;

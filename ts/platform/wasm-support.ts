@@ -1,5 +1,13 @@
 // Whether the host has shared wasm memory, and what to do if it has not.
 
+import { isWebKit } from "./host.js";
+
+/**
+ * @internal How many bytes to add to a wasm function with thousands of live values. WebKit's optimizer would work on one
+ * for minutes, during which no thread can compile anything, but it leaves alone a function that is this long.
+ */
+export const paddingAgainstOptimizer: number = isWebKit ? 100_000 : 0;
+
 /** @internal Why there is no shared wasm memory at all here, with the way out; undefined if there may be. */
 export function whyUnsupported(): string | undefined {
   if (typeof WebAssembly === "undefined") {
@@ -31,11 +39,11 @@ export function adviceOnRefusal(): string {
     : "it has no address space for WebAssembly. Close other pages, or use fewer wasm memories";
 }
 
-/** @internal Compiles the empty module too, since a Content-Security-Policy can forbid that. */
+/** @internal Instantiates the empty module too, since a Content-Security-Policy can forbid that. */
 export function canRunSharedWasm(): boolean {
   try {
     if (whyUnsupported()) return false;
-    new WebAssembly.Module(Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0));
+    new WebAssembly.Instance(new WebAssembly.Module(Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0)));
     return hasRoomForMemory();
   } catch {
     return false;

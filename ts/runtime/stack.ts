@@ -9,6 +9,8 @@
 // JavaScript cannot read the stack pointer. But an engine checks a wasm function's whole frame on entry, so calling an
 // empty function with a huge frame answers the question. That takes about 2 ns, or 60 in Firefox, which touches each page.
 
+import { paddingAgainstOptimizer } from "../platform/wasm-support.js";
+
 /** Throws the engine's own error unless 64 KiB of stack are left. V8 needs 40 of them to compile a function. */
 export let ensureStack = (): void => {};
 /**
@@ -24,9 +26,9 @@ const WIDTH = 250;
 const V128 = 0x7b;
 const F64 = 0x7c;
 
-/** A list as wasm encodes it, after its length in two bytes. */
+/** A list as wasm encodes it, after its length in three bytes. */
 function counted(items: number[], count = items.length): number[] {
-  return [(count & 127) | 128, count >> 7, ...items];
+  return [(count & 127) | 128, ((count >> 7) & 127) | 128, count >> 14].concat(items);
 }
 
 /**
@@ -36,8 +38,9 @@ function counted(items: number[], count = items.length): number[] {
  */
 function checkOf(rows: number): number[] {
   const calls = (type: number): number[] => new Array(rows).fill([0x23, 0, 0x11, type, 0]).flat();
+  const nops = new Array(paddingAgainstOptimizer).fill(1);
   // No locals; global.get, i32.eqz, br_if; then global.get and call_indirect for each call; end.
-  return counted([0, 0x23, 0, 0x45, 0x0d, 0, ...calls(1), ...calls(2), 0x0b]);
+  return counted([0, 0x23, 0, 0x45, 0x0d, 0].concat(calls(1), calls(2), nops, 0x0b));
 }
 
 function moduleOf(valueType: number, rows: number, rowsToRelease: number): Uint8Array<ArrayBuffer> {
