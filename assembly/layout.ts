@@ -18,6 +18,7 @@ export const DEAD_OWNER = -7;
 export const TIMED_OUT = -8;
 export const INTERRUPTED = -9;
 export const OVER_LIMIT = -10;
+export const LAGGED = -11;
 export const RESERVED_NAP = 25;
 
 // A value in transit is one 64-bit word: the complement of a number's bits, or a 32-bit token.
@@ -57,13 +58,14 @@ export const MAP = 9;
 export const CONDITION = 10;
 export const CHANNEL = 11;
 export const JOB_QUEUE = 12;
+export const TOPIC = 13;
 /** This kind and those after it are listed: see listed.ts. */
-export const THREAD = 13;
-export const LOCK = 14;
-export const RWLOCK = 15;
-export const SEMAPHORE = 16;
+export const THREAD = 14;
+export const LOCK = 15;
+export const RWLOCK = 16;
+export const SEMAPHORE = 17;
 /** Stands for values that only postMessage can carry; WORD tells it from earlier ones at its address. */
-export const ATTACHMENT = 17;
+export const ATTACHMENT = 18;
 
 export const REF_TARGET = 12;
 
@@ -152,6 +154,15 @@ export const CHANNEL_BYTES = 256;
 export const SEGMENT_LENGTH = 4;
 export const SEGMENT_START = 8;
 export const SEGMENT_SLOTS = 16;
+
+// Topics, which have a CAPACITY, and subscriptions; see channels/topic.ts.
+/** How many messages have been published (64), alone on its cache line. */
+export const TOPIC_END = 64;
+export const TOPIC_CELLS = 128;
+/** It is where a channel has its CAPACITY, so a select takes a subscription for no rendezvous. */
+export const SUBSCRIPTION_TOPIC = FLAGS;
+/** The position of the next message to receive (64). */
+export const SUBSCRIPTION_POSITION = WORD;
 
 export const SELECT_COUNT = 12;
 export const SELECT_TICKET = 16;
