@@ -59,13 +59,14 @@ export const CONDITION = 10;
 export const CHANNEL = 11;
 export const JOB_QUEUE = 12;
 export const TOPIC = 13;
+export const RING = 14;
 /** This kind and those after it are listed: see listed.ts. */
-export const THREAD = 14;
-export const LOCK = 15;
-export const RWLOCK = 16;
-export const SEMAPHORE = 17;
+export const THREAD = 15;
+export const LOCK = 16;
+export const RWLOCK = 17;
+export const SEMAPHORE = 18;
 /** Stands for values that only postMessage can carry; WORD tells it from earlier ones at its address. */
-export const ATTACHMENT = 18;
+export const ATTACHMENT = 19;
 
 export const REF_TARGET = 12;
 
@@ -163,6 +164,15 @@ export const TOPIC_CELLS = 128;
 export const SUBSCRIPTION_TOPIC = FLAGS;
 /** The position of the next message to receive (64). */
 export const SUBSCRIPTION_POSITION = WORD;
+
+// Rings, which have a channel's RECEIVERS, SENDERS, CAPACITY, HEAD and TAIL; see channels/ring.ts.
+export const RING_ELEMENT_BYTES = 36;
+/** The thread in each role (64). The low half is its id. */
+export const RING_READER = 40;
+export const RING_WRITER = 48;
+export const RING_ELEMENTS = 256;
+/** The most bytes of elements in a ring or a shared array. */
+export const MOST_ARRAY_BYTES = 0x7ff00000;
 
 export const SELECT_COUNT = 12;
 export const SELECT_TICKET = 16;
@@ -311,12 +321,13 @@ export const FIRST_TICKETS = 4;
 /** Two texts for dumps: what the thread blocks on, and what it awaits. */
 export const R_STATUS = 1088;
 export const STATUS_BYTES = 384;
-/** Space for a small message while it is encoded, and then for a batch of numbers. */
+/** Space for a small message while it is encoded, and then for a batch of numbers or of a ring's elements. */
 export const R_SCRATCH = R_STATUS + 2 * STATUS_BYTES;
 export const SCRATCH_BYTES = 2048;
 export const R_BATCH = R_SCRATCH + SCRATCH_BYTES;
+export const BATCH_BYTES = 2048;
 /** Where the key of a map's operation is put, unless it is longer than KEY_BYTES. */
-export const R_KEY = R_BATCH + 2048;
+export const R_KEY = R_BATCH + BATCH_BYTES;
 export const KEY_BYTES = 256;
 /** The thread's news of its jobs; see jobs/news.ts. Each of these three has cache lines of its own. */
 export const R_NEWS_READ = R_KEY + KEY_BYTES;
