@@ -19,19 +19,28 @@ const SOURCES = ["bullmq/dist/esm", "puppeteer-core/lib/esm/puppeteer"];
 const DOCUMENTED = ["acorn", "bullmq", "comlink", "esbuild", "marked", "piscina", "synckit", "tinypool"];
 
 /** Piscina at its best: a second job waits at each worker. @param {URL} module @param {string} name */
-async function piscina(module, name) {
+export async function piscina(module, name, threads = availableParallelism()) {
   const { FixedQueue, Piscina } = await import("piscina");
   const pool = new Piscina({
     filename: module.href,
     name,
-    minThreads: availableParallelism(),
-    maxThreads: availableParallelism(),
+    minThreads: threads,
+    maxThreads: threads,
     concurrentTasksPerWorker: 2,
     taskQueue: new FixedQueue(),
     recordTiming: false,
   });
   return (job) => pool.run(job);
 }
+
+/** @returns {string[]} */
+export const sourcePaths = () =>
+  SOURCES.flatMap((folder) =>
+    readdirSync(join(PACKAGES, folder), { recursive: true })
+      .filter((name) => name.endsWith(".js"))
+      .sort()
+      .map((name) => join(PACKAGES, folder, name)),
+  );
 
 /** An operation is one pass over all the files, and counts if every result is right. @param {Who} who */
 export async function build(who) {
@@ -41,12 +50,7 @@ export async function build(who) {
     piscina: () => piscina(module, "transform"),
     "one thread": () => transform,
   }[who]();
-  const paths = SOURCES.flatMap((folder) =>
-    readdirSync(join(PACKAGES, folder), { recursive: true })
-      .filter((name) => name.endsWith(".js"))
-      .sort()
-      .map((name) => join(PACKAGES, folder, name)),
-  );
+  const paths = sourcePaths();
   const expected = paths.map(transform);
   const isRight = ({ code, imports }, i) =>
     code === expected[i].code && `${imports}` === `${expected[i].imports}`;

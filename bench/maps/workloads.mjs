@@ -15,14 +15,12 @@ export const rowOf = (id) => ({
   active: true,
 });
 
-/**
- * The keys to ask for, in an order that is unrelated to the one in which they were stored; `ids` has their numbers.
- * Parsing makes them new, flat strings that lie side by side, as keys that came in a request or a file do.
- */
-export function makeRequests(size, length = size) {
-  const ids = Int32Array.from({ length }, (_, step) => (step * STRIDE) % size);
-  return { ids, keys: JSON.parse(JSON.stringify(Array.from(ids, keyOf))) };
-}
+/** Parsing makes the keys new, flat strings that lie side by side, as keys that came in a request or a file do. */
+const requestsFor = (ids) => ({ ids, keys: JSON.parse(JSON.stringify(Array.from(ids, keyOf))) });
+
+/** The keys to ask for, in an order that is unrelated to the one in which they were stored; `ids` has their numbers. */
+export const makeRequests = (size, length = size) =>
+  requestsFor(Int32Array.from({ length }, (_, step) => (step * STRIDE) % size));
 
 // Each loop makes `count` operations, and gives how many were right. Key number i holds i, or the row of that id.
 
@@ -73,10 +71,18 @@ export function setNumbers(set, { keys }, count, value, at = 0) {
   return keys[at];
 }
 
-/** A thread that runs one of the loops for each count that it receives. */
-export function serve(map, loop, start, counts, results) {
-  const [requests, run] = [makeRequests(KEYS), { getNumbers, getAndSet }[loop]];
-  for (;;) results.sendSync(run(map, requests, counts.recvSync(), start));
+/**
+ * A thread that runs one of the loops for each count that it receives. Its keys are drawn at random from its own seed.
+ * If two threads went through them in one order, each would find in the processor's cache what the other had just read.
+ */
+export function serve(map, loop, seed, counts, results) {
+  const ids = Int32Array.from({ length: 4 * KEYS }, () => {
+    seed = (seed * 48_271) % (2 ** 31 - 1);
+    return seed % KEYS;
+  });
+  const run = { getNumbers, getAndSet }[loop];
+  const requests = requestsFor(ids);
+  for (;;) results.sendSync(run(map, requests, counts.recvSync()));
 }
 
 /** The same `length` draws on every run. The key of rank r is drawn in proportion to 1 / r^exponent. */

@@ -65,7 +65,7 @@ function counting(store, requests) {
   return (count) => work.incfNumbers(store, requests, count, counts);
 }
 
-/** The threads share a run's operations, and start far apart among the keys. */
+/** The threads share a run's operations. */
 const onThreads = (threadCount, loop) =>
   filled("lockword", async (map) => {
     const { makeChannel, makeThread } = await import("lockword");
@@ -73,7 +73,7 @@ const onThreads = (threadCount, loop) =>
     const results = makeChannel();
     const inboxes = Array.from({ length: threadCount }, (_, index) => {
       const counts = makeChannel();
-      makeThread(source, { args: [map, loop, index * 31_337, counts, results] });
+      makeThread(source, { args: [map, loop, 1 + index * 31_337, counts, results] });
       return counts;
     });
     return async (count) => {

@@ -1,8 +1,9 @@
-// Whole programs, beside piscina and one thread: a build tool, and the server of examples/markdown-server.
+// Whole programs, beside piscina and one thread: a build tool, a lint, and the server of examples/markdown-server.
 
 import { counted, faster } from "./fields.mjs";
 
 const CONNECTIONS = 16;
+const LINTERS = ["lockword", "piscina", "piscina-parsing", "one thread"];
 
 /** The programs need Node, and a page loads this file too. @param {"build" | "serve"} program */
 const contestants = (program, ...args) =>
@@ -24,6 +25,17 @@ export default [
     contestants: contestants("build"),
     expect: counted,
     goals: [faster(1, "piscina")],
+  },
+  {
+    name: "program-lint",
+    beside: LINTERS.slice(1),
+    title: "Lint those modules in four passes over frozen syntax trees",
+    nodeOnly: true,
+    ms: 300,
+    contestants: Object.fromEntries(
+      LINTERS.map((who) => [who, async () => (await import("../lint/contestants.mjs")).lint(who)]),
+    ),
+    expect: counted,
   },
   {
     name: "program-server",
