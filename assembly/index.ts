@@ -22,6 +22,13 @@ export {
 export { exchange_send } from "./channels/exchange";
 export { queue_accepted, queue_closed, queue_size } from "./channels/queue";
 export { select_add, select_new, select_poll, select_withdraw } from "./channels/select";
+export {
+  subscription_advance,
+  subscription_behind,
+  subscription_start,
+  topic_close,
+  topic_closed,
+} from "./channels/topic";
 export { job_collect, job_pause, job_state, job_time } from "./jobs/job";
 export { job_news } from "./jobs/news";
 export { cache_bytes, cache_evictions, cache_lookups, cache_max_bytes } from "./maps/cache";

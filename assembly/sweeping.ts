@@ -2,6 +2,7 @@
 // followed here by a sweep. Their contracts are beside the functions that they call.
 
 import * as channels from "./channels/channel";
+import * as topics from "./channels/topic";
 import * as jobs from "./jobs/job";
 import { R_TRASH } from "./layout";
 import * as caches from "./maps/eviction";
@@ -56,6 +57,14 @@ export function channel_new(kind: i32, capacity: i32, meta: i32, start: f64): i3
 
 export function channel_put_back(channel: i32, message: i32): i32 {
   return swept(channels.channel_put_back(channel, message));
+}
+
+export function topic_publish(topic: i32, message: i32): i32 {
+  return swept(topics.topic_publish(topic, message));
+}
+
+export function subscription_peek(subscription: i32): f64 {
+  return swept(topics.subscription_peek(subscription));
 }
 
 export function deadlock_begin(lock: i32, writing: bool): i32 {

@@ -9,11 +9,15 @@
 // tried to one already tried. So before it first answers WAIT, a select reads every channel's stamp twice. If none
 // has changed, then nothing was ready at the instant between the two passes.
 //
+// A case can also be a subscription to a topic. The select only finds that it is ready, and the caller then receives
+// from it. If another user of that subscription was first, the caller polls again.
+//
 // The select owns the messages of its send cases and the word that it received.
 
 import {
   BYTES,
   CAPACITY,
+  CHANNEL,
   CLOSED,
   DONE,
   HEAP_FULL,
@@ -45,6 +49,7 @@ import {
   takeTicket,
 } from "../waiting/ticket";
 import { BOXED_WORD, channel_stamp, receiveWord, sendWord } from "./channel";
+import { subscriptionStamp } from "./topic";
 
 const CASE_CHANNEL = 0;
 /** Cases are tried in a shuffled order: the index of the case to try at this place. */
@@ -66,6 +71,10 @@ export function caseChannel(select: i32, index: i32): i32 {
 
 export function caseSends(select: i32, index: i32): bool {
   return get64(caseWordAt(select, index)) !== 0;
+}
+
+function isSubscription(channel: i32): bool {
+  return get(channel + KIND) !== CHANNEL;
 }
 
 /** An owned select with room for `count` cases, or 0. */
@@ -106,6 +115,8 @@ function tryCases(select: i32): i32 {
       if (result === HEAP_FULL) return result;
       if (result === CLOSED) set64(select + SELECT_RESULT, <u64>TOKEN_CLOSED);
       if (result === DONE || result === CLOSED) return index;
+    } else if (isSubscription(channel)) {
+      if (subscriptionStamp(channel) === READY) return index;
     } else {
       const word = receiveWord(channel);
       if (isBlock(word)) inline.always(disown(<i32>word));
@@ -120,7 +131,10 @@ function tryCases(select: i32): i32 {
 function stampOf(select: i32, ticket: i32): i32 {
   let sum = 0;
   for (let index = get(select + SELECT_COUNT) - 1; index >= 0; index--) {
-    const stamp = channel_stamp(caseChannel(select, index), caseSends(select, index), ticket);
+    const channel = caseChannel(select, index);
+    const stamp = isSubscription(channel)
+      ? subscriptionStamp(channel)
+      : channel_stamp(channel, caseSends(select, index), ticket);
     if (stamp === READY) return READY;
     sum += stamp;
   }

@@ -6,6 +6,7 @@
 
 import { dropLeftover, firstLeftover } from "../channels/queue";
 import { caseWordAt } from "../channels/select";
+import { shedTopic } from "../channels/topic";
 import { dropUnstarted } from "../jobs/job";
 import {
   CELL,
@@ -38,6 +39,7 @@ import {
   SELECT_RESULT,
   SEND_OFFERS,
   THREAD,
+  TOPIC,
 } from "../layout";
 import { shedClaim } from "../maps/computation";
 import { EXPIRING_WORD } from "../maps/layout";
@@ -86,6 +88,7 @@ function shed(block: i32): bool {
   if (kind < PLAIN) return false;
   if (shedBlock(block + META)) return true;
   if (kind === MAP) return shedMap(block);
+  if (kind === TOPIC) return shedTopic(block);
   if (kind === PLAIN || kind === THREAD) return shedBlock(block + CELL);
   if (kind >= LOCK) {
     freeChain(block + LOCK_READERS);

@@ -1,10 +1,10 @@
-// Iterating over a channel with `for await`.
+// Iterating over a channel or a subscription with `for await`.
 
 import type { Handle } from "../runtime/handle.js";
 import { ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, hasWaiters, Task } from "../waiting/async-wait.js";
 import { ready } from "../waiting/time-slice.js";
-import { PENDING } from "../waiting/wait.js";
+import { PENDING, type Wait } from "../waiting/wait.js";
 import { receiversOf } from "./fields.js";
 import { END, receiveWait, tryReceive } from "./send-receive.js";
 
@@ -18,12 +18,16 @@ export function iteratorResult<T>(value: T | typeof END): IteratorResult<T> {
  * `return()` ends the iteration and leaves the channel open. A `next()` that is still waiting takes nothing and
  * resolves as done. One that a sender has already met on a rendezvous has happened, so it gives its message.
  */
-export function asyncIteratorOver<T>(channel: Handle): AsyncIterableIterator<T> {
+export function asyncIteratorOver<T>(
+  channel: Handle,
+  tryNext: (at: number) => T | typeof END | typeof PENDING = tryReceive,
+  nextWait = (): Wait<IteratorResult<T>> => receiveWait<T, IteratorResult<T>>(channel, iteratorResult),
+): AsyncIterableIterator<T> {
   const waiting = new Set<Task<IteratorResult<T>>>();
   let ended = false;
 
   function waitForNext(resolve: (result: IteratorResult<T>) => void, reject: (error: unknown) => void): void {
-    const wait = receiveWait<T, IteratorResult<T>>(channel, iteratorResult);
+    const wait = nextWait();
     const task = new Task(wait, resolve, (error) =>
       error === END ? resolve(iteratorResult<T>(END)) : reject(error),
     );
@@ -38,7 +42,7 @@ export function asyncIteratorOver<T>(channel: Handle): AsyncIterableIterator<T> 
       try {
         beginAsync(undefined);
         const at = channel.$live();
-        const value = hasWaiters(receiversOf(at)) ? PENDING : tryReceive<T>(at);
+        const value = hasWaiters(receiversOf(at)) ? PENDING : tryNext(at);
         return value === PENDING ? new Promise(waitForNext) : ready(iteratorResult(value));
       } catch (error) {
         return Promise.reject(error);

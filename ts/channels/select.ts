@@ -4,6 +4,8 @@ import * as L from "../../assembly/layout.js";
 import { tokenOf } from "../codec/encode.js";
 import { start, stillLive } from "../objects/create.js";
 import { checkArray, checkFlag, checkOptions, refuse } from "../runtime/check.js";
+import { withDropsDeferred } from "../runtime/deferred-drops.js";
+import { Handle, Type } from "../runtime/handle.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
@@ -13,12 +15,13 @@ import { capacityOf, receiversOf, selectsOn } from "./fields.js";
 import { refusal } from "./queue.js";
 import { guessCase, type Result, receiveAny, receiveCase } from "./receive-any.js";
 import { Selection } from "./selection.js";
+import type { Subscription } from "./subscription.js";
 
-/** A channel to receive from, or a send. */
+/** A channel or a subscription to receive from, or a send. */
 // biome-ignore lint/suspicious/noExplicitAny: a channel is invariant in its messages, so only `any` admits all
-export type SelectCase = Channel<any> | { send: Channel<any>; value: unknown };
+export type SelectCase = Channel<any> | Subscription<any> | { send: Channel<any>; value: unknown };
 
-type ValueOf<Case> = Case extends Channel<infer T> ? T : undefined;
+type ValueOf<Case> = Case extends Channel<infer T> ? T : Case extends Subscription<infer T> ? T : undefined;
 
 /** Holds each send case's value to the type of its channel. */
 type Checked<Cases> = {
@@ -40,11 +43,16 @@ export interface SelectOptions {
 
 type Begun = Result | Wait<Result> | typeof PENDING;
 
-const NO_CASE = "a channel or { send: channel, value }";
+const NO_CASE = "a channel, a subscription or { send: channel, value }";
 
 /** Comparing the class is quicker than `instanceof`, and rules out the channels of another build and heap as well. */
 function isLiveChannel(each: unknown): each is Channel {
   return (each as Channel | undefined)?.constructor === Channel && (each as Channel).$at !== 0;
+}
+
+/** Its class is not named here, since that would bring it into lockword/sync. */
+function isSubscription(each: SelectCase): each is Extract<SelectCase, { $reader: unknown }> {
+  return each instanceof Handle && each.$handleType === Type.Subscription;
 }
 
 function onlyReceives(cases: readonly SelectCase[]): cases is readonly Channel[] {
@@ -87,7 +95,7 @@ function beginReceives(channels: readonly Channel[], fair: boolean, waits: boole
 
 /** As `begin`, for any cases. */
 function beginMixed(cases: SelectCase[], fair: boolean, waits: boolean): Begun {
-  const channels: Channel[] = [];
+  const channels: Handle[] = [];
   const selection = new Selection(cases.length, fair);
   const finish = (index: number, value: unknown, closed: boolean): Result => {
     if (closed && cases[index] !== channels[index]) throw refusal(channels[index], L.CLOSED);
@@ -95,6 +103,11 @@ function beginMixed(cases: SelectCase[], fair: boolean, waits: boolean): Begun {
   };
   try {
     for (const each of cases) {
+      if (isSubscription(each)) {
+        selection.add(each.$live(), false, 0, 0, each.$reader());
+        channels.push(each);
+        continue;
+      }
       const sends = !(each instanceof Channel);
       const channel = sends ? each?.send : each;
       if (!(channel instanceof Channel)) refuse(`Case ${channels.length}`, NO_CASE, each);
@@ -104,8 +117,12 @@ function beginMixed(cases: SelectCase[], fair: boolean, waits: boolean): Begun {
       channels.push(channel);
     }
     for (const channel of channels) channel.$live();
-    const result = selection.poll(false, finish);
-    if (result === PENDING && waits) return selection.wait(channels, finish);
+    // Decoding a subscription's message runs users' code, and the select may go on after that.
+    const result = withDropsDeferred(() => selection.poll(false, finish));
+    if (result === PENDING && waits) {
+      for (const channel of channels) channel.$live();
+      return selection.wait(channels, finish);
+    }
     selection.drop();
     return result;
   } catch (error) {
@@ -145,7 +162,7 @@ export function selectSync<const Cases extends readonly SelectCase[]>(
   start();
   const timeout = beginSync(options);
   const next = begin(cases, options, true) as Result | Wait<Result>;
-  return ("index" in next ? next : block(next, timeout)) as Selected<Cases>;
+  return ("index" in next ? next : withDropsDeferred(() => block(next, timeout))) as Selected<Cases>;
 }
 
 /** Undefined if, at some instant during the call, no case was ready. */

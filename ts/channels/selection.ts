@@ -16,8 +16,18 @@ import { received } from "./queue.js";
 const MOST_BORROWERS = 16;
 let borrowers = 0;
 
+/** @internal A case that the core only finds ready, and that must then be read: a subscription. */
+export interface Reader {
+  /** The wait list that is woken when it may have become ready. */
+  list: number;
+  /** PENDING if it is ready no longer. */
+  read<T>(makeResult: MakeResult<T>, index: number): T | typeof PENDING;
+}
+
 export class Selection {
+  /** For each case, the wait list of its side of the channel. A reader's only serves as a key. */
   private readonly lists: number[] = [];
+  private readonly readers: (Reader | undefined)[] = [];
   private readonly channels: number[] = [];
   private at: number;
   private hasSends = false;
@@ -43,10 +53,11 @@ export class Selection {
   }
 
   /** A send takes the token's message. */
-  add(channel: number, sends: boolean, value: unknown, token: number): void {
+  add(channel: number, sends: boolean, value: unknown, token: number, reader?: Reader): void {
     wasm.select_add(this.at, channel, sends, numberOf(value), token, this.fair);
     this.hasSends ||= sends;
     this.channels.push(channel);
+    this.readers.push(reader);
     this.lists.push(sends ? sendersOf(channel) : receiversOf(channel));
   }
 
@@ -71,15 +82,28 @@ export class Selection {
 
   /** With `offer`, PENDING leaves its offers out. Without, PENDING means that at some instant no case was ready. */
   poll<T>(offer: boolean, makeResult: MakeResult<T>): T | typeof PENDING {
+    for (let index = this.pollCore(offer); index >= 0; index = this.pollCore(offer)) {
+      const reader = this.readers[index];
+      if (!reader) return this.finish(index, makeResult);
+      const result = reader.read(makeResult, index);
+      if (result === PENDING) continue;
+      this.drop();
+      return result;
+    }
+    if (offer && this.borrowsTooMuch) throw heapFull();
+    return PENDING;
+  }
+
+  /** The index of a case, or WAIT. */
+  private pollCore(offer: boolean): number {
     let index = wasm.select_poll(this.at, offer);
     // A send may not borrow here, or it could fill the reserve with a channel's backlog.
     if (index === L.HEAP_FULL && !this.hasSends) {
       this.countAsBorrower();
       index = withReserve(() => wasm.select_poll(this.at, offer), "failure");
     }
-    if (index >= 0) return this.finish(index, makeResult);
-    if (index === L.HEAP_FULL || (offer && this.borrowsTooMuch)) throw heapFull();
-    return PENDING;
+    if (index === L.HEAP_FULL) throw heapFull();
+    return index;
   }
 
   /** Its offers go out at once, unless it must first come to the front of the queue with the key `behind`. */
@@ -91,7 +115,7 @@ export class Selection {
     }
     return {
       subject,
-      lists: this.lists,
+      lists: this.lists.map((list, index) => this.readers[index]?.list ?? list),
       key: behind ?? this.lists.map(selectsOn),
       overtakes: behind === undefined,
       eager: true,

@@ -16,6 +16,16 @@ export function resumeDrops(): void {
   while (deferred.length > 0) dropReference(deferred.pop() as number);
 }
 
+/** @internal */
+export function withDropsDeferred<T>(step: () => T): T {
+  deferDrops();
+  try {
+    return step();
+  } finally {
+    resumeDrops();
+  }
+}
+
 /** @internal A thread that has ended has been reaped, which dropped all its references. */
 export function dropReference(block: number): void {
   if (deferrals > 0) deferred.push(block);

@@ -31,6 +31,11 @@ export class InterruptedError extends LockwordError {
 export class QueueFullError extends LockwordError {
   declare readonly code: "LOCKWORD_QUEUE_FULL";
 }
+/** A subscriber fell so far behind that its topic no longer has `missed` of its messages. */
+export class LaggedError extends LockwordError {
+  declare readonly code: "LOCKWORD_LAGGED";
+  declare readonly missed: number;
+}
 /** The shared heap has no room; nothing was lost. */
 export class HeapFullError extends LockwordError {
   declare readonly code: "LOCKWORD_HEAP_FULL";
@@ -49,6 +54,7 @@ export const ownErrors = {
   AbnormalExitError,
   InterruptedError,
   QueueFullError,
+  LaggedError,
   HeapFullError,
   UnsupportedError,
 };

@@ -100,6 +100,13 @@ export interface Core {
   queue_closed(queue: At): number;
   queue_accepted(queue: At): number;
   queue_size(queue: At): number;
+  topic_publish(topic: At, message: At): number;
+  topic_close(topic: At): void;
+  topic_closed(topic: At): number;
+  subscription_start(subscription: At): void;
+  subscription_peek(subscription: At): number;
+  subscription_advance(subscription: At, position: number): number;
+  subscription_behind(subscription: At): number;
   select_new(count: number): At;
   select_add(select: At, channel: At, sends: Flag, number: number, token: number, fair: Flag): void;
   select_poll(select: At, offer: Flag): number;

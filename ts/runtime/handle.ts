@@ -34,6 +34,8 @@ export enum Type {
   SharedCache,
   HelperPool,
   Frozen,
+  Topic,
+  Subscription,
 }
 
 /**
