@@ -4,7 +4,17 @@ const LAYERS = {
   ts: [
     ...["platform", "runtime", "waiting", "codec", "objects", "places", "channels", "maps", "frozen"],
     ...["output", "requests", "attachments", "threads", "locks", "supervised"],
-    ...["jobs", "pools", "actors", "supervisor", "module-pool", "parallel", "process-queue", "lisp"],
+    ...[
+      "jobs",
+      "pools",
+      "actors",
+      "supervisor",
+      "ranges",
+      "module-pool",
+      "parallel",
+      "process-queue",
+      "lisp",
+    ],
   ],
 };
 

@@ -55,6 +55,7 @@ test("no bundler: an import map", async () => {
     "index.html": pageWith("page.js", `<script type="importmap">${JSON.stringify({ imports })}</script>`),
     "page.js": source("page.js"),
     "exercise.js": source("exercise.js"),
+    "square.js": source("square.js"),
     // An import map does not reach workers.
     "worker.js": source("worker.js").replace('"lockword"', `"${imports.lockword}"`),
   });

@@ -1,7 +1,9 @@
 // What a module pool's workers run: each job names an export of the module.
 
 import type { Context } from "../jobs/context.js";
+import type { FixnumArray } from "../places/arrays.js";
 import type { JobFunction } from "../pools/worker.js";
+import { help } from "../ranges/helper.js";
 import { show } from "../runtime/check.js";
 import { type Body, loadExports, type Spec } from "../threads/source.js";
 import { produce } from "./producer.js";
@@ -10,6 +12,9 @@ import { applyTo, nameOf, type Request } from "./request.js";
 function isGeneratorFunction(body: Body): boolean {
   return /GeneratorFunction/.test(Object.prototype.toString.call(body));
 }
+
+/** @internal In a module pool's worker: gives the export of that name, or throws why it cannot be called. */
+export let ownExport: (name: string) => Body;
 
 /** @internal */
 export async function loadDispatcher(spec: Spec): Promise<JobFunction> {
@@ -44,10 +49,12 @@ export async function loadDispatcher(spec: Spec): Promise<JobFunction> {
     return bound;
   }
 
+  ownExport = callable;
   return (input: unknown, context: Context): unknown => {
     const selector = context.$selector;
     if (selector) return applyTo(select(selector), selector, input);
-    const [name, args, stream] = input as Request;
+    const [name, args, stream, member] = input as Request;
+    if (member) return help(args[0] as FixnumArray, member, context, callable(name));
     if (!stream) return callable(name)(...args);
     return produce(name, () => exported(name).apply(exports, args), stream, context);
   };

@@ -9,8 +9,8 @@ import * as L from "../../assembly/layout.js";
 import { data, record, wasm } from "../runtime/instance.js";
 import type { StreamLink } from "./stream-link.js";
 
-/** @internal */
-export type Request = [name: string, args: unknown[], stream?: StreamLink];
+/** @internal With `member`, the export is a parallel loop's function, and the one argument is that loop's state. */
+export type Request = [name: string, args: unknown[], stream?: StreamLink | undefined, member?: number];
 
 // The low bits of a selector are the number of arguments. With one, the input is that argument, and with
 // MANY it is the array of them.

@@ -1,13 +1,10 @@
-// The threads that help with loops. They are the workers of a pool, and a job asks one of them to join a loop and
-// take its ranges until none is left.
+// The threads that help with loops that are given no pool. They are the workers of a hidden one.
 //
 // The helpers may all be in ranges that wait for a queued loop, directly or by way of a thread, a job or an actor. That
 // cannot be told from their being busy, so the pool has spare workers, which the supervisor starts when it stalls.
 // Only the limit on threads bounds them. If one cannot start, the queued jobs fail with the reason.
 
 import * as L from "../../assembly/layout.js";
-import type { Context } from "../jobs/context.js";
-import { isThenable } from "../jobs/runner.js";
 import { lookUp, register } from "../objects/registry.js";
 import type { FixnumArray } from "../places/arrays.js";
 import { delay } from "../platform/host.js";
@@ -16,45 +13,9 @@ import { createPool } from "../pools/create.js";
 import { PoolBase } from "../pools/pool-base.js";
 import { closePool, partsOf } from "../pools/shared.js";
 import { currentWorker, type JobFunction } from "../pools/worker.js";
+import { help } from "../ranges/helper.js";
 import { group } from "../requests/group.js";
 import { defineHandle, type Handle, Type } from "../runtime/handle.js";
-import { myId } from "../runtime/instance.js";
-import { fail, Loop, type Work } from "./loop.js";
-import { bodyOf, copyWork } from "./work.js";
-
-/** Calls `next` at once unless the value has to be awaited. */
-function andThen<T>(value: T | PromiseLike<T>, next: (value: T) => unknown): unknown {
-  return isThenable(value) ? (value as PromiseLike<T>).then(next) : next(value as T);
-}
-
-/** The pool's function. The job's input is the loop's state, and its selector says which member to be. */
-function help(input: unknown, job: Context): unknown {
-  const member = job.$selector;
-  const state = input as FixnumArray;
-  state.set(member, myId);
-  let loop: Loop | undefined;
-  const takePart = (work: Work): unknown => {
-    const joined = new Loop(state, work, job);
-    loop = joined;
-    return andThen(bodyOf(work.spec), (body) => joined.runRanges(body));
-  };
-  const leave = (): void => {
-    state.set(member, 0);
-    (loop ?? state).dispose();
-  };
-  const rethrow = (error: unknown): never => {
-    fail(state, member);
-    leave();
-    throw error;
-  };
-  try {
-    const pending = andThen(copyWork(state), takePart);
-    if (isThenable(pending)) return pending.then(leave, rethrow);
-  } catch (error) {
-    rethrow(error);
-  }
-  return leave();
-}
 
 /** How long a helper that is not always needed stays with nothing to do. */
 const IDLE_MS = 5000;
@@ -69,7 +30,8 @@ async function closeWhenIdle(pool: HelperPool): Promise<void> {
 export class HelperPool extends PoolBase {
   override $load(): JobFunction {
     if (group.temporary) closeWhenIdle(this);
-    return help;
+    // A job's input is the loop's state, and its selector says which member to be.
+    return (state, job) => help(state as FixnumArray, job.$selector, job);
   }
 }
 

@@ -10,19 +10,25 @@ import { makeChannel } from "../channels/channel.js";
 import { receiversOf } from "../channels/fields.js";
 import { encode } from "../codec/encode.js";
 import { hasEnded, phaseOf, takeResult } from "../jobs/caller.js";
+import type { Request } from "../module-pool/request.js";
 import { putInCell, readCell } from "../objects/cell.js";
 import { type FixnumArray, makeFixnumArray } from "../places/arrays.js";
+import type { PoolBase } from "../pools/pool-base.js";
+import { CALLER, fail, Loop, type RangeResult, stateLength, TIMED_OUT, type Work } from "../ranges/loop.js";
 import { sharedNow } from "../runtime/clock.js";
-import { ClosedError } from "../runtime/errors.js";
+import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
 import { myId, record, wasm } from "../runtime/instance.js";
-import { type Body, explained, load } from "../threads/source.js";
+import { blockOnWorkers } from "../supervised/worker-launcher.js";
+import { type Body, explained } from "../threads/source.js";
 import { waitAsync } from "../waiting/async-wait.js";
-import { beginSync, block } from "../waiting/blocking.js";
+import { beginSync } from "../waiting/blocking.js";
 import { PENDING, timedOut, type Wait } from "../waiting/wait.js";
-import { type HelperPool, helperCount, helperPool } from "./helpers.js";
-import { CALLER, fail, Loop, type RangeResult, stateLength, TIMED_OUT, type Work } from "./loop.js";
+import { helperCount, helperPool } from "./helpers.js";
 
-export type Plan = Pick<Work, "spec" | "args" | "count" | "grain" | "threads">;
+export interface Plan extends Pick<Work, "spec" | "args" | "count" | "grain" | "threads"> {
+  /** The module pool whose export `spec` names, if the ranges are to run there. */
+  pool: PoolBase | undefined;
+}
 
 /** Takes the ranges' results, in any order. */
 export interface Collector {
@@ -36,6 +42,14 @@ const SUBJECT = "a parallel loop";
 /** The state of this thread's last loop, for its next. A new handle for each would keep the collector busy. */
 let unusedState: FixnumArray | undefined;
 
+function stateFor(threads: number): FixnumArray {
+  const unused = unusedState;
+  unusedState = undefined;
+  if (unused && unused.length >= stateLength(threads)) return unused;
+  unused?.dispose();
+  return makeFixnumArray(stateLength(Math.max(threads, helperCount())));
+}
+
 interface HelperJob {
   job: number;
   member: number;
@@ -44,7 +58,9 @@ interface HelperJob {
 /** One call of a loop. */
 export class LoopCall {
   private readonly loop: Loop;
-  private helpers: HelperPool | undefined = undefined;
+  private readonly pool: PoolBase | undefined;
+  /** The pool that was asked for helpers. It is pinned, since jobs keep no queue allocated. */
+  private helpers: PoolBase | undefined = undefined;
   /** The helpers' jobs that have yet to be collected. */
   private jobs: HelperJob[] = [];
   /** The first error of each member that has one. */
@@ -53,14 +69,14 @@ export class LoopCall {
   private joinError: unknown = undefined;
 
   constructor(
-    { spec, args, count, grain, threads }: Plan,
+    { spec, args, count, grain, threads, pool }: Plan,
     private readonly timeout: number,
     private readonly collector: Collector | undefined,
   ) {
     const deadline = timeout < Infinity ? sharedNow() + timeout : timeout;
     const work: Work = { spec, args, count, grain, threads, deadline, mayAwait: true, results: undefined };
-    this.loop = new Loop(unusedState ?? makeFixnumArray(stateLength(helperCount())), work);
-    unusedState = undefined;
+    this.loop = new Loop(stateFor(threads), work);
+    this.pool = pool;
   }
 
   private get cell(): number {
@@ -77,24 +93,40 @@ export class LoopCall {
     return handles;
   }
 
-  private invite(count: number, blocksWithoutWorking: boolean): void {
+  private submit({ $submitter }: PoolBase, member: number): number {
+    const { state, work } = this.loop;
+    if (!this.pool) return $submitter.submit(state, true, undefined, member);
+    return $submitter.submit(
+      [work.spec.export as string, [state], undefined, member] satisfies Request,
+      true,
+    );
+  }
+
+  /** `takesRanges` is undefined unless the caller blocks. */
+  private invite(takesRanges?: boolean): void {
+    const count = this.loop.work.threads - (takesRanges ? 1 : 0);
     if (!count) return;
-    this.helpers = helperPool(blocksWithoutWorking);
+    const helpers = this.pool ?? helperPool(takesRanges === false);
+    helpers.$pin();
+    this.helpers?.$unpin();
+    this.helpers = helpers;
     try {
       for (let member = CALLER + 1; member <= CALLER + count; member++)
-        this.jobs.push({
-          member,
-          job: this.helpers.$submitter.submit(this.loop.state, true, undefined, member),
-        });
+        this.jobs.push({ member, job: this.submit(helpers, member) });
     } catch (error) {
-      // An idle pool may have closed itself just now. It still runs the jobs that it has accepted, and one is enough.
-      if (!(error instanceof ClosedError)) throw error;
-      if (!this.jobs.length) this.invite(count, blocksWithoutWorking);
+      // A pool that is closed or full still runs the jobs that it has accepted, and one thread is enough.
+      if (!(error instanceof ClosedError || error instanceof QueueFullError)) throw error;
+      if (this.jobs.length || (this.pool && takesRanges)) return;
+      if (this.pool) throw error;
+      // The hidden pool has closed itself just now, for being idle.
+      this.invite(takesRanges);
     }
   }
 
-  private cancelQueuedJobs(): void {
-    for (const { job } of this.jobs) if (phaseOf(job) === L.JOB_QUEUED) wasm.job_abort(job, false);
+  /** Cancels the queued jobs. After a failure it also aborts the signals of those that are running. */
+  private dismissHelpers(): void {
+    for (const { job } of this.jobs)
+      if (this.loop.failure || phaseOf(job) === L.JOB_QUEUED) wasm.job_abort(job, false);
   }
 
   private stop(error: unknown, member = CALLER): void {
@@ -122,10 +154,10 @@ export class LoopCall {
     const phase = phaseOf(job);
     try {
       if (phase === L.JOB_CANCELLED) wasm.job_forget(job);
-      else takeResult(this.helpers as HelperPool, job, phase, false);
+      else takeResult(this.helpers as PoolBase, job, phase, false);
     } catch (error) {
       // A helper that has joined records its failure before it throws.
-      if (phase === L.JOB_THREW && !this.loop.failure) this.joinError = error;
+      if (phase !== L.JOB_LOST && !this.loop.failure) this.joinError = error;
       else this.stop(error, member);
     }
   }
@@ -142,7 +174,7 @@ export class LoopCall {
   private advance(): boolean {
     this.collectJobs();
     this.collectResults();
-    if (this.loop.isOver) this.cancelQueuedJobs();
+    if (this.loop.isOver) this.dismissHelpers();
     return this.jobs.length > 0;
   }
 
@@ -170,35 +202,41 @@ export class LoopCall {
    * The caller's ranges get a copy of the arguments, so that a range behaves the same in whichever thread it runs.
    * The copy has the original handles, since a thread that only blocks would never collect new ones.
    */
-  private runOwnRanges(handles: unknown[]): void {
+  private runOwnRanges(body: Body, handles: unknown[]): void {
     const loop = new Loop(
       this.loop.state,
       readCell<Work>(this.cell, (message) => copyRich(message, handles)),
     );
-    loop.runRanges(load(this.loop.work.spec) as Body, () => {
+    loop.runRanges(body, () => {
       // This throws if the thread has been interrupted.
       beginSync(undefined);
       this.collectResults();
-      while (loop.isHeldBack) if (this.advance() && loop.isHeldBack) block(this.news(), this.timeLeft);
+      while (loop.isHeldBack)
+        if (this.advance() && loop.isHeldBack) blockOnWorkers(this.news(), this.timeLeft);
     });
   }
 
-  /** `canRunHere` is false for a source that has to be awaited. */
-  runSync(canRunHere: boolean): void {
-    const { work } = this.loop;
+  /** `bodyHere` gives the source's function, or undefined if this thread cannot run it while it blocks. */
+  runSync(bodyHere: () => Body | undefined): void {
     try {
-      work.mayAwait = !canRunHere;
+      const body = bodyHere();
+      this.loop.work.mayAwait = !body;
       const handles = this.publish();
       // In a browser, arguments that only postMessage can carry have to be awaited too.
-      const takesRanges = canRunHere && !readCell(this.cell, mustBeAwaited);
-      this.invite(work.threads - Number(takesRanges), !takesRanges);
-      if (takesRanges) this.runOwnRanges(handles);
+      const takesRanges = body !== undefined && !readCell(this.cell, mustBeAwaited);
+      if (!takesRanges && this.pool?.$worker) {
+        throw new DeadlockError(
+          `A worker of ${this.pool.$title()} cannot block on a loop of that pool whose function or arguments must be awaited: await the form without Sync`,
+        );
+      }
+      this.invite(takesRanges);
+      if (takesRanges) this.runOwnRanges(body, handles);
     } catch (error) {
       this.stop(explained(error));
     }
     while (this.advance()) {
       try {
-        block(this.news(), this.timeLeft);
+        blockOnWorkers(this.news(), this.timeLeft);
       } catch (error) {
         this.stop(error);
       }
@@ -211,7 +249,7 @@ export class LoopCall {
       this.publish();
       // Encoding runs getters, which may have aborted the signal since it was checked.
       if (signal?.aborted) throw signal.reason;
-      this.invite(this.loop.work.threads, false);
+      this.invite();
     } catch (error) {
       this.stop(error);
     }
@@ -243,6 +281,7 @@ export class LoopCall {
     const { loop } = this;
     if (!loop.isOver) this.stop(this.joinError);
     const { failure } = loop;
+    this.helpers?.$unpin();
     if (failure || unusedState) loop.dispose();
     else unusedState = loop.recycle();
     if (failure) throw failure === TIMED_OUT ? timedOut(SUBJECT, this.timeout) : this.errors[failure];

@@ -9,4 +9,9 @@ export function* generate(input) {
   yield job(input);
 }
 
+export function visit(start, end, visits, attempt) {
+  for (let index = start; index < end; index++) visits.set(index, attempt);
+  return end - start;
+}
+
 export const act = (_self, input) => job(input);

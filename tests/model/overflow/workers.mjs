@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { lw } from "../agent.mjs";
+import { visit } from "./sources.mjs";
 import { assertMessage, cover, elsewhere, message, SUBJECT, sleeper, whenWaiting } from "./tools.mjs";
 
 const module = new URL("./sources.mjs", import.meta.url);
@@ -209,26 +210,28 @@ cover(
   },
 );
 
-function visit(start, end, visits, attempt) {
-  for (let index = start; index < end; index++) visits.set(index, attempt);
-  return end - start;
-}
-
 const add = (total, count) => total + count;
 const loops = {
-  parallelFor: (options) => lw.parallelFor(64, visit, options),
-  parallelForSync: (options) => lw.parallelForSync(64, visit, options),
-  parallelReduce: (options) => lw.parallelReduce(64, visit, add, options),
-  parallelReduceSync: (options) => lw.parallelReduceSync(64, visit, add, options),
+  parallelFor: (source, options) => lw.parallelFor(64, source, options),
+  parallelForSync: (source, options) => lw.parallelForSync(64, source, options),
+  parallelReduce: (source, options) => lw.parallelReduce(64, source, add, options),
+  parallelReduceSync: (source, options) => lw.parallelReduceSync(64, source, add, options),
 };
 
 // A loop that overflows may have run some ranges, like one whose source throws. But none may run after it has failed.
 for (const [name, loop] of Object.entries(loops)) {
   let attempt = 0;
-  cover({ [name]: (visits) => loop({ args: [visits, ++attempt], grain: 4, threads: 2 }) }, async (sweep) => {
-    const visits = lw.makeFixnumArray(64);
-    assert.equal((await sweep(visits)) ?? 64, 64);
-    await loop({ args: [lw.makeFixnumArray(64), 0] });
+  const call = (visits, source, pool) =>
+    loop(source, { args: [visits, ++attempt], grain: 4, threads: 2, pool });
+  const scene = (source, poolOf) => async (sweep) => {
+    const [visits, pool] = [lw.makeFixnumArray(64), poolOf?.()];
+    assert.equal((await sweep(visits, source, pool)) ?? 64, 64);
+    await loop(source, { args: [lw.makeFixnumArray(64), 0], pool });
     for (let index = 0; index < 64; index++) assert.equal(visits.get(index), attempt);
-  });
+  };
+  cover({ [name]: call }, scene(visit));
+  cover(
+    { [`${name}, on a pool`]: call },
+    scene("visit", () => lw.defvar(service("modulePool")).value),
+  );
 }

@@ -13,6 +13,7 @@ export const REPORT = {
   exposed: "from a thread's thread",
   lisp: "posted",
   exposedPool: -3,
+  loop: 328_350,
 };
 
 /** Copies a folder of fixtures/ into a project. */
