@@ -1,4 +1,4 @@
-// The explorer's command line; docs/guarantees.md describes it.
+// The explorer's command line; docs/checking.md describes it.
 
 import { parseArgs } from "node:util";
 import { loadCore } from "./engine/instrument.mjs";

@@ -1,4 +1,4 @@
-// The counts that the long form prints, and that docs/guarantees.md quotes.
+// The counts that the long form prints.
 
 const number = (count) => count.toLocaleString("en-US");
 const boundName = (bound) =>
