@@ -53,8 +53,10 @@ export function makeActor<State = unknown, Message extends unknown[] = unknown[]
   checkLimit(maxRestarts, "maxRestarts");
   if (pool !== undefined && !(pool instanceof PoolBase)) refuse("pool", "a pool", pool);
   const workerOptions = checkWorkerOptions(rest, source);
-  if (pool && (workerOptions.env || workerOptions.execArgv))
-    throw new TypeError("An actor on a pool has no thread of its own: give env and execArgv to the pool");
+  if (pool && (workerOptions.env || workerOptions.execArgv || workerOptions.workerData !== undefined))
+    throw new TypeError(
+      "An actor on a pool has no thread of its own: give env and execArgv to the pool, and likewise workerData",
+    );
   if (name !== undefined) checkNameIsFree(name);
   const arrivals = pool && nextArrivals(pool);
   const spec = arrivals ? undefined : specOf(source, "actor");

@@ -88,7 +88,10 @@ export function withWorkerFlags<T>(
 
 /** @internal Node skips `--import` in a worker that starts from text. A module that did run is not run again. */
 export async function runImportPreloads(): Promise<void> {
-  for (const module of valuesOfFlag(/^--import$/)) await host.importModule(module);
+  for (const module of valuesOfFlag(/^--import$/)) {
+    // If a preload has loaded the library, `importModule` would take a path to start from the library's file.
+    await host.importModule(/^\.\.?\//.test(module) ? builtin("url").pathToFileURL(module).href : module);
+  }
 }
 
 /** @internal Node would ignore such a limit in silence. */

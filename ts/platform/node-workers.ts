@@ -1,11 +1,22 @@
 // Starting Node's workers.
+//
+// A supervisor finds its start message in `workerData`, since the thread that starts it may block at once. In any other
+// worker `workerData` is the user's. Such a worker asks for its message on `parentPort`, and does so only once it
+// listens, so that no preload's listener can take the message first.
 
 import type * as Threads from "node:worker_threads";
 import { build, builtin, HOST_FUNCTIONS, host, isNodeItself, newSharedWords } from "./host.js";
 import { flagsWithoutPreloads, withWorkerFlags } from "./node-flags.js";
-import type { AdoptedWorker, StalledStart, StartMessage, WorkerLink, WorkerSettings } from "./types.js";
+import type {
+  AdoptedWorker,
+  EarlyStart,
+  StalledStart,
+  StartMessage,
+  WorkerLink,
+  WorkerSettings,
+} from "./types.js";
 
-interface WorkerData extends StartMessage {
+interface NodeStartMessage extends StartMessage {
   script: string;
   /** V8's bytecode for the script, which spares the worker parsing it. V8 ignores one that does not fit. */
   codeCache?: Uint8Array;
@@ -15,22 +26,37 @@ interface WorkerData extends StartMessage {
   failure?: Int32Array;
 }
 
+/** What a preload needs to use the library before its worker has a start message. It is environment data. */
+interface Advance extends EarlyStart {
+  lockword: string;
+  /** The worker's `threadId`, once that is known. Workers that a preload starts inherit this too, and must ignore it. */
+  addressee: Int32Array;
+}
+
+const ADVANCE = "lockword start";
+const READY = "lockword is ready for its start message";
+
 /**
  * What a worker runs first. The library is not part of this text, which Node parses twice and with no cache.
  * A worker inherits --input-type, so the text must work both as a script and as a module. This is a function because
  * esbuild keeps a template with substitutions even if it is unused, and the browser build must not name Node's modules.
  */
-const bootstrap = (): string => `{
-  const start = (require) => {
-    globalThis.require ??= require;
-    const { workerData } = require("node:worker_threads");
-    const { failure } = workerData;
+const bootstrap = (isSupervisor: boolean): string => `{
+  const boot = (require, message) => {
+    const { failure } = message;
     if (failure) process.on("uncaughtExceptionMonitor", (error) => {
       Atomics.store(failure, 0, Buffer.from(failure.buffer, 4).write(String(error)));
     });
     const { Script } = require("node:vm");
-    const compiled = new Script(workerData.script, { filename: "lockword", cachedData: workerData.codeCache });
-    compiled.runInThisContext()({ require, compiled, ${HOST_FUNCTIONS} }, workerData);
+    const compiled = new Script(message.script, { filename: "lockword", cachedData: message.codeCache });
+    compiled.runInThisContext()({ require, compiled, ${HOST_FUNCTIONS} }, message);
+  };
+  const start = (require) => {
+    globalThis.require ??= require;
+    const { parentPort, workerData } = require("node:worker_threads");
+    if (${isSupervisor}) return boot(require, workerData);
+    parentPort.once("message", (message) => boot(require, message));
+    parentPort.postMessage("${READY}");
   };
   if (typeof require === "function") start(require);
   else import("node:module").then((module) => start(module.createRequire(process.cwd() + "/")));
@@ -46,7 +72,7 @@ const FAILURE_WORDS = 256;
 
 /** Of the supervisor that this thread has started: the word that it sets once it takes requests, and its `failure`. */
 let started: { serving: Int32Array; failure: Int32Array } | undefined;
-let ownMessage: WorkerData | undefined;
+let advance: Advance | undefined;
 let codeCache: Uint8Array | undefined;
 
 /** @internal Deno says "exit" as soon as a worker is asked to end, though it may run on. There, its port tells. */
@@ -54,11 +80,25 @@ export function exitIsDeath(): boolean {
   return !process.versions.deno;
 }
 
-/** @internal It is kept from the first call, so that the library needs `workerData` only until it has booted. */
-export function ownStartMessage(): WorkerData | undefined {
+function supervisorsMessage(): NodeStartMessage | undefined {
   const { workerData } = builtin("worker_threads");
-  if (workerData?.lockword === build && workerData.port) ownMessage ??= workerData;
-  return ownMessage;
+  return workerData?.lockword === build && workerData.serving ? workerData : undefined;
+}
+
+/** @internal */
+export function ownStartMessage(): EarlyStart | undefined {
+  const { getEnvironmentData, threadId } = builtin("worker_threads");
+  const found = isNodeItself ? (getEnvironmentData(ADVANCE) as Advance | undefined) : undefined;
+  if (found?.lockword === build) {
+    Atomics.wait(found.addressee, 0, 0);
+    if (Atomics.load(found.addressee, 0) === threadId) advance = found;
+  }
+  return advance ?? supervisorsMessage();
+}
+
+/** @internal In a worker that is booting. The workers that it starts from now on inherit nothing of the library's. */
+export function withdrawAdvance(): void {
+  if (ownStartMessage() && advance) builtin("worker_threads").setEnvironmentData(ADVANCE, undefined);
 }
 
 function linkTo(worker: Threads.Worker): WorkerLink {
@@ -88,21 +128,53 @@ function sharedCodeCache(): Uint8Array | undefined {
   return codeCache;
 }
 
-function newWorker(workerData: WorkerData, settings: WorkerSettings): WorkerLink {
+function newWorker(isSupervisor: boolean, options: Threads.WorkerOptions): Threads.Worker {
   const { Worker, SHARE_ENV } = builtin("worker_threads");
-  const env = (settings.env ?? SHARE_ENV) as Threads.WorkerOptions["env"];
-  const options: Threads.WorkerOptions = { ...settings, env, workerData, argv: process.argv.slice(2) };
-  return linkTo(
-    new Worker(bootstrap(), { ...options, eval: true, transferList: transferListOf(workerData) }),
-  );
+  const env: Threads.WorkerOptions["env"] = options.env ?? SHARE_ENV;
+  return new Worker(bootstrap(isSupervisor), { ...options, env, argv: process.argv.slice(2), eval: true });
 }
 
-function startSupervisor(given: WorkerData, serving: Int32Array, settings: WorkerSettings): WorkerLink {
+function newSupervisor(workerData: NodeStartMessage, settings: WorkerSettings): WorkerLink {
+  return linkTo(newWorker(true, { ...settings, workerData, transferList: transferListOf(workerData) }));
+}
+
+/** Bun and Deno run no preloads in a worker. */
+function withAdvance({ memory, module, id }: StartMessage, make: () => Threads.Worker): Threads.Worker {
+  if (!isNodeItself) return make();
+  const { setEnvironmentData } = builtin("worker_threads");
+  const addressee = newSharedWords(1);
+  setEnvironmentData(ADVANCE, { lockword: build, memory, module, id, addressee } satisfies Advance);
+  try {
+    const worker = make();
+    Atomics.store(addressee, 0, worker.threadId);
+    Atomics.notify(addressee, 0);
+    return worker;
+  } finally {
+    setEnvironmentData(ADVANCE, undefined);
+  }
+}
+
+function newThread(message: NodeStartMessage, settings: WorkerSettings): WorkerLink {
+  const worker = withAdvance(message, () => newWorker(false, settings));
+  // The supervisor learns that a worker has stopped when this port closes.
+  const callOff = (): void => {
+    worker.off("message", answer);
+    message.port.close();
+  };
+  const answer = (request: unknown): void => {
+    if (request !== READY) return;
+    worker.off("message", answer).off("exit", callOff);
+    worker.postMessage(message, transferListOf(message));
+  };
+  return linkTo(worker.on("message", answer).once("exit", callOff));
+}
+
+function startSupervisor(given: NodeStartMessage, serving: Int32Array, settings: WorkerSettings): WorkerLink {
   const data = { ...given, serving, failure: newSharedWords(FAILURE_WORDS) };
   const startWith = (execArgv: string[]): WorkerLink =>
-    newWorker({ ...data, execArgv: [...process.execArgv] }, { ...settings, execArgv });
+    newSupervisor({ ...data, execArgv: [...process.execArgv] }, { ...settings, execArgv });
   const flags = isNodeItself && flagsWithoutPreloads();
-  const supervisor = flags ? withWorkerFlags(flags, flags, startWith) : newWorker(data, settings);
+  const supervisor = flags ? withWorkerFlags(flags, flags, startWith) : newSupervisor(data, settings);
   started = data;
   supervisor.exited.then(() => {
     if (started === data) started = undefined;
@@ -112,14 +184,14 @@ function startSupervisor(given: WorkerData, serving: Int32Array, settings: Worke
 
 /** @internal */
 export function startWorker(script: string, message: StartMessage, settings: WorkerSettings): WorkerLink {
-  const own = ownStartMessage();
+  const own = supervisorsMessage();
   if (message.serving)
     return startSupervisor({ ...message, script: `(${script})` }, message.serving, settings);
   // The cache fits only the very text from which this thread, the supervisor, was compiled.
   const data = { ...message, script: own?.script ?? `(${script})`, codeCache: sharedCodeCache() };
   const flags = settings.execArgv ?? own?.execArgv;
-  if (!flags) return newWorker(data, settings);
-  const startWith = (execArgv: string[]): WorkerLink => newWorker(data, { ...settings, execArgv });
+  if (!flags) return newThread(data, settings);
+  const startWith = (execArgv: string[]): WorkerLink => newThread(data, { ...settings, execArgv });
   return withWorkerFlags(flags, own?.execArgv ?? process.execArgv, startWith);
 }
 

@@ -4,7 +4,7 @@ import type * as Threads from "node:worker_threads";
 import { builtin, clock, delay, isInSandbox, isNodeItself, setTimeout } from "./host.js";
 import { runImportPreloads } from "./node-flags.js";
 import { importModule, relayWatchedFiles, reportWatchedFiles, resolveModule } from "./node-modules.js";
-import { adoptWorker, ownStartMessage, startWorker } from "./node-workers.js";
+import { adoptWorker, ownStartMessage, startWorker, withdrawAdvance } from "./node-workers.js";
 import { nextPause } from "./polling.js";
 import type { StartMessage, Workers } from "./types.js";
 
@@ -83,6 +83,7 @@ export function nodeWorkers(): Workers {
       // A key that Deno receives before it has loaded this can be posted on only as an empty object.
       if (process.versions.deno) void crypto.subtle;
       reportWatchedFiles();
+      withdrawAdvance();
       return true;
     },
 

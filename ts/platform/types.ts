@@ -13,6 +13,7 @@ export interface WorkerSettings {
   resourceLimits?: ResourceLimits;
   env?: Record<string, string>;
   execArgv?: string[];
+  workerData?: unknown;
 }
 
 /** @internal What all the threads of one supervisor share; see ts/requests/group.ts. */
@@ -42,6 +43,9 @@ export interface StartMessage {
   /** That word, for a worker that its maker has made while the supervisor was still starting. */
   supervisorServes?: Int32Array | undefined;
 }
+
+/** @internal As much of it as a thread needs to enter the heap. */
+export type EarlyStart = Pick<StartMessage, "memory" | "module" | "id">;
 
 /** @internal A worker, as the thread that made it sees it. */
 export interface WorkerLink {
@@ -87,7 +91,7 @@ export interface Basics {
   /** This worker's number in the process, which is never reused; 0 if it has none. */
   workerId(): number;
   /** In a worker that the library started: its message, for a preload that uses the library before it boots. */
-  ownStartMessage?(): StartMessage | undefined;
+  ownStartMessage?(): EarlyStart | undefined;
   /**
    * In a worker of somebody else's: calls `last` when it ends, or has others hear of its `id` then.
    * `idle` is true if it ends for lack of work, and so with no I/O pending.

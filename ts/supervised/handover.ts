@@ -1,5 +1,5 @@
 // Handing a new pool or actor to the supervisor. A port cannot carry handles, so the plan waits in the
-// registry, and the port carries its key.
+// registry, and the port carries its key. It carries `workerData` too, which may hold what the heap cannot.
 
 import { Box, newBox } from "../objects/box.js";
 import { register } from "../objects/registry.js";
@@ -18,10 +18,11 @@ export function handOver(plan: WorkerPlan, makeWorker: (() => object) | undefine
   supervisorPort();
   const key = `plan ${unique()}`;
   const launcher = makeWorker && makeRemoteLauncher(plan.names.length);
+  const { workerData, ...workerOptions } = plan.workerOptions;
   let box: Box;
   try {
     // Handles in an object's meta borrow from its handle, so disposing of the box drops all those in the plan.
-    box = new Box(newBox(0, { ...plan, launcher }));
+    box = new Box(newBox(0, { ...plan, workerOptions, launcher }));
   } finally {
     if (launcher) for (const channel of [launcher.requests, ...launcher.replies]) channel.dispose();
   }
@@ -32,7 +33,7 @@ export function handOver(plan: WorkerPlan, makeWorker: (() => object) | undefine
     throw error;
   }
   // If the supervisor fails to start, this thread looks after the plan itself, and sees each worker fail to start.
-  sendToSupervisor({ type: "supervise", key }, [], () => localSupervisor.supervise(key));
+  sendToSupervisor({ type: "supervise", key, workerData }, [], () => localSupervisor.supervise(key));
   if (makeWorker) serveLaunchRequests(box.$meta(), makeWorker).then(() => box.dispose());
   else box.dispose();
   finishBeforeExit();

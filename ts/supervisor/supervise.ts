@@ -168,10 +168,11 @@ class Supervision {
 }
 
 /** Resolves once the pool or actor whose plan is registered under `key` has ended; see ts/supervised/handover.ts. */
-export async function supervise(key: string): Promise<void> {
+export async function supervise(key: string, workerData?: unknown): Promise<void> {
   const box = (await retryWhileFull(() => lookUp(key))) as Box;
   await retryWhileFull(() => register(key, undefined, () => true));
   const plan = await retryWhileFull(() => box.$meta<WorkerPlan>());
+  plan.workerOptions.workerData = workerData;
   await (await retryWhileFull(() => new Supervision(plan))).run();
   plan.launcher?.requests.close();
   box.dispose();

@@ -79,7 +79,7 @@ function handle(from: MessagePort, request: Request): unknown {
     case "start":
       return seeToEnd(request);
     case "supervise":
-      return supervise(request.key);
+      return supervise(request.key, request.workerData);
     case "store":
       return store(request);
     case "fetch":

@@ -1,8 +1,12 @@
 // The options that threads, pools and actors pass on to Node's `Worker`.
 
+import { encode } from "../codec/encode.js";
+import { start } from "../objects/create.js";
+import { newMessageChannel } from "../platform/host.js";
 import { warnOfOverriddenLimits } from "../platform/node-flags.js";
 import type { ResourceLimits, WorkerSettings } from "../platform/types.js";
 import { checkArray, checkOptions, refuse } from "../runtime/check.js";
+import { wasm } from "../runtime/instance.js";
 import { workerMakerOf } from "./source.js";
 
 /** As for Node's `Worker`. Browsers ignore them. */
@@ -12,6 +16,8 @@ export interface WorkerOptions {
   env?: Readonly<Record<string, string | undefined>> | symbol | undefined;
   /** Node's options for the worker, such as `["--import", "tsx"]`. Default: those of the process. */
   execArgv?: readonly string[] | undefined;
+  /** What `node:worker_threads` gives as `workerData`: a copy, as by `postMessage`. Handles go in `args` instead. */
+  workerData?: unknown;
 }
 
 function definedEntries(object: object | undefined, what: string): [string, unknown][] {
@@ -40,17 +46,42 @@ function checkExecArgv(execArgv: WorkerOptions["execArgv"]): WorkerSettings["exe
   );
 }
 
-/** @internal Picks these options out of a thread's, pool's or actor's, and gives a sendable copy. */
+/** Node copies it, and not the library. So a handle would arrive as junk, and a view with nothing to keep its array. */
+function checkWorkerData(workerData: unknown): unknown {
+  if (workerData === undefined) return undefined;
+  const handles: unknown[] = [];
+  start();
+  wasm.drop(encode(workerData, { lenient: true, handles }));
+  if (handles.length) {
+    throw new TypeError(
+      "workerData cannot hold a handle, a frozen value or a view of a shared array: give that in args, or give a token from share()",
+    );
+  }
+  const { port1 } = newMessageChannel();
+  try {
+    port1.postMessage(workerData);
+  } catch (cause) {
+    throw new TypeError(`workerData must be a value that postMessage can copy: ${(cause as Error).message}`, {
+      cause,
+    });
+  } finally {
+    port1.close();
+  }
+  return workerData;
+}
+
+/** @internal Picks these options out of a thread's, pool's or actor's. All but `workerData` are sendable copies. */
 export function checkWorkerOptions(options: WorkerOptions | undefined, source: unknown): WorkerSettings {
-  const { resourceLimits, env, execArgv } = checkOptions(options);
+  const { resourceLimits, env, execArgv, workerData } = checkOptions(options);
   const settings = {
     resourceLimits: checkResourceLimits(resourceLimits),
     env: checkEnv(env),
     execArgv: checkExecArgv(execArgv),
+    workerData: checkWorkerData(workerData),
   };
-  if ((settings.env || settings.execArgv) && workerMakerOf(source)) {
+  if ((settings.env || settings.execArgv || workerData !== undefined) && workerMakerOf(source)) {
     throw new TypeError(
-      "env and execArgv cannot apply to a { worker } source, which makes its own Worker: give them to new Worker()",
+      "env and execArgv cannot apply to a { worker } source, which makes its own Worker: give them to new Worker(), and likewise workerData",
     );
   }
   if (settings.resourceLimits && !workerMakerOf(source)) warnOfOverriddenLimits(settings.resourceLimits);
