@@ -20,6 +20,7 @@ import { sweep } from "./threads/sweep";
 import * as threads from "./threads/thread";
 import * as workers from "./threads/workers";
 import * as cells from "./values/cell";
+import * as messages from "./values/message";
 
 function sweepIfNeeded(): void {
   if (get(me + R_TRASH)) sweep();
@@ -35,6 +36,10 @@ export function heap_used(): i32 {
   dropHazards(HELD_HAZARD);
   sweep();
   return heap.heap_allocated();
+}
+
+export function message_copy(message: i32): i32 {
+  return swept(messages.message_copy(message));
 }
 
 export function cell_read(cell: i32): i32 {
@@ -116,8 +121,8 @@ export function map_new(meta: i32, seedLow: u64, seedHigh: u64, maxEntries: i32,
   return swept(maps.map_new(meta, seedLow, seedHigh, maxEntries, maxBytes));
 }
 
-export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32): f64 {
-  return swept(maps.map_get(map, key, form, now, purpose));
+export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32, staleFor: f64): f64 {
+  return swept(maps.map_get(map, key, form, now, purpose, staleFor));
 }
 
 export function map_release(): void {
@@ -125,8 +130,17 @@ export function map_release(): void {
   sweepIfNeeded();
 }
 
-export function map_set(map: i32, key: i32, form: i32, number: f64, token: i32, expiry: f64, now: f64): i32 {
-  return swept(maps.map_set(map, key, form, number, token, expiry, now));
+export function map_set(
+  map: i32,
+  key: i32,
+  form: i32,
+  number: f64,
+  token: i32,
+  expiry: f64,
+  now: f64,
+  staleFor: f64,
+): i32 {
+  return swept(maps.map_set(map, key, form, number, token, expiry, now, staleFor));
 }
 
 export function map_replace(
@@ -137,13 +151,14 @@ export function map_replace(
   token: i32,
   expiry: f64,
   now: f64,
+  staleFor: f64,
   expected: u64,
 ): i32 {
-  return swept(maps.map_replace(map, key, form, number, token, expiry, now, expected));
+  return swept(maps.map_replace(map, key, form, number, token, expiry, now, staleFor, expected));
 }
 
-export function map_add(map: i32, key: i32, form: i32, diff: f64, expiry: f64, now: f64): f64 {
-  return swept(maps.map_add(map, key, form, diff, expiry, now));
+export function map_add(map: i32, key: i32, form: i32, diff: f64, expiry: f64, now: f64, staleFor: f64): f64 {
+  return swept(maps.map_add(map, key, form, diff, expiry, now, staleFor));
 }
 
 export function map_delete(map: i32, key: i32, form: i32, now: f64): bool {
@@ -157,6 +172,10 @@ export function map_clear(map: i32): void {
 
 export function map_next(map: i32, key: i32, form: i32, now: f64): f64 {
   return swept(maps.map_next(map, key, form, now));
+}
+
+export function cache_touch(map: i32, key: i32, form: i32, expiry: f64, now: f64, staleFor: f64): i32 {
+  return swept(maps.cache_touch(map, key, form, expiry, now, staleFor));
 }
 
 export function cache_evict(map: i32, count: i32, now: f64): bool {

@@ -84,14 +84,14 @@ export function lw_map_delete(map: i32, key: i32, keyLength: i32): i32 {
 
 export function lw_map_set_number(map: i32, key: i32, keyLength: i32, value: f64): i32 {
   const code = stageKey(map, key, keyLength);
-  return code < 0 ? code : unstageKey(codeOf(map_set(map, keyAt, keyForm, value, 0, 0, 0)));
+  return code < 0 ? code : unstageKey(codeOf(map_set(map, keyAt, keyForm, value, 0, 0, 0, 0)));
 }
 
 export function lw_map_set_bytes(map: i32, key: i32, keyLength: i32, from: i32, length: i32): i32 {
   const code = stageKey(map, key, keyLength);
   if (code < 0) return code;
   const message = copyBytes(from, length);
-  return unstageKey(message < 0 ? message : codeOf(map_set(map, keyAt, keyForm, 0, message, 0, 0)));
+  return unstageKey(message < 0 ? message : codeOf(map_set(map, keyAt, keyForm, 0, message, 0, 0, 0)));
 }
 
 /** Ends a call whose result is a number, given what the core gave. */
@@ -108,12 +108,12 @@ function reportNumber(number: f64): f64 {
 
 export function lw_map_get_number(map: i32, key: i32, keyLength: i32): f64 {
   if (!report(stageKey(map, key, keyLength))) return f64.NaN;
-  return reportNumber(map_get(map, keyAt, keyForm, 0, PEEK));
+  return reportNumber(map_get(map, keyAt, keyForm, 0, PEEK, 0));
 }
 
 export function lw_map_add(map: i32, key: i32, keyLength: i32, diff: f64): f64 {
   if (!report(stageKey(map, key, keyLength))) return f64.NaN;
-  return reportNumber(map_add(map, keyAt, keyForm, diff, 0, 0));
+  return reportNumber(map_add(map, keyAt, keyForm, diff, 0, 0, 0));
 }
 
 /** A separate call for the length would race with writers. So this one gives it, whether or not the bytes fit. */
@@ -121,7 +121,7 @@ export function lw_map_get_bytes(map: i32, key: i32, keyLength: i32, to: i32, ca
   const code = stageKey(map, key, keyLength);
   if (code < 0) return code;
   if (!isBuffer(to, capacity)) return unstageKey(LW_BAD_ARGUMENT);
-  const token = tokenWith(map_get(map, keyAt, keyForm, 0, PEEK));
+  const token = tokenWith(map_get(map, keyAt, keyForm, 0, PEEK, 0));
   const length = token >= HEAP ? findBytes(token) : -1;
   if (length > 0 && length <= capacity) memory.copy(<usize>to, <usize>foundAt, <usize>length);
   map_release();

@@ -43,7 +43,7 @@ import {
   nodeOf,
 } from "./list";
 import { grow, seek } from "./table";
-import { bytesOfValue, expiryOf, highestBlockOf, isPlaceholder, isValue } from "./value";
+import { bytesOfValue, highestBlockOf, isPlaceholder, isValue, keptUntil } from "./value";
 
 const ONE_ENTRY: u64 = (<u64>1) << 32;
 
@@ -103,7 +103,7 @@ function exchange(map: i32, after: u64): bool {
   const change = shareOf(map, size, after) - shareOf(map, size, before);
   const placeholders = <i32>isPlaceholder(after) - <i32>isPlaceholder(before);
   const retiring = isBlock(before) ? <i32>before | VALUE_HAZARD : 0;
-  const expiry = expiryOf(after);
+  const expiry = keptUntil(after);
   set64(me + R_PENDING_WORD, 0);
   if (!cas64(entry + ENTRY_VALUE, before, after)) {
     set64(me + R_PENDING_WORD, after);
@@ -127,7 +127,8 @@ export function remove(map: i32): bool {
 
 /**
  * Reads the entry at the cursor into `found`. False, with `found` 0, if it has been removed. An entry that has
- * expired by `now` is removed here, so that no thread whose clock is behind can see it afterwards.
+ * expired by `now` is removed here, so that no thread whose clock is behind can see it afterwards. One that is still
+ * kept as stale is found like any other.
  */
 export function readEntry(map: i32, now: u64): bool {
   while (true) {
@@ -137,7 +138,7 @@ export function readEntry(map: i32, now: u64): bool {
       return false;
     }
     if (!now) return true;
-    const expiry = expiryOf(found);
+    const expiry = keptUntil(found);
     if (!expiry || expiry > now) return true;
     if (remove(map)) return false;
   }
@@ -178,7 +179,7 @@ export function removeAndUnlink(map: i32): bool {
 function insert(map: i32): i32 {
   const word = get64(me + R_PENDING_WORD);
   const share = shareOf(map, newEntryBytes(), word);
-  const expiry = expiryOf(word);
+  const expiry = keptUntil(word);
   // Moving the cursor can free a block, which uses R_HELD_BLOCK. So the entry is made after the search, for one try.
   const entry = alloc(newEntryBytes());
   if (!entry) return HEAP_FULL;

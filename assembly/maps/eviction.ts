@@ -1,4 +1,5 @@
 // Keeping a cache within its bounds. Entries that have expired go first, and then those that have long gone unused.
+// A stale entry goes by its use, as a live one does. A busy cache is always full, and would otherwise keep none.
 //
 // A writer stores first, adds to the totals, and then evicts until they are within the bounds. The last writer to add
 // sees what all the others added, so the bounds hold once every writer has returned.
@@ -39,7 +40,7 @@ import {
 } from "./layout";
 import { current, currentOrder, isEntry } from "./list";
 import { nextEntry, nextNode, seek, seekEntry } from "./table";
-import { expiryOf, isPlaceholder } from "./value";
+import { isPlaceholder, keptUntil } from "./value";
 
 /** The top part in this many of the heap is left to the rest of the program, by a cache that is larger than that. */
 const HEAP_PARTS = 8;
@@ -78,7 +79,7 @@ function expireLeaf(map: i32, depth: i32, index: i32, now: u64): u64 {
   for (; current && indexOf(currentOrder(), depth) === index; nextNode(map)) {
     if (!isEntry(current)) continue;
     if (!readEntry(map, now)) owed--;
-    else if (expiryOf(found)) soonest = min(soonest, expiryOf(found));
+    else if (keptUntil(found)) soonest = min(soonest, keptUntil(found));
   }
   return soonest;
 }

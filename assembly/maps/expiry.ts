@@ -1,4 +1,5 @@
 // The tree of earliest expiries, which leads a cache to its expired entries without a pass over the others.
+// To the tree, an entry that is kept as stale expires only when that time is over.
 //
 // A node stands for the entries whose orders start with its `depth` bits, and has up to 16 children. The depth of
 // the leaves is fixed when the cache is made. A node (64) is one of:

@@ -5,6 +5,11 @@
 // write or a removal replaces it like any word. The result is stored by `map_replace` with the placeholder's
 // version, so it never overwrites what happened meanwhile. The placeholder of a computation that has ended or been
 // abandoned is replaced by the next to ask.
+//
+// A stale value must stay in its entry while it is *refreshed*. So that placeholder goes under a key of its own, the
+// value's version (KEY_VERSION), and nobody waits on it. The thread that gets the claim then checks that the value is
+// still there, stores its result by `map_replace` with the value's version, and only afterwards withdraws the
+// placeholder. So a value has one refresh at a time, none after one has succeeded, and none that outlives a write.
 
 import { DONE, FETCH_CLAIM, HEAP_FULL, KIND, R_PENDING_WORD } from "../layout";
 import { get, get64 } from "../memory/access";
@@ -15,12 +20,12 @@ import { fetch_follow, isRunning, newClaim } from "./computation";
 import { commit, find, found, release, removeAndUnlink } from "./entry";
 import { useKey } from "./key";
 import { CHANGED } from "./layout";
-import { isPlaceholder, isValue, preparePending, versionOf } from "./value";
+import { isLive, isPlaceholder, preparePending, versionOf } from "./value";
 
 /** The version of the placeholder for the claim that `fetch_begin` last gave. */
 let placeholderVersion: u64 = 0;
 
-/** Stores a placeholder where `find` found no value. Gives the claim, or else CHANGED or HEAP_FULL. */
+/** Stores a placeholder where `find` found no live value. Gives the claim, or else CHANGED or HEAP_FULL. */
 function startComputing(map: i32): i32 {
   const claim = newClaim();
   if (!claim) return HEAP_FULL;
@@ -28,7 +33,7 @@ function startComputing(map: i32): i32 {
   let result = HEAP_FULL;
   if (placeholder) {
     inline.always(putWord(me + R_PENDING_WORD, 0, placeholder));
-    preparePending(map, 0);
+    preparePending(map, false);
     placeholderVersion = versionOf(get64(me + R_PENDING_WORD));
     result = commit(map);
   }
@@ -49,7 +54,7 @@ export function fetch_begin(map: i32, key: i32, form: i32, now: f64): i32 {
   if (isPlaceholder(found) && isRunning(found)) {
     result = fetch_follow(<i32>found);
     if (!result) result = HEAP_FULL;
-  } else if (!isValue(found)) result = startComputing(map);
+  } else if (!isLive(found, now)) result = startComputing(map);
   release();
   return result;
 }

@@ -56,16 +56,24 @@ export const ENTRY_KEY = 24;
 export const KEY_LATIN1 = 0;
 export const KEY_UTF16 = 1;
 export const KEY_NUMBER = 2;
+/** The version of a stale value (64). Its entry only ever holds the placeholder of that value's refresh. */
+export const KEY_VERSION = 3;
 export const KEY_TYPE_BITS = 2;
 /** The form that starts an iteration. */
 export const NO_KEY = -1;
 
 /** Any block that is an entry's value has a stamp (64) where an owned block has its links. */
 export const VALUE_STAMP = 0;
-// An EXPIRING block.
+// An EXPIRING block. Its fields are 64 bits wide, and its times are milliseconds.
 export const EXPIRING_WORD = 16;
 export const EXPIRING_AT = 24;
-export const EXPIRING_BYTES = 32;
+/** When the value is to be removed. Between the two times it is *stale*. */
+export const EXPIRING_KEPT_UNTIL = 32;
+/** How long before its expiry the value's time started. */
+export const EXPIRING_TTL = 40;
+export const EXPIRING_BYTES = 48;
+/** In place of an expiry: the new value has the times of the one that it replaces, which must have some. */
+export const SAME_TIMES = -1;
 
 // Results, besides those of ../layout.ts.
 export const ABSENT = -20;

@@ -3,7 +3,8 @@
 //
 // A key is given as the address of its bytes and its form (see layout.ts), and a value as in values/word.ts.
 // A write takes the value's message whether or not it succeeds. `now` and `expiry` are milliseconds on the
-// caller's clock: 0 in a map that is not a cache, and an `expiry` of 0 is never.
+// caller's clock: 0 in a map that is not a cache, and an `expiry` of 0 is never. A value is kept for `staleFor`
+// after its expiry. It then counts towards the totals, and is absent to all but a `map_get` that asks for it.
 //
 // A read gives a number, or NaN with a token or ABSENT in R_OUT. A message stays in the map, and is valid until
 // `map_release` or the thread's next operation on any map.
@@ -12,6 +13,7 @@ import { DONE, HEAP_FULL, MAP, OVER_LIMIT, R_OUT, R_PENDING_WORD, REF_TARGET, TO
 import { get, read64, set, set64 } from "../memory/access";
 import { object_new } from "../memory/ownership";
 import { me } from "../memory/self";
+import { message_copy } from "../values/message";
 import { isBlock, isNumber, numberWord, putWord, shedWord, unpack } from "../values/word";
 import { cacheBytesFor, countLookup, countRead, setUpCache } from "./cache";
 import {
@@ -34,6 +36,7 @@ import {
   ABSENT,
   CHANGED,
   COUNTED_USE,
+  EXPIRING_TTL,
   MAP_BYTES,
   MAP_SEED,
   MAP_STAMP,
@@ -41,10 +44,22 @@ import {
   NO_KEY,
   NOT_A_NUMBER,
   PEEK,
+  SAME_TIMES,
 } from "./layout";
 import { current } from "./list";
 import { freeTable, nextEntry, seekEntry } from "./table";
-import { contentOf, expiryOf, FIRST_STAMP, isPlaceholder, isValue, preparePending, versionOf } from "./value";
+import {
+  contentOf,
+  copyTimesToPending,
+  expiryOf,
+  FIRST_STAMP,
+  isLive,
+  keptUntil,
+  preparePending,
+  setPendingTimes,
+  timeOf,
+  versionOf,
+} from "./value";
 
 /** A reference to a new map, or 0. It is a cache if the bounds are above 0. Takes `meta`. */
 export function map_new(meta: i32, seedLow: u64, seedHigh: u64, maxEntries: i32, maxBytes: i32): i32 {
@@ -67,9 +82,10 @@ function fail(code: i32): f64 {
   return f64.NaN;
 }
 
-/** The version and the expiry of what the last `map_get` found. */
+/** The version and the times of what the last `map_get` found. */
 let version: u64 = 0;
 let expiryFound: u64 = 0;
+let keptUntilFound: u64 = 0;
 
 export function map_version(): u64 {
   return version;
@@ -79,8 +95,13 @@ export function map_expiry(): f64 {
   return <f64>expiryFound;
 }
 
-/** Gives `found` to the caller, and keeps it protected only if the caller has a message to read. */
-function giveFound(): f64 {
+/** For a value that has an expiry. */
+export function map_kept_until(): f64 {
+  return <f64>keptUntilFound;
+}
+
+/** Gives `found` to the caller if it `isHit`, and keeps it protected only if the caller has a message to read. */
+function giveFound(isHit: bool): f64 {
   const word = found;
   if (!isBlock(word)) {
     version = word;
@@ -90,21 +111,25 @@ function giveFound(): f64 {
   }
   version = versionOf(word);
   expiryFound = expiryOf(word);
-  const content = isPlaceholder(word) ? <u64>0 : contentOf(word);
+  if (expiryFound) keptUntilFound = keptUntil(word);
+  const content = isHit ? contentOf(word) : <u64>0;
   if (!isBlock(content)) release();
   return content ? unpack(content) : fail(ABSENT);
 }
 
-/** `purpose` is PEEK, USE or COUNTED_USE, and must be PEEK unless the map is a cache. */
-export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32): f64 {
+/**
+ * `purpose` is PEEK, USE or COUNTED_USE, and must be PEEK unless the map is a cache. A stale value is given if it expired
+ * less than `staleFor` ago.
+ */
+export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32, staleFor: f64): f64 {
   useKey(map, key, form);
   find(map, <u64>now);
+  const hit = inline.always(isLive(found, now, staleFor));
   if (purpose !== PEEK) {
-    const hit = isValue(found);
     if (hit) countRead(map);
     if (purpose === COUNTED_USE) countLookup(map, hit);
   }
-  return inline.always(giveFound());
+  return inline.always(giveFound(hit));
 }
 
 export function map_release(): void {
@@ -121,16 +146,26 @@ function finishWrite(map: i32, result: i32, now: f64): i32 {
 }
 
 /** Makes a value pending, ready for the key's entry. DONE, or else HEAP_FULL or OVER_LIMIT. */
-function beginWrite(map: i32, number: f64, token: i32, expiry: f64): i32 {
+function beginWrite(map: i32, number: f64, token: i32, expiry: f64, now: f64, staleFor: f64): i32 {
   inline.always(putWord(me + R_PENDING_WORD, number, token));
-  if ((token || expiry) && !preparePending(map, <u64>expiry)) return HEAP_FULL;
+  if ((token || expiry) && !preparePending(map, expiry !== 0)) return HEAP_FULL;
+  if (expiry > 0) setPendingTimes(expiry, now, staleFor);
   return isCache(map) && isOversized(map) ? OVER_LIMIT : DONE;
 }
 
 /** DONE, HEAP_FULL, or OVER_LIMIT if the entry alone is more than the cache may hold. */
-export function map_set(map: i32, key: i32, form: i32, number: f64, token: i32, expiry: f64, now: f64): i32 {
+export function map_set(
+  map: i32,
+  key: i32,
+  form: i32,
+  number: f64,
+  token: i32,
+  expiry: f64,
+  now: f64,
+  staleFor: f64,
+): i32 {
   useKey(map, key, form);
-  let result = beginWrite(map, number, token, expiry);
+  let result = beginWrite(map, number, token, expiry, now, staleFor);
   if (result === DONE) {
     do {
       find(map, 0);
@@ -140,7 +175,10 @@ export function map_set(map: i32, key: i32, form: i32, number: f64, token: i32, 
   return finishWrite(map, result, now);
 }
 
-/** As `map_set` if the key still has the version that a `map_get` saw or a `fetch_begin` stored. Otherwise CHANGED. */
+/**
+ * As `map_set` if the key still has the version that a `map_get` saw or a `fetch_begin` stored. Otherwise CHANGED.
+ * `expiry` may be SAME_TIMES.
+ */
 export function map_replace(
   map: i32,
   key: i32,
@@ -149,15 +187,17 @@ export function map_replace(
   token: i32,
   expiry: f64,
   now: f64,
+  staleFor: f64,
   expected: u64,
 ): i32 {
   useKey(map, key, form);
-  let result = beginWrite(map, number, token, expiry);
+  let result = beginWrite(map, number, token, expiry, now, staleFor);
   if (result === DONE) {
     do {
       find(map, 0);
       result = CHANGED;
       if (versionOf(found) !== expected) break;
+      if (expiry === SAME_TIMES) copyTimesToPending(found);
       result = commit(map);
     } while (result === CHANGED);
   }
@@ -166,13 +206,13 @@ export function map_replace(
 
 /**
  * Adds to a number, and gives the number before as a read would. Or NaN with NOT_A_NUMBER or a failure of
- * `map_set` in R_OUT. `expiry` is for a key that has no value.
+ * `map_set` in R_OUT. `expiry` and `staleFor` are for a key that has no live value.
  */
-export function map_add(map: i32, key: i32, form: i32, diff: f64, expiry: f64, now: f64): f64 {
+export function map_add(map: i32, key: i32, form: i32, diff: f64, expiry: f64, now: f64, staleFor: f64): f64 {
   useKey(map, key, form);
   while (true) {
     find(map, <u64>now);
-    const present = inline.always(isValue(found));
+    const present = inline.always(isLive(found, now));
     const word = present ? contentOf(found) : numberWord(0);
     if (!isNumber(word) && word !== <u64>TOKEN_NAN) {
       release();
@@ -180,7 +220,9 @@ export function map_add(map: i32, key: i32, form: i32, diff: f64, expiry: f64, n
     }
     if (present && isCache(map)) countRead(map);
     const before = isNumber(word) ? unpack(word) : f64.NaN;
-    let result = beginWrite(map, before + diff, 0, present ? <f64>expiryOf(found) : expiry);
+    const times = present ? (expiryOf(found) ? <f64>SAME_TIMES : 0) : expiry;
+    let result = beginWrite(map, before + diff, 0, times, now, staleFor);
+    if (result === DONE && times === SAME_TIMES) copyTimesToPending(found);
     if (result === DONE) result = commit(map);
     finishWrite(map, result, now);
     if (result === DONE) return unpack(word);
@@ -188,13 +230,42 @@ export function map_add(map: i32, key: i32, form: i32, diff: f64, expiry: f64, n
   }
 }
 
-/** True if the key had a value. Needs no memory. */
+/**
+ * Starts a live value's time again, to end at `expiry`, or with SAME_TIMES to last as long as before. `staleFor` is for a
+ * value that had no expiry. DONE, ABSENT or a failure of `map_set`. A block in an entry never changes and has no second
+ * owner, so this stores a copy of the value.
+ */
+export function cache_touch(map: i32, key: i32, form: i32, expiry: f64, now: f64, staleFor: f64): i32 {
+  useKey(map, key, form);
+  let result = CHANGED;
+  while (result === CHANGED) {
+    find(map, <u64>now);
+    const word = found;
+    if (!isLive(word, now)) return finishWrite(map, ABSENT, now);
+    countRead(map);
+    const before = expiryOf(word);
+    if (!before && expiry <= 0) {
+      release();
+      return DONE;
+    }
+    const content = contentOf(word);
+    const token = isNumber(content) ? 0 : isBlock(content) ? message_copy(<i32>content) : <i32>content;
+    if (!token && !isNumber(content)) return finishWrite(map, HEAP_FULL, now);
+    const after = expiry === SAME_TIMES ? now + <f64>timeOf(word, EXPIRING_TTL) : expiry;
+    const kept = before ? <f64>(keptUntil(word) - before) : staleFor;
+    result = beginWrite(map, token ? 0 : unpack(content), token, after, now, kept);
+    result = finishWrite(map, result === DONE ? commit(map) : result, now);
+  }
+  return result;
+}
+
+/** True if the key had a live value. Needs no memory. */
 export function map_delete(map: i32, key: i32, form: i32, now: f64): bool {
   useKey(map, key, form);
   let had = false;
   do {
     find(map, <u64>now);
-    had = isValue(found);
+    had = isLive(found, now);
   } while (found && !removeAndUnlink(map));
   release();
   return had;
@@ -216,7 +287,7 @@ export function map_next(map: i32, key: i32, form: i32, now: f64): f64 {
   if (form !== NO_KEY) useKey(map, key, form);
   for (seekEntry(map, form === NO_KEY ? 0 : keyOrder); current; nextEntry(map)) {
     if (form !== NO_KEY && compareCursor() <= 0) continue;
-    if (readEntry(map, <u64>now) && isValue(found)) return giveFound();
+    if (readEntry(map, <u64>now) && isLive(found, now)) return giveFound(true);
   }
   release();
   return fail(ABSENT);

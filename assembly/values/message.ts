@@ -2,10 +2,10 @@
 // mentions. The sender allocates those references and the receiver takes them over, so receiving needs no memory and a
 // full heap can be drained. The bindings write and read the body; abi/bytes.ts knows only that of a byte array.
 
-import { MESSAGE, MESSAGE_BODY, MESSAGE_END, MESSAGE_REFS } from "../layout";
+import { MESSAGE, MESSAGE_BODY, MESSAGE_END, MESSAGE_REFS, REF_TARGET } from "../layout";
 import { copy, get, set } from "../memory/access";
 import { shrink } from "../memory/heap";
-import { allocOwned, disown, own, ref_new } from "../memory/ownership";
+import { allocOwned, discard, disown, own, ref_new } from "../memory/ownership";
 
 export function refAt(message: i32, index: i32): i32 {
   return message + ((get(message + MESSAGE_END) + 3) & ~3) + (index << 2);
@@ -41,6 +41,19 @@ export function message_attach(message: i32, object: i32): bool {
   set(at, ref);
   set(message + MESSAGE_REFS, count + 1);
   return true;
+}
+
+/** An owned message with the same body and references to the same objects, or 0. */
+export function message_copy(message: i32): i32 {
+  const end = get(message + MESSAGE_END);
+  const count = get(message + MESSAGE_REFS);
+  const twin = message_new(refAt(message, count) - message, message, end);
+  for (let index = 0; twin && index < count; index++) {
+    if (message_attach(twin, get(get(refAt(message, index)) + REF_TARGET))) continue;
+    discard(twin);
+    return 0;
+  }
+  return twin;
 }
 
 /** Fills the place of a reference that was adopted with a new one. False if the heap is full. */

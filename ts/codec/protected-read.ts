@@ -4,28 +4,16 @@
 // pointer that nothing else uses, and a read inside it, for which there is no second one, decodes a copy. Freeing a
 // cell or a map ignores hazard pointers, so the thread also keeps all its references until the outermost read is over.
 
-import * as L from "../../assembly/layout.js";
 import { deferDrops, resumeDrops } from "../runtime/deferred-drops.js";
 import { withReserve } from "../runtime/heap.js";
-import { allocated, heapFull, i32, wasm } from "../runtime/instance.js";
-import { referencedObjects } from "./message.js";
+import { allocated, wasm } from "../runtime/instance.js";
 
 let isReading = false;
-
-/** A message that the thread owns, with the same body and references to the same objects. */
-function duplicate(message: number): number {
-  const end = i32[(message + L.MESSAGE_END) >> 2];
-  const objects = referencedObjects(message);
-  const copy = allocated(wasm.message_new(end + 3 + 4 * objects.length, message, end));
-  if (objects.every((object) => wasm.message_attach(copy, object))) return copy;
-  wasm.drop(copy);
-  throw heapFull();
-}
 
 function readNested<T>(message: number, decode: (message: number) => T): T {
   let copy: number;
   try {
-    copy = withReserve(() => duplicate(message), "failure");
+    copy = withReserve(() => allocated(wasm.message_copy(message)), "failure");
   } finally {
     wasm.value_release(false);
   }

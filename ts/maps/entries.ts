@@ -23,10 +23,24 @@ export function valueFrom(result: number): unknown {
   return readProtected(token, copyOf);
 }
 
+/** How long a new entry is live, and how long it is then kept as stale. */
+export interface Lifetime {
+  ttl: number;
+  staleFor: number;
+}
+
+/** When an entry made at `now` expires, or 0 for never. */
+export function expiryAfter(now: number, ttl: number): number {
+  return now + ttl > Number.MAX_SAFE_INTEGER ? 0 : Math.ceil(now + ttl);
+}
+
+const NO_VERSION = BigInt(0);
+
 /** What a write needs in order to replace the value that a read found. */
-export interface Revision {
-  version: bigint;
-  expiry: number;
+export class Revision {
+  version = NO_VERSION;
+  expiry = 0;
+  isStale = false;
 }
 
 /** A copy of the key's value, or MISSING. It fills in `revision` first, since decoding may run code that reads a map. */
@@ -36,11 +50,13 @@ export function readValue(
   now: number,
   purpose: number,
   revision?: Revision,
+  staleFor = 0,
 ): unknown {
-  const result = readKey(map, key, now, purpose);
+  const result = readKey(map, key, now, purpose, staleFor);
   if (revision) {
     revision.version = wasm.map_version();
     revision.expiry = wasm.map_expiry();
+    revision.isStale = revision.expiry !== 0 && revision.expiry <= now;
   }
   return valueFrom(result);
 }
@@ -54,9 +70,9 @@ export function isPresent(result: number): boolean {
 }
 
 /** The core's read, for `valueFrom` or `isPresent`. */
-export function readKey(map: number, key: MapKey, now: number, purpose: number): number {
+export function readKey(map: number, key: MapKey, now: number, purpose: number, staleFor = 0): number {
   const form = stageKey(key);
-  const result = wasm.map_get(map, keyAt, form, now, purpose);
+  const result = wasm.map_get(map, keyAt, form, now, purpose, staleFor);
   unstageKey();
   return result;
 }
@@ -71,6 +87,7 @@ export function store(
   value: unknown,
   expiry: number,
   now: number,
+  staleFor: number,
   version?: bigint,
 ): number {
   // The value goes first, because encoding runs getters, which may stage keys of their own.
@@ -85,8 +102,8 @@ export function store(
   }
   const result =
     version === undefined
-      ? wasm.map_set(map, keyAt, form, number, token, expiry, now)
-      : wasm.map_replace(map, keyAt, form, number, token, expiry, now, version);
+      ? wasm.map_set(map, keyAt, form, number, token, expiry, now, staleFor)
+      : wasm.map_replace(map, keyAt, form, number, token, expiry, now, staleFor, version);
   unstageKey();
   if (result === L.HEAP_FULL) throw heapFull();
   return result;

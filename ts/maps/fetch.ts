@@ -1,22 +1,23 @@
 // What a cache's `fetch` does after a miss: compute the value, or wait for whoever does. The protocol is in
 // assembly/maps/fetch.ts. A *claim* is the block that makes this thread the one to compute, and a waiter holds a
 // reference to the computation. The thread owns both, so its reaper frees them if it dies.
+// A stale value is refreshed under the same kind of claim, with nobody waiting.
 
 import * as L from "../../assembly/layout.js";
 import * as M from "../../assembly/maps/layout.js";
 import { copyOf } from "../codec/decode.js";
 import { encode } from "../codec/encode.js";
 import { show } from "../runtime/check.js";
-import { DeadlockError } from "../runtime/errors.js";
+import { DeadlockError, InterruptedError } from "../runtime/errors.js";
 import type { Handle } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, myId, now, wasm } from "../runtime/instance.js";
 import { onLimit, waitAsync } from "../waiting/async-wait.js";
 import { block } from "../waiting/blocking.js";
-import { PENDING, type Wait } from "../waiting/wait.js";
-import { evictingIfFull, MISSING } from "./entries.js";
+import { haltIfDoomed, PENDING, type Wait } from "../waiting/wait.js";
+import { evictingIfFull, isPresent, MISSING, readKey } from "./entries.js";
 import { clockOf } from "./expiry-clock.js";
-import { keyAt, type MapKey, stageKey, unstageKey } from "./keys.js";
+import { keyAt, type MapKey, stageKey, stageVersion, unstageKey } from "./keys.js";
 
 /** @internal One key of a cache. Its functions work for as long as `handle` is pinned, even if it is disposed of. */
 export interface FetchTarget<K, V> {
@@ -26,8 +27,10 @@ export interface FetchTarget<K, V> {
   /** A computation that nobody wants keeps its key for no longer than this. */
   ttl: number;
   read(): V | typeof MISSING;
-  /** Stores the value if the key still has the placeholder of that version. */
+  /** Stores the value if the key still has the placeholder or the stale value of that version. */
   write(value: V, version: bigint): void;
+  /** Takes the failure of a refresh, and never throws. */
+  report(error: unknown): void;
 }
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {
@@ -54,10 +57,17 @@ export class Fetch<K extends MapKey, V> {
   /** That of the computation which this call runs or waits on, if that is in this thread. */
   private failure: Failure | undefined = undefined;
 
+  /** `stale` is the version of the value that this call is to refresh, if any. */
   constructor(
     private readonly target: FetchTarget<K, V>,
     private readonly signal?: AbortSignal,
+    private readonly stale?: bigint,
   ) {}
+
+  /** Stages the key that holds the placeholder. */
+  private stage(): number {
+    return this.stale === undefined ? stageKey(this.target.key) : stageVersion(this.stale);
+  }
 
   private subject(): string {
     return `the value of ${show(this.target.key)} in ${this.target.handle.$title()}`;
@@ -69,11 +79,11 @@ export class Fetch<K extends MapKey, V> {
 
   /** Gives the value if there is one by now. Otherwise it sets `claim` or `followed`. */
   private begin(): V | typeof MISSING {
-    const { map, key } = this.target;
+    const { map } = this.target;
     for (;;) {
       const result = evictingIfFull(map, () => {
         const time = clockOf(map);
-        const form = stageKey(key);
+        const form = this.stage();
         const begun = wasm.fetch_begin(map, keyAt, form, time);
         unstageKey();
         if (begun === L.HEAP_FULL) throw heapFull();
@@ -89,7 +99,7 @@ export class Fetch<K extends MapKey, V> {
         this.failure = claimed.get(wasm.fetch_waiters(result));
         return MISSING;
       }
-      const value = this.target.read();
+      const value = this.stale === undefined ? this.target.read() : MISSING;
       if (value !== MISSING) return value;
     }
   }
@@ -116,7 +126,7 @@ export class Fetch<K extends MapKey, V> {
 
   private withdraw(): void {
     try {
-      const form = stageKey(this.target.key);
+      const form = this.stage();
       wasm.fetch_withdraw(this.target.map, keyAt, form, this.version);
       unstageKey();
     } catch {
@@ -137,10 +147,11 @@ export class Fetch<K extends MapKey, V> {
 
   private succeed(value: V): V {
     try {
-      this.target.write(value, this.version);
+      this.target.write(value, this.stale ?? this.version);
     } catch (error) {
       this.fail(error);
     }
+    if (this.stale !== undefined) this.withdraw();
     this.settle(M.FETCH_RETURNED, () => encode(value));
     return value;
   }
@@ -151,6 +162,14 @@ export class Fetch<K extends MapKey, V> {
     } catch (error) {
       return this.fail(error);
     }
+  }
+
+  /** Gives what `compute` did, and whether that is a promise. */
+  private start(compute: (key: K) => V | PromiseLike<V>): [V | PromiseLike<V>, boolean] {
+    return this.call((key) => {
+      const computed = compute(key);
+      return [computed, isThenable(computed)];
+    });
   }
 
   private wait(): Wait<void> {
@@ -282,15 +301,67 @@ export class Fetch<K extends MapKey, V> {
         this.unfollow();
       }
       const began = now();
-      const [result, pending] = this.call((key) => {
-        const computed = compute(key);
-        return [computed, isThenable(computed)] as const;
-      });
+      const [result, pending] = this.start(compute);
       if (!pending) return this.succeed(result as V);
       return await this.awaitOwn(result as PromiseLike<V>, began, waitForEnd);
     } finally {
       this.unfollow();
       this.target.handle.$unpin();
+    }
+  }
+
+  /** Whether this call is the one to refresh the stale value. If so, it has the claim. */
+  private beginRefresh(): boolean {
+    const { map, key } = this.target;
+    this.begin();
+    this.unfollow();
+    if (!this.claim) return false;
+    // Another refresh may have ended since this call read the value.
+    const isUnchanged = this.call(
+      () => isPresent(readKey(map, key, 0, M.PEEK)) && wasm.map_version() === this.stale,
+    );
+    if (!isUnchanged) this.abandon();
+    return isUnchanged;
+  }
+
+  private abandon(): void {
+    if (this.claim && myId) this.withdraw();
+    this.release();
+  }
+
+  /** An error may be only an effect of this thread's end, and then concerns nobody. */
+  private report(error: unknown): void {
+    haltIfDoomed();
+    if (myId) this.target.report(error);
+  }
+
+  /** Gives the new value, or `old` if another call computes it or this one fails to. */
+  refreshSync(compute: (key: K) => V, old: V): V {
+    try {
+      return this.beginRefresh() ? this.succeed(this.call((key) => this.refusePromise(compute(key)))) : old;
+    } catch (error) {
+      // An interrupt is meant for the caller, and is delivered only once.
+      if (error instanceof InterruptedError) throw error;
+      this.report(error);
+      return old;
+    }
+  }
+
+  /** Never rejects, and has no limits of a caller's. It gives up its claim once the stale value is no longer kept. */
+  async refresh(compute: (key: K) => V | PromiseLike<V>): Promise<void> {
+    let cancel: (() => void) | undefined;
+    try {
+      if (!this.beginRefresh()) return;
+      const timeout = wasm.map_kept_until() - clockOf(this.target.map);
+      const [result, pending] = this.start(compute);
+      if (!pending) return void this.succeed(result as V);
+      const finished = this.finish(result as PromiseLike<V>);
+      cancel = onLimit({ timeout, signal: undefined }, () => this.abandon(), true);
+      await finished;
+    } catch (error) {
+      this.report(error);
+    } finally {
+      cancel?.();
     }
   }
 }

@@ -5,7 +5,7 @@ import * as M from "../../assembly/maps/layout.js";
 import { isWide, readText, writeText } from "../platform/text.js";
 import { refuse } from "../runtime/check.js";
 import { withReserve } from "../runtime/heap.js";
-import { allocated, capacity, f64, i32, record, u8, wasm } from "../runtime/instance.js";
+import { allocated, capacity, data, f64, i32, record, u8, wasm } from "../runtime/instance.js";
 
 /** Compared as in `Map`: `1` and `"1"` differ, NaN equals itself, and -0 is 0. */
 export type MapKey = string | number;
@@ -68,6 +68,13 @@ export function stageKey(key: MapKey): number {
   if (Number.isNaN(key)) i32.fill(-1, at >> 2, (at >> 2) + 2);
   else f64[at >> 3] = key + 0;
   return NUMBER_FORM;
+}
+
+/** @internal As `stageKey`, for the key under which the stale value of that version is refreshed. */
+export function stageVersion(version: bigint): number {
+  keyAt = record + L.R_KEY;
+  data.setBigInt64(keyAt, version, true);
+  return (8 << M.KEY_TYPE_BITS) | M.KEY_VERSION;
 }
 
 /** @internal */

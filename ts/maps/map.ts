@@ -7,8 +7,20 @@ import { checkFunction, checkName, checkOptions, refuse, show } from "../runtime
 import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
 import { ensureStack } from "../runtime/stack.js";
-import { isPresent, MISSING, type Revision, readKey, readValue, store, valueFrom } from "./entries.js";
+import {
+  expiryAfter,
+  isPresent,
+  type Lifetime,
+  MISSING,
+  Revision,
+  readKey,
+  readValue,
+  store,
+  valueFrom,
+} from "./entries.js";
 import { checkKey, keyAt, keyOfEntry, type MapKey, stageKey, unstageKey } from "./keys.js";
+
+const FOR_EVER: Lifetime = { ttl: Infinity, staleFor: 0 };
 
 /**
  * One hash map for all threads. Values are copied in, and copied out by each read. Nothing here waits or takes a
@@ -28,9 +40,9 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
     return 0;
   }
 
-  /** @internal When an entry made at `now` expires, or 0 for never. */
-  $expiry(_now: number): number {
-    return 0;
+  /** @internal That of an entry which a call with these options makes. It comes before `$now`. */
+  $lifetime(_options: unknown): Lifetime {
+    return FOR_EVER;
   }
 
   /** @internal A copy of the key's value, or MISSING. */
@@ -39,8 +51,16 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
   }
 
   /** @internal As `store`, but true if it stored. */
-  $write(map: number, key: K, value: V, expiry: number, now: number, version?: bigint): boolean {
-    const result = store(map, key, value, expiry, now, version);
+  $write(
+    map: number,
+    key: K,
+    value: V,
+    expiry: number,
+    now: number,
+    staleFor: number,
+    version?: bigint,
+  ): boolean {
+    const result = store(map, key, value, expiry, now, staleFor, version);
     if (result === L.OVER_LIMIT) throw this.$oversized(key);
     return result === L.DONE;
   }
@@ -85,7 +105,7 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
     // Encoding runs getters, which could dispose of this handle.
     this.$pin();
     try {
-      store(map, key, value, 0, 0);
+      store(map, key, value, 0, 0, 0);
     } finally {
       this.$unpin();
     }
@@ -108,19 +128,19 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
   }
 
   /** @internal Stores what `change` makes of the value, unless the entry changes first. MISSING keeps the value. */
-  $modify(key: K, change: (old: V | typeof MISSING) => V | typeof MISSING): V {
+  $modify(key: K, change: (old: V | typeof MISSING) => V | typeof MISSING, options: unknown): V {
+    const { ttl, staleFor } = this.$lifetime(options);
     const map = this.$begin();
     this.$pin();
     try {
       for (;;) {
-        const revision = { version: BigInt(0), expiry: 0 };
+        const revision = new Revision();
         const old = this.$read(map, key, M.USE, revision);
-        const { version, expiry } = revision;
         const value = change(old);
         if (value === MISSING) return old as V;
         const now = this.$now(map);
-        if (this.$write(map, key, value, old === MISSING ? this.$expiry(now) : expiry, now, version))
-          return value;
+        const expiry = old === MISSING ? expiryAfter(now, ttl) : revision.expiry && M.SAME_TIMES;
+        if (this.$write(map, key, value, expiry, now, staleFor, revision.version)) return value;
       }
     } finally {
       this.$unpin();
@@ -129,23 +149,37 @@ export class SharedMap<K extends MapKey = MapKey, V = unknown> extends Named {
 
   /** Gives the key's value, or else stores and gives this one. Threads that race all get the same. */
   getOrInsert(key: K, value: V): V {
-    return this.$modify(key, (old) => (old === MISSING ? value : MISSING));
+    return this.$getOrInsert(key, value);
+  }
+
+  /** @internal */
+  $getOrInsert(key: K, value: V, options?: unknown): V {
+    return this.$modify(key, (old) => (old === MISSING ? value : MISSING), options);
   }
 
   /** Stores `change(old)` atomically, and gives it. `change` runs again if another write comes first. */
   update(key: K, change: (old: V | undefined) => V): V {
+    return this.$update(key, change);
+  }
+
+  /** @internal */
+  $update(key: K, change: (old: V | undefined) => V, options?: unknown): V {
     checkFunction(change, "The update");
-    return this.$modify(key, (old) => change(old === MISSING ? undefined : old));
+    return this.$modify(key, (old) => change(old === MISSING ? undefined : old), options);
   }
 
   /** Adds to a number, starting from 0, and gives the value before. */
   incf(key: K, diff = 1): number {
+    return this.$add(key, diff, FOR_EVER);
+  }
+
+  /** @internal */
+  $add(key: K, diff: number, { ttl, staleFor }: Lifetime): number {
     const map = this.$begin();
     if (typeof diff !== "number") refuse("The amount to add", "a number", diff);
     const now = this.$now(map);
-    const expiry = this.$expiry(now);
     const form = stageKey(key);
-    const before = wasm.map_add(map, keyAt, form, diff, expiry, now);
+    const before = wasm.map_add(map, keyAt, form, diff, expiryAfter(now, ttl), now, staleFor);
     unstageKey();
     if (!Number.isNaN(before)) return before;
     const code = i32[out];

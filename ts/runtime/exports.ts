@@ -18,6 +18,7 @@ export interface Core {
   word_take(at: At): number;
 
   message_new(bytes: number, draft: At, end: number): At;
+  message_copy(message: At): At;
   message_trim(message: At, bytes: number, end: number): void;
   message_attach(message: At, object: At): number;
   message_reattach(message: At, index: number, object: At): number;
@@ -116,9 +117,19 @@ export interface Core {
   map_size(map: At): number;
   map_version(): bigint;
   map_expiry(): number;
-  map_get(map: At, key: At, form: number, now: number, purpose: number): number;
+  map_kept_until(): number;
+  map_get(map: At, key: At, form: number, now: number, purpose: number, staleFor: number): number;
   map_release(): void;
-  map_set(map: At, key: At, form: number, number: number, token: number, expiry: number, now: number): number;
+  map_set(
+    map: At,
+    key: At,
+    form: number,
+    number: number,
+    token: number,
+    expiry: number,
+    now: number,
+    staleFor: number,
+  ): number;
   map_replace(
     map: At,
     key: At,
@@ -127,14 +138,24 @@ export interface Core {
     token: number,
     expiry: number,
     now: number,
+    staleFor: number,
     expected: bigint,
   ): number;
-  map_add(map: At, key: At, form: number, diff: number, expiry: number, now: number): number;
+  map_add(
+    map: At,
+    key: At,
+    form: number,
+    diff: number,
+    expiry: number,
+    now: number,
+    staleFor: number,
+  ): number;
   map_delete(map: At, key: At, form: number, now: number): number;
   map_clear(map: At): void;
   map_next(map: At, key: At, form: number, now: number): number;
   map_entry(): number;
   clock_now(): number;
+  cache_touch(map: At, key: At, form: number, expiry: number, now: number, staleFor: number): number;
   cache_evict(map: At, count: number, now: number): number;
   cache_expire(map: At, now: number): void;
   cache_bytes(map: At): number;

@@ -7,6 +7,7 @@ import locks from "./locks.mjs";
 import cache from "./maps/cache.mjs";
 import fetch from "./maps/fetch.mjs";
 import map from "./maps/map.mjs";
+import stale from "./maps/stale.mjs";
 import offers from "./offers.mjs";
 import places from "./places.mjs";
 import putBack from "./put-back.mjs";
@@ -31,6 +32,7 @@ export const scenarios = [
   map,
   cache,
   fetch,
+  stale,
   threads,
 ].flat();
 

@@ -190,8 +190,8 @@ describe("keys chosen to collide", () => {
     const buckets = new Uint16Array(4096);
     for (const key of keys) {
       const args = [map, 8, Buffer.from(key).copy(bytes, 8) << layout.KEY_TYPE_BITS];
-      wasm.map_set(...args, 0, 0, 0, 0);
-      wasm.map_get(...args, 0, layout.PEEK);
+      wasm.map_set(...args, 0, 0, 0, 0, 0);
+      wasm.map_get(...args, 0, layout.PEEK, 0);
       buckets[words[(wasm.map_entry() + layout.NODE_ORDER) >> 2] >>> 20]++;
     }
     expect([wasm.map_size(map), Math.max(...buckets) <= 10]).toEqual([4096, true]);

@@ -6,7 +6,7 @@ import { PAUSE } from "../../engine/thread.mjs";
 import { BOXED, ensure, message, stoppedCleanly, targetOf } from "../steps.mjs";
 
 const { ABSENT, CHANGED, DONE, ENTRY_KEY, HEAP, HEAP_FULL, MESSAGE_BODY, NO_KEY, NODE_ORDER, PEEK } = layout;
-const { R_KEY, USE } = layout;
+const { R_KEY, SAME_TIMES, USE } = layout;
 
 /**
  * Keys of four bytes, in the order in which they sort under the seed 0. A to D lie in the first half of the list,
@@ -71,7 +71,7 @@ export function* staged(t, state, key) {
 }
 
 /** What a read gave: the value or ABSENT. */
-function* valueFrom(t, number) {
+export function* valueFrom(t, number) {
   if (!Number.isNaN(number)) return number;
   const token = t.out;
   if (token < HEAP) return token;
@@ -95,7 +95,7 @@ export const get = (key, now) =>
     const call = state.history.begin(key, "get");
     const value = yield* valueFrom(
       t,
-      yield t.core.map_get(...args, now ?? state.time, state.time ? USE : PEEK),
+      yield t.core.map_get(...args, now ?? state.time, state.time ? USE : PEEK, 0),
     );
     state.history.end(call, value, saw(value));
     return value;
@@ -107,7 +107,7 @@ export const set = (key, value, expiry = 0, block = 0) =>
     const [sent, args] = [block ? [0, block] : yield* sendable(t, value), yield* staged(t, state, key)];
     yield PAUSE;
     const call = state.history.begin(key, `set ${value}`, () => value);
-    const result = yield t.core.map_set(...args, ...sent, expiry, state.time);
+    const result = yield t.core.map_set(...args, ...sent, expiry, state.time, 0);
     if (result === HEAP_FULL) state.saw("heap full");
     state.history.end(call, result, result === DONE ? call.step : unchanged);
   };
@@ -128,7 +128,7 @@ export const incf = (key) =>
     const args = yield* staged(t, state, key);
     yield PAUSE;
     const call = state.history.begin(key, "incf", (value) => orZero(value) + 1);
-    const before = yield t.core.map_add(...args, 1, 0, state.time);
+    const before = yield t.core.map_add(...args, 1, 0, state.time, 0);
     state.history.end(call, before, (value) => (orZero(value) === before ? before + 1 : null));
   };
 
@@ -142,7 +142,14 @@ export const update = (key) =>
       const [sent, args] = [yield* sendable(t, next), yield* staged(t, state, key)];
       yield PAUSE;
       const call = state.history.begin(key, `replace ${old}`, (value) => (value === old ? next : null));
-      const result = yield t.core.map_replace(...args, ...sent, expiry, state.time, version);
+      const result = yield t.core.map_replace(
+        ...args,
+        ...sent,
+        expiry && old !== ABSENT ? SAME_TIMES : 0,
+        state.time,
+        0,
+        version,
+      );
       state.history.end(call, result, result === DONE ? call.step : unchanged);
       if (result !== CHANGED) return;
       state.saw("retried");
@@ -181,7 +188,7 @@ export function* iterate(t, state) {
 function* checkKeys(main) {
   const ref = yield main.core.map_new(0, 0n, 0n, 0, 0);
   const state = { map: targetOf(main, ref) };
-  for (const key of KEYS) yield main.core.map_set(...(yield* staged(main, state, key)), 0, 0, 0, 0);
+  for (const key of KEYS) yield main.core.map_set(...(yield* staged(main, state, key)), 0, 0, 0, 0, 0);
   const orders = [];
   for (let args = [state.map, 0, NO_KEY]; orders.length < KEYS.length; ) {
     yield main.core.map_next(...args, 0);

@@ -21,7 +21,7 @@ function* computeFor(t, state, key, claim, value, { compute, isLate }) {
   const [sent, args] = [yield* sendable(t, value), yield* staged(t, state, key)];
   yield PAUSE;
   const call = state.history.begin(key, `store ${value}`, (before) => (before === ABSENT ? value : null));
-  const result = yield t.core.map_replace(...args, ...sent, 0, state.time, version);
+  const result = yield t.core.map_replace(...args, ...sent, 0, state.time, 0, version);
   state.history.end(call, result, result === DONE ? call.step : (before) => before);
   if (result === CHANGED) state.saw("not stored");
   if (isLate) return value;
