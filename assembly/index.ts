@@ -5,6 +5,7 @@ export {
   channel_recv_blocking,
   channel_send_blocking,
   lock_acquire_blocking,
+  ring_transfer_blocking,
   select_blocking,
 } from "./abi/blocking";
 export * from "./abi/index";
@@ -21,6 +22,15 @@ export {
 } from "./channels/channel";
 export { exchange_send } from "./channels/exchange";
 export { queue_accepted, queue_closed, queue_size } from "./channels/queue";
+export {
+  ring_begin,
+  ring_close,
+  ring_closed,
+  ring_commit,
+  ring_copy,
+  ring_size,
+  ring_transfer,
+} from "./channels/ring";
 export { select_add, select_new, select_poll, select_withdraw } from "./channels/select";
 export {
   subscription_advance,

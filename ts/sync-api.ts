@@ -2,6 +2,7 @@
 
 export { Channel, type ChannelOptions, makeChannel } from "./channels/channel.js";
 export { makeQueue, Queue } from "./channels/queue.js";
+export { makeRing, Ring } from "./channels/ring.js";
 export {
   type SelectCase,
   type Selected,

@@ -2,6 +2,7 @@
 // again, and only then sleep. A time-out is in milliseconds; a negative one means for ever.
 
 import { channel_recv, channel_send } from "../channels/channel";
+import { ring_transfer } from "../channels/ring";
 import {
   caseChannel,
   caseSends,
@@ -152,4 +153,17 @@ export function channel_recv_blocking(channel: i32, timeout: f64): f64 {
   // Giving up right after a failed try leaves no message behind, so only a late wake-up is passed on.
   wait_leave(channel + RECEIVERS, AS_SLEEPER, false);
   return value;
+}
+
+/** Waits until at least one element can be transferred. Gives the count, or a code. */
+export function ring_transfer_blocking(ring: i32, writes: bool, buffer: i32, wanted: i32, timeout: f64): i32 {
+  const deadline = deadlineOf(timeout);
+  let result = WAIT;
+  while (result === WAIT) {
+    wait_enlist(ring + (writes ? SENDERS : RECEIVERS), AS_WATCHER);
+    result = ring_transfer(ring, writes, buffer, wanted);
+    if (result === WAIT) result = sleep(result, deadline);
+  }
+  wait_leave(0, AS_WATCHER, false);
+  return result;
 }

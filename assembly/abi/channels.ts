@@ -2,6 +2,7 @@
 // keeps it in a one-message buffer, the instance's "hand", until the guest takes, forwards or discards it.
 
 import { channel_close, channel_recv, channel_send } from "../channels/channel";
+import { ring_close } from "../channels/ring";
 import {
   LW_BAD_ARGUMENT,
   LW_BYTES,
@@ -14,7 +15,7 @@ import {
   LW_UNBOUNDED,
   LW_WRONG_TYPE,
 } from "../guest/constants";
-import { CHANNEL, DONE, HEAP, TOKEN_NAN, UNBOUNDED, WAIT } from "../layout";
+import { CHANNEL, DONE, HEAP, RING, TOKEN_NAN, UNBOUNDED, WAIT } from "../layout";
 import { channel_new } from "../sweeping";
 import { drop } from "../threads/sweep";
 import { channel_recv_blocking, channel_send_blocking } from "./blocking";
@@ -36,7 +37,12 @@ export function lw_make_channel(capacity: i32): i32 {
   return forGuest(channel_new(CHANNEL, unbounded ? UNBOUNDED : capacity, 0, 0));
 }
 
+/** Closes a channel or a ring. */
 export function lw_close(channel: i32): i32 {
+  if (checkObject(channel, RING) === LW_OK) {
+    ring_close(channel);
+    return LW_OK;
+  }
   const code = checkObject(channel, CHANNEL);
   if (code === LW_OK) channel_close(channel);
   return code;

@@ -37,5 +37,6 @@ export {
   lw_map_set_number,
   lw_map_size,
 } from "./maps";
+export { lw_make_ring, lw_ring_read, lw_ring_size, lw_ring_write } from "./rings";
 export { lw_alloc, lw_alloc_local, lw_free, lw_release, lw_retain } from "./storage";
 export { lw_abi_version, lw_join, lw_join_as, lw_leave, lw_reap, lw_set_up, lw_thread } from "./threads";

@@ -5,8 +5,9 @@ import { get, read, write } from "../memory/access";
 import { me } from "../memory/self";
 import { thread_flag } from "../threads/thread";
 
-// The core can have no strings, so these are "LOCK" and "CHANNEL", first letter lowest.
+// The core can have no strings, so these are "LOCK", "RING" and "CHANNEL", first letter lowest.
 export const ON_LOCK: u64 = 0x4b434f4c;
+export const ON_RING: u64 = 0x474e4952;
 export const ON_CHANNEL: u64 = ((<u64>0x4c454e) << 32) | 0x4e414843;
 
 let mayBlock = false;
@@ -16,7 +17,7 @@ function putLetter(index: i32, letter: i32): i32 {
   return index + 1;
 }
 
-/** Writes "#<LOCK>" or "#<CHANNEL>" for `dumpThreads`. Gives the time-out as the blocking forms take it. */
+/** Writes the likes of "#<LOCK>" for `dumpThreads`. Gives the time-out as the blocking forms take it. */
 export function beginWait(subject: u64, timeout: f64): f64 {
   // An engine that forbids blocking here traps now, while the thread is not yet enlisted anywhere.
   if (!mayBlock) atomic.wait<i32>(<usize>G_VERSION, 0, 0);

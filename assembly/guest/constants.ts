@@ -1,7 +1,7 @@
 // The constants of the ABI. A value, once released, never changes; lockword.h has the same ones.
 
 /** Grows when exports are added. Nothing is ever removed or changed. */
-export const LW_ABI_VERSION: i32 = 2;
+export const LW_ABI_VERSION: i32 = 3;
 
 export const LW_OK: i32 = 0;
 /** The lock is taken, and its last holder ended without releasing it. */

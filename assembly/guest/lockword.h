@@ -9,7 +9,7 @@
 #include <stdint.h>
 
 /* Grows when functions are added. Nothing is ever removed or changed. */
-#define LW_ABI_VERSION 2
+#define LW_ABI_VERSION 3
 
 #define LW_OK 0
 /* The lock is taken, and its last holder ended without releasing it. */
@@ -53,7 +53,7 @@
 /* The smallest memory that lw_set_up accepts, in pages of 64 KiB. */
 #define LW_MIN_PAGES 512
 
-/* A lock, counter, channel or map. */
+/* A lock, counter, channel, ring or map. */
 typedef int32_t lw_address;
 
 #ifdef __cplusplus
@@ -86,6 +86,7 @@ int32_t LW_IMPORT(lw_free)(void *pointer);
 lw_address LW_IMPORT(lw_make_lock)(int32_t flags);
 lw_address LW_IMPORT(lw_make_counter)(void);
 lw_address LW_IMPORT(lw_make_channel)(int32_t capacity);
+lw_address LW_IMPORT(lw_make_ring)(int32_t element_bytes, int32_t capacity);
 /* The seed keys the hash function. Give random bits, so that nobody can choose keys that collide. */
 lw_address LW_IMPORT(lw_make_map)(uint64_t seed_low, uint64_t seed_high);
 int32_t LW_IMPORT(lw_retain)(lw_address address);
@@ -117,6 +118,12 @@ int32_t LW_IMPORT(lw_take_bytes)(void *to, int32_t capacity);
 /* Sends on the message in hand, if that needs no wait. */
 int32_t LW_IMPORT(lw_forward)(lw_address channel);
 int32_t LW_IMPORT(lw_discard)(void);
+
+/* Each waits until it can copy one element, copies as many as it can, and gives their bytes. lw_close closes a ring. */
+int32_t LW_IMPORT(lw_ring_write)(lw_address ring, const void *from, int32_t bytes, double timeout);
+int32_t LW_IMPORT(lw_ring_read)(lw_address ring, void *to, int32_t bytes, double timeout);
+/* In bytes. */
+int32_t LW_IMPORT(lw_ring_size)(lw_address ring);
 
 /* A key is any bytes. Those that are UTF-8 are the same key as that string in TypeScript. */
 int32_t LW_IMPORT(lw_map_set_number)(lw_address map, const void *key, int32_t key_length, double value);

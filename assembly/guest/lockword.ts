@@ -24,6 +24,7 @@ export declare function lw_free(pointer: usize): i32;
 export declare function lw_make_lock(flags: i32): i32;
 export declare function lw_make_counter(): i32;
 export declare function lw_make_channel(capacity: i32): i32;
+export declare function lw_make_ring(elementBytes: i32, capacity: i32): i32;
 /** The seed keys the hash function. Give random bits, so that nobody can choose keys that collide. */
 export declare function lw_make_map(seedLow: u64, seedHigh: u64): i32;
 export declare function lw_retain(address: i32): i32;
@@ -55,6 +56,12 @@ export declare function lw_take_bytes(to: usize, capacity: i32): i32;
 /** Sends on the message in hand, if that needs no wait. */
 export declare function lw_forward(channel: i32): i32;
 export declare function lw_discard(): i32;
+
+// Each waits until it can copy one element, copies as many as it can, and gives their bytes. `lw_close` closes a ring.
+export declare function lw_ring_write(ring: i32, from: usize, bytes: i32, timeout: f64): i32;
+export declare function lw_ring_read(ring: i32, to: usize, bytes: i32, timeout: f64): i32;
+/** In bytes. */
+export declare function lw_ring_size(ring: i32): i32;
 
 // A key is any bytes. Those that are UTF-8 are the same key as that string in TypeScript.
 export declare function lw_map_set_number(map: i32, key: usize, keyLength: i32, value: f64): i32;

@@ -34,6 +34,7 @@ import {
   RECV_OFFERS,
   REF,
   REF_TARGET,
+  RING,
   SELECT,
   SELECT_COUNT,
   SELECT_RESULT,
@@ -87,6 +88,7 @@ function shed(block: i32): bool {
   if (kind === FETCH_CLAIM) return shedClaim(block);
   if (kind < PLAIN) return false;
   if (shedBlock(block + META)) return true;
+  if (kind === RING) return false;
   if (kind === MAP) return shedMap(block);
   if (kind === TOPIC) return shedTopic(block);
   if (kind === PLAIN || kind === THREAD) return shedBlock(block + CELL);

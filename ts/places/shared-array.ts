@@ -28,15 +28,26 @@ export class SharedArray<View = ArrayBufferView> extends Handle {
 
 defineHandle(Type.SharedArray, "SHARED-ARRAY", SharedArray);
 
+/** @internal Checks a typed array class and a count of its elements. Gives its index in `viewTypes` and an element's size. */
+export function checkElements(
+  type: object,
+  count: number,
+  what: string,
+  least: number,
+): { index: number; size: number } {
+  const index = viewTypes.indexOf((type as { name?: string } | undefined)?.name ?? "");
+  const size = viewClass(index)?.BYTES_PER_ELEMENT;
+  if (!size) refuse("The type", "a typed array class such as Float64Array", type);
+  checkInteger(count, what, least, Math.floor(L.MOST_ARRAY_BYTES / size));
+  return { index, size };
+}
+
 /** `length` zeroed elements of a typed array class such as `Float64Array`. */
 export function makeSharedArray<View>(
   type: { readonly prototype: View; readonly BYTES_PER_ELEMENT: number },
   length: number,
 ): SharedArray<View> {
-  const index = viewTypes.indexOf((type as { name?: string } | undefined)?.name ?? "");
-  const size = viewClass(index)?.BYTES_PER_ELEMENT;
-  if (!size) refuse("The type", "a typed array class such as Float64Array", type);
-  checkInteger(length, "The length", 0, Math.floor((2 ** 31 - 2 ** 20) / size));
+  const { index, size } = checkElements(type, length, "The length", 0);
   const { ref } = newArray(length, size);
   return new SharedArray(new Claim(ref, undefined, index));
 }

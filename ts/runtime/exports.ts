@@ -112,6 +112,12 @@ export interface Core {
   select_add(select: At, channel: At, sends: Flag, number: number, token: number, fair: Flag): void;
   select_poll(select: At, offer: Flag): number;
   select_withdraw(select: At): number;
+  ring_begin(ring: At, writes: Flag, wanted: number): number;
+  ring_copy(ring: At, writes: Flag, index: number, buffer: At, count: number): void;
+  ring_commit(ring: At, writes: Flag, count: number): number;
+  ring_close(ring: At): void;
+  ring_closed(ring: At): number;
+  ring_size(ring: At): number;
 
   map_new(meta: At, seedLow: bigint, seedHigh: bigint, maxEntries: number, maxBytes: number): number;
   map_size(map: At): number;

@@ -34,6 +34,7 @@ export enum Type {
   SharedCache,
   HelperPool,
   Frozen,
+  Ring,
   Topic,
   Subscription,
 }

@@ -46,6 +46,11 @@ function arrayOf(object: object): Handle | undefined {
   return (object as { [ARRAY_KEY]?: Handle })[ARRAY_KEY] ?? arraysOfFrozenBuffers.get(object);
 }
 
+/** @internal The handle of the shared array that the view is known to come from, even if that has been disposed of. */
+export function arrayOfView(view: ArrayBufferView): Handle | undefined {
+  return arrayOf(view) ?? arrayOf(view.buffer);
+}
+
 function keepUntilDisposed(array: Handle): ArrayBufferLike {
   if (untracked.add(array).size > untrackedLimit) {
     for (const each of untracked) if (!each.$at) untracked.delete(each);
@@ -99,7 +104,7 @@ function covers(array: Handle, { byteOffset, byteLength }: ArrayBufferView): boo
  * Throws for a view of the heap that no live handle covers.
  */
 export function arrayBehind(view: ArrayBufferView): Handle | undefined {
-  let array = arrayOf(view) ?? arrayOf(view.buffer);
+  let array = arrayOfView(view);
   if (!array && !isHeapBuffer(view.buffer)) return undefined;
   array ??= [...untracked].find((each) => covers(each, view));
   if (array?.$live() && covers(array, view)) return array;

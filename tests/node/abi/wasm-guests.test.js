@@ -57,7 +57,7 @@ describe("the ABI", () => {
         .map(([, ...parts]) => signature(...parts))
         .sort();
     const inC = [...read("assembly/guest/lockword.h").matchAll(/^(\w+) \*?LW_IMPORT\((\w+)\)\((.*)\);/gm)];
-    const sources = ["channels", "checks", "counters", "locks", "maps", "storage", "threads"];
+    const sources = ["channels", "checks", "counters", "locks", "maps", "rings", "storage", "threads"];
     const defined = declared(sources.map((name) => read(`assembly/abi/${name}.ts`)).join(""));
     expect(declared(read("assembly/guest/lockword.ts"))).toEqual(defined);
     expect(inC.map(([, result, name, params]) => signature(name, params, result)).sort()).toEqual(defined);
