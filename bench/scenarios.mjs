@@ -10,6 +10,7 @@ import pools from "./scenarios/pools.mjs";
 import process from "./scenarios/process.mjs";
 import programs from "./scenarios/programs.mjs";
 import realData from "./scenarios/real-data.mjs";
+import rings from "./scenarios/rings.mjs";
 
 const GROUPS = {
   "Real data": realData,
@@ -18,6 +19,7 @@ const GROUPS = {
   "Small jobs": pools,
   "A module as a pool": modulePool,
   Channels: channels,
+  Rings: rings,
   "Maps and caches": maps,
   "Counters and locks": locks,
   "Parallel loops": loops,

@@ -5,7 +5,7 @@ import { listen, parent } from "./workers.mjs";
 let run;
 listen(parent, async (message) => {
   if (run) return parent.postMessage(await run(message));
-  run = (await import(message.module))[message.role](message.options);
+  run = await (await import(message.module))[message.role](message.options);
   parent.postMessage("set up");
 });
 parent.postMessage("listening");

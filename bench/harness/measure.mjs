@@ -13,7 +13,7 @@ import { median, percentile } from "./statistics.mjs";
  *   concern the first.
  * @property {(count: number) => unknown} expect The result of `count` operations.
  * @property {Goal[]} [goals]
- * @property {"ns" | "%" | "bytes"} [unit] Of a run's `value`; less is always better.
+ * @property {"ns" | "%" | "bytes" | "count"} [unit] Of a run's `value`; less is always better.
  * @property {number} [count] Operations a run, instead of as many as fill its time.
  * @property {number} [minCount]
  * @property {number} [ms] Length of a run.

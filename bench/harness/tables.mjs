@@ -8,6 +8,7 @@ const UNITS = {
   bytes: { step: 1024, names: [" B", " KiB", " MiB", " GiB"] },
   rate: { step: 1000, names: ["/s", " k/s", " M/s", " G/s"] },
   "%": { names: ["%"] },
+  count: { names: [""] },
   x: { names: ["x"] },
 };
 
