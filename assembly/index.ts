@@ -57,6 +57,7 @@ export { fetch_is_claim, fetch_version } from "./maps/fetch";
 export { map_entry, map_expiry, map_kept_until, map_size, map_version } from "./maps/map";
 export { value_hold } from "./memory/hazard";
 export { heap_allocated, heap_allow_reserve, heap_refused } from "./memory/heap";
+export { object_next } from "./memory/object-table";
 export { ref_new } from "./memory/ownership";
 export { heap_largest_free } from "./memory/pages";
 export * from "./sweeping";

@@ -33,6 +33,8 @@ export const TOKEN_FALSE = 6;
 // The first 16 bytes of every heap block but queue segments, offers and tickets.
 /** The next block on its thread's owned list or trash. */
 export const NEXT = 0;
+/** Objects, until they are on the trash: the bindings' type of their first handle, or 0. */
+export const HANDLE_TYPE = 0;
 /** Owned blocks: the address of the word that points here. */
 export const BACK = 4;
 /** Objects: the count of references. */
@@ -357,6 +359,8 @@ export const MAX_PAGES = 1 << (31 - PAGE_BITS);
 /** The pages at the bottom of the bindings' heap that only the library's own needs may take; see memory/heap.ts. */
 export const RESERVE_BYTES = 1 << 22;
 export const SIZE_CLASSES = 13;
+/** The bindings put the table of objects after the heap; see memory/object-table.ts. */
+export const OBJECT_TABLE_BYTES = 8 * MAX_PAGES;
 export const BITSET_BYTES = MAX_PAGES / 8 + MAX_PAGES / 512;
 /** The most numbers that move in one step of a batch. */
 export const BATCH = 254;
@@ -382,10 +386,14 @@ export const G_FROZEN_IDS = GUEST_BYTES + 96;
 export const G_CLOCK = GUEST_BYTES + 128;
 /** The first page above the reserve. It never changes. */
 export const G_FIRST_PAGE = GUEST_BYTES + 248;
+/** The address of the table of objects, or 0 if there is none. It never changes. */
+export const G_OBJECT_TABLE = GUEST_BYTES + 252;
 export const CLASS_OF_UNITS = GUEST_BYTES + 256;
 export const CLASS_MASKS = GUEST_BYTES + 512;
 /** How many pages are not free, alone on its cache line. Only pacing depends on it. */
 export const G_PAGES_USED = GUEST_BYTES + 768;
+/** How many pages have been taken or freed, modulo 2^32. */
+export const G_PAGES_MOVED = G_PAGES_USED + 4;
 export const ROOT_CELLS = GUEST_BYTES + 1024;
 export const ROOT_CELL_COUNT = 1024;
 export const SHAPE_INDEX = ROOT_CELLS + 8 * ROOT_CELL_COUNT;

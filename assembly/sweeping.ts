@@ -200,6 +200,10 @@ export function object_new(kind: i32, bytes: i32, flags: i32, meta: i32): i32 {
   return swept(ownership.object_new(kind, bytes, flags, meta));
 }
 
+export function object_visit(object: i32): bool {
+  return swept(listed.object_visit(object));
+}
+
 export function rwlock_new(flags: i32, meta: i32): i32 {
   return swept(rwlocks.rwlock_new(flags, meta));
 }

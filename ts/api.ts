@@ -9,6 +9,7 @@ export { Subscription } from "./channels/subscription.js";
 export { makeTopic, Topic, type TopicOptions } from "./channels/topic.js";
 export { freeze, freezeJson, frozenId, isFrozen, thaw } from "./frozen/frozen.js";
 export type { Frozen } from "./frozen/types.js";
+export { type HeapHolder, heapReport } from "./inspection/heap-report.js";
 export { currentJob, type JobContext, type StatefulJobContext } from "./jobs/context.js";
 export { move } from "./jobs/move.js";
 export type { JobOptions } from "./jobs/submitter.js";

@@ -3,9 +3,10 @@
 import * as api from "./api.js";
 import { origin } from "./channels/queue.js";
 import { extensions } from "./codec/extensions.js";
+import { describeHolders } from "./inspection/heap-report.js";
 import { installProcessQueue } from "./process-queue/process-queue.js";
 import { localSupervisor } from "./requests/supervisor-port.js";
-import { connectWholeCore } from "./runtime/instance.js";
+import { connectWholeCore, holders } from "./runtime/instance.js";
 import { restoreNames } from "./runtime/names.js";
 import { boot } from "./supervisor/boot.js";
 import { supervise } from "./supervisor/supervise.js";
@@ -14,6 +15,7 @@ import { serve } from "./supervisor/supervisor.js";
 export * from "./api.js";
 
 connectWholeCore();
+holders.describe = describeHolders;
 
 // There is no setter, since webpack 5.114's minifier drops functions from the argument of one that it inlines.
 Object.assign(localSupervisor, { serve, supervise } satisfies typeof localSupervisor);

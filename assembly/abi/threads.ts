@@ -46,7 +46,7 @@ export function lw_set_up(): i32 {
   if (code !== LW_NOT_SET_UP) return code === LW_OK ? LW_ALREADY : code;
   if (memory.size() < LW_MIN_PAGES) return LW_TOO_SMALL;
   if (!cas(G_VERSION, 0, SETTING_UP)) return LW_ALREADY;
-  memory_set_up((memory.size() << 16) - HEAP, 0);
+  memory_set_up((memory.size() << 16) - HEAP, 0, 0);
   return LW_OK;
 }
 

@@ -23,7 +23,7 @@ export const LISTED_PAGE_HAZARD = 17;
 export const JOB_PAGE_HAZARD = 18;
 /** The value of a cell or of a map's entry. */
 export const VALUE_HAZARD = 19;
-/** This hazard and the next protect two neighbouring entries of a map, in either order. */
+/** This hazard and the next protect two neighbouring entries of a map, in either order; or an object that is looked up. */
 export const ENTRY_HAZARD = 20;
 const HAZARDS = 22;
 const OWED = 1;

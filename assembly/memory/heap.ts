@@ -65,7 +65,7 @@ import { me, recordOf } from "./self";
 
 /** Classes of 64-byte blocks that can be found by walking the page table. Their pages start zeroed. */
 export const LISTED_CLASS = 11;
-export const JOB_CLASS = 12;
+export const JOB_CLASS = SIZE_CLASSES - 1;
 const RUN = 15;
 const LARGEST_BLOCK = 2048;
 const BLOCK_BITS: u64 = ((<u64>1) << 60) - 1;

@@ -7,8 +7,9 @@
 
 import { G_PAGE_HIGH, HEAP, HEAP_FULL, PAGE_BITS, PAGE_BYTES, R_VISITING, REFS } from "../layout";
 import { cas, read, set } from "./access";
-import { LISTED_PAGE_HAZARD, protect, protects } from "./hazard";
+import { ENTRY_HAZARD, LISTED_PAGE_HAZARD, protect, protects, unprotect } from "./hazard";
 import { classOfPage, LISTED_CLASS } from "./heap";
+import { watchObject } from "./object-table";
 import { ref_new } from "./ownership";
 import { me } from "./self";
 import { shedObject } from "./trash";
@@ -35,10 +36,8 @@ export function endVisit(): void {
   shedObject(me + R_VISITING);
 }
 
-/** Keeps whichever listed object lives at that address alive until the next visit. False if none does. */
-export function visit(object: i32): bool {
-  endVisit();
-  if (!pin(object, LISTED_CLASS, LISTED_PAGE_HAZARD)) return false;
+/** For a block whose count is safe to read. False if that is zero. */
+function beginVisit(object: i32): bool {
   for (let refs = read(object + REFS); refs > 0; refs = read(object + REFS)) {
     if (cas(object + REFS, refs, refs + 1)) {
       set(me + R_VISITING, object);
@@ -46,6 +45,22 @@ export function visit(object: i32): bool {
     }
   }
   return false;
+}
+
+/** Keeps whichever listed object lives at that address alive until the next visit. False if none does. */
+export function visit(object: i32): bool {
+  endVisit();
+  return pin(object, LISTED_CLASS, LISTED_PAGE_HAZARD) && beginVisit(object);
+}
+
+/** As `visit`, for an object of any kind, by way of object-table.ts. With 0 it only ends the last visit. */
+export function object_visit(object: i32): bool {
+  endVisit();
+  if (!object) return false;
+  protect(ENTRY_HAZARD, object);
+  const isAlive = watchObject(object) && beginVisit(object);
+  unprotect(ENTRY_HAZARD);
+  return isAlive;
 }
 
 /** Visits the next listed object after `object` (0 to start). Gives 0, and ends the visit, after the last. */

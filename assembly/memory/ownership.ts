@@ -1,10 +1,23 @@
 // What a thread owns: references, messages and selects, on a list that its reaper drops. The list is
 // doubly linked, but only the forward links must survive a kill.
 
-import { BACK, FLAGS, KIND, META, NEXT, R_OWNED, REF, REF_TARGET, REFS, THREAD } from "../layout";
+import {
+  BACK,
+  FLAGS,
+  HANDLE_TYPE,
+  KIND,
+  META,
+  NEXT,
+  R_OWNED,
+  REF,
+  REF_TARGET,
+  REFS,
+  THREAD,
+} from "../layout";
 import { add, get, set, write, zero } from "./access";
 import { CHECKING, markWithKind } from "./checking";
 import { alloc, allocIn, allocZeroed, clearHeldBlock, LISTED_CLASS } from "./heap";
+import { addObject } from "./object-table";
 import { me } from "./self";
 import { scrap } from "./trash";
 
@@ -62,6 +75,7 @@ export function object_new(kind: i32, bytes: i32, flags: i32, meta: i32): i32 {
     return 0;
   }
   if (kind >= THREAD) zero(object + KIND, 64 - KIND);
+  set(object + HANDLE_TYPE, 0);
   set(object + KIND, kind);
   if (CHECKING) inline.always(markWithKind(object));
   set(object + FLAGS, flags);
@@ -71,5 +85,6 @@ export function object_new(kind: i32, bytes: i32, flags: i32, meta: i32): i32 {
   // The count goes last: from then on, a walk of the heap may find a listed object.
   write(object + REFS, 1);
   set(ref + REF_TARGET, object);
+  addObject(object);
   return ref;
 }

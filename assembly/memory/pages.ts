@@ -6,7 +6,7 @@
 // R_RUN_PAGES record the pages that the thread has, so that its reaper can return them.
 
 import { G_FIRST_PAGE, G_PAGE_HIGH, G_PAGES_USED, HEAP, PAGE_BITS, R_RUN, R_RUN_PAGES } from "../layout";
-import { add, bit, cas64, get, lowestBit, or64, raise, read64, set } from "./access";
+import { add64, bit, cas64, get, lowestBit, or64, pair, raise, read64, set } from "./access";
 import { pageEnd, wordAt } from "./bitset";
 import {
   beginTightening,
@@ -38,6 +38,11 @@ function maskOf(page: i32, count: i32): u64 {
   return (count === 64 ? ~(<u64>0) : bit(count) - 1) << (<u64>page);
 }
 
+/** One addition changes both G_PAGES_USED and G_PAGES_MOVED. */
+function countPages(diff: i32): void {
+  add64(G_PAGES_USED, pair(abs(diff), 0) + <u64>(<i64>diff));
+}
+
 /** For after pages of that word were freed. A run that starts in the words before it may have grown too. */
 function announceFreed(word: i32): void {
   resetBounds(word);
@@ -60,7 +65,7 @@ export function returnRun(): void {
     left -= count;
     set(me + R_RUN_PAGES, left);
     or64(at, mask);
-    add(G_PAGES_USED, -count);
+    countPages(-count);
     announceFreed(last >> 6);
   }
 }
@@ -91,7 +96,7 @@ function claim(first: i32, count: i32): bool {
     if (cas64(at, free, free & ~mask)) {
       got += step;
       set(me + R_RUN_PAGES, got);
-      add(G_PAGES_USED, step);
+      countPages(step);
     }
   }
   return true;

@@ -30,6 +30,7 @@ import {
   NEXT,
   PLAIN,
   PUT_BACK,
+  R_RETIRING,
   R_TRASH,
   RECV_OFFERS,
   REF,
@@ -46,7 +47,9 @@ import { shedClaim } from "../maps/computation";
 import { EXPIRING_WORD } from "../maps/layout";
 import { shedMap } from "../maps/map";
 import { get, set, write64 } from "../memory/access";
+import { ENTRY_HAZARD, retire } from "../memory/hazard";
 import { free, holdBlock } from "../memory/heap";
+import { removeObject } from "../memory/object-table";
 import { discard } from "../memory/ownership";
 import { me } from "../memory/self";
 import { scrap, shedBlock, shedObject } from "../memory/trash";
@@ -111,9 +114,15 @@ function shed(block: i32): bool {
 export function sweep(): void {
   for (let block = get(me + R_TRASH); block; block = get(me + R_TRASH)) {
     if (shed(block)) continue;
+    const isWatched = get(block + KIND) >= PLAIN && removeObject(block);
     set(me + R_TRASH, get(block + NEXT));
-    holdBlock(block);
-    free();
+    if (isWatched) {
+      set(me + R_RETIRING, block | ENTRY_HAZARD);
+      retire();
+    } else {
+      holdBlock(block);
+      free();
+    }
   }
 }
 

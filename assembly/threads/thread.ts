@@ -6,6 +6,7 @@ import {
   DOOMED,
   ENDED,
   FLAGS,
+  G_OBJECT_TABLE,
   G_SERVICES,
   G_SLOT_HIGH,
   G_VERSION,
@@ -45,8 +46,9 @@ export function thisBuild(): i32 {
 }
 
 /** Prepares a zeroed memory of at least HEAP + `heapBytes` + `reserveBytes`. Once, before any other call. */
-export function memory_set_up(heapBytes: i32, reserveBytes: i32): void {
+export function memory_set_up(heapBytes: i32, reserveBytes: i32, objectTable: i32): void {
   become(0);
+  set(G_OBJECT_TABLE, objectTable);
   setUpHeap(heapBytes, reserveBytes);
   write(G_VERSION, thisBuild());
 }

@@ -3,7 +3,7 @@ type At = number;
 
 /** The core's exports. assembly/ says what each does; a truth value comes back as 0 or 1. */
 export interface Core {
-  memory_set_up(heapBytes: number, reserveBytes: number): void;
+  memory_set_up(heapBytes: number, reserveBytes: number, objectTable: At): void;
   heap_allocated(): number;
   heap_largest_free(): number;
   heap_refused(): number;
@@ -12,6 +12,8 @@ export interface Core {
   work_remains(): number;
   drop(block: At): void;
   object_new(kind: number, bytes: number, flags: number, meta: At): At;
+  object_next(object: At): At;
+  object_visit(object: At): number;
   ref_new(object: At): At;
   listed_next(object: At): At;
   listed_ref(object: At): At;

@@ -6,7 +6,7 @@ import { Reference } from "./reference.js";
 
 /** @internal Each class of handle, as a message names it. */
 export enum Type {
-  Thread,
+  Thread = 1,
   Lock,
   RwLock,
   Condition,
@@ -53,6 +53,8 @@ export class Claim {
 }
 
 const makers: ((claim: Claim) => unknown)[] = [];
+/** @internal */
+export const prototypes: (Handle | undefined)[] = [];
 
 /** @internal `make` gives what a receiver gets, if that is not just a new handle. */
 export function defineHandle(
@@ -66,6 +68,7 @@ export function defineHandle(
     $handleLabel: { value: label },
   });
   makers[type] = make;
+  prototypes[type] = handleClass.prototype;
 }
 
 /** @internal False for the classes that a thread lacks if it has loaded only lockword/sync. */
@@ -118,6 +121,9 @@ export abstract class Handle {
     const { address, detail, parent, ref } = claim;
     // Two handles to one element of an array are alike in every way, and so have one id.
     this.$id = parent ? -(address + 8 * detail) : nextId++;
+    // The first handle marks its object with its type, by which reports tell a pool from an array.
+    const mark = (address + L.HANDLE_TYPE) >> 2;
+    if (!parent && !i32[mark] && this.$handleType) Atomics.store(i32, mark, this.$handleType);
     Object.defineProperty(this, "$reference", {
       value: new Reference(address, detail, parent ? 0 : ref, parent?.$reference),
     });

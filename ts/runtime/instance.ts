@@ -49,6 +49,9 @@ export function unique(): number {
 let measured = { free: 0, largest: 0, staleAt: 0 };
 let collectsAgainAt = 0;
 
+/** @internal A sentence on what fills the heap. index.ts supplies it, so that lockword/sync need not hold the walk. */
+export const holders = { describe: (): string => "" };
+
 /** The error for the allocation that has just failed. */
 export function heapFull(): HeapFullError {
   // Measuring walks the whole page table, which a loop of failing sends must not do each time.
@@ -69,7 +72,7 @@ export function heapFull(): HeapFullError {
       ? `is too fragmented for ${wanted} more: ${free} are free, but at most ${largest} in one stretch`
       : `is full, with ${free} free where ${wanted} are needed`;
   return new HeapFullError(
-    `The shared heap of ${capacity} bytes ${problem}. Receive queued messages, dispose() of handles, or call configure({ heapBytes }) first`,
+    `The shared heap of ${capacity} bytes ${problem}.${holders.describe()} Receive queued messages, dispose() of handles, or call configure({ heapBytes }) first`,
   );
 }
 
@@ -96,7 +99,7 @@ export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Modul
   i32 = new Int32Array(buffer);
   f64 = new Float64Array(buffer);
   data = new DataView(buffer);
-  capacity = buffer.byteLength - L.HEAP - L.RESERVE_BYTES;
+  capacity = buffer.byteLength - L.HEAP - L.RESERVE_BYTES - L.OBJECT_TABLE_BYTES;
   canBlock = mayBlock(i32);
 }
 

@@ -15,7 +15,7 @@ function newMemory(): WebAssembly.Memory {
   if (problem) throw new UnsupportedError(problem);
   // Untouched pages cost nothing, whereas growing would leave other threads with stale views.
   for (let bytes = wantedBytes ?? basics.heapBytes; ; bytes /= 2) {
-    const pages = Math.ceil((L.HEAP + L.RESERVE_BYTES + bytes) / 65536);
+    const pages = Math.ceil((L.HEAP + L.RESERVE_BYTES + bytes + L.OBJECT_TABLE_BYTES) / 65536);
     try {
       return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
     } catch (cause) {
@@ -30,7 +30,7 @@ function newMemory(): WebAssembly.Memory {
 /** @internal */
 export function createHeap(): void {
   connect(newMemory());
-  wasm.memory_set_up(capacity, L.RESERVE_BYTES);
+  wasm.memory_set_up(capacity, L.RESERVE_BYTES, L.HEAP + L.RESERVE_BYTES + capacity);
   f64[L.G_HEAP_ID >> 3] = Math.random();
 }
 

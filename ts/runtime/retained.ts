@@ -13,50 +13,58 @@ const SAMPLE = 64;
 /** The most blocks that such an estimate looks at, however deeply maps and channels are nested. */
 const MOST_SAMPLED_BLOCKS = 2 ** 16;
 
-/** By the page's state, which assembly/memory/heap.ts describes. It is 0 for a word that is no block's address. */
-function sizeOfBlock(block: number): number {
+/** @internal By the page's state; see assembly/memory/heap.ts. It is 0 for a word that is no block's address. */
+export function sizeOfBlock(block: number): number {
   if (!(block >= L.HEAP && block < i32.byteLength) || block & 63) return 0;
   const state = (L.PAGE_TABLE >> 2) + 2 * (block >> L.PAGE_BITS);
   const sizeClass = i32[state + 1] >>> 28;
-  if (sizeClass >= L.SIZE_CLASSES) return i32[state] * L.PAGE_BYTES;
+  if (sizeClass >= L.SIZE_CLASSES) return block % L.PAGE_BYTES ? 0 : i32[state] * L.PAGE_BYTES;
   // A class's mask has a bit for the start of each block of a page, and the second is a block's length in.
   const starts = i32[(L.CLASS_MASKS >> 2) + 2 * sizeClass] & ~1;
   return sizeClass && 64 * (starts ? 31 - Math.clz32(starts & -starts) : 32);
 }
 
-class Measurement {
-  readonly seen = new Set<number>();
+/** @internal */
+export class Measurement {
   /** Blocks to look into, each followed by how many blocks like it it stands for. */
   private readonly pending: number[] = [];
   private bytes = 0;
+  private blocks = 0;
 
-  constructor(private readonly sample: number) {}
+  constructor(
+    private readonly sample: number,
+    readonly seen: { has(block: number): boolean; add(block: number): void } = new Set(),
+  ) {}
 
-  total(first: number, mostBlocks: number): number {
-    this.follow(first, 1);
-    for (let next = 0; next < this.pending.length && this.seen.size < mostBlocks; next += 2)
+  /** The bytes of those blocks and of all that they lead to, but for what an earlier call has counted. */
+  total(roots: number[], mostBlocks = Infinity): number {
+    this.bytes = this.pending.length = 0;
+    for (const root of roots) if (this.count(root, 1)) this.pending.push(root, 1);
+    for (let next = 0; next < this.pending.length && this.blocks < mostBlocks; next += 2)
       this.lookInto(this.pending[next], this.pending[next + 1]);
     return Math.round(this.bytes);
   }
 
   /** False if it is no block, or has been counted already. */
-  private count(block: number, times: number): boolean {
+  protected count(block: number, times: number): boolean {
     const size = this.seen.has(block) ? 0 : sizeOfBlock(block);
-    if (size) this.seen.add(block);
+    if (size <= 0) return false;
+    this.seen.add(block);
+    this.blocks++;
     this.bytes += size * times;
-    return size > 0;
+    return true;
   }
 
-  private follow(block: number, times: number): void {
+  protected follow(block: number, times: number): void {
     if (this.count(block, times)) this.pending.push(block, times);
   }
 
   /** A word whose high half is not 0 is a number. */
-  private followWord(at: number, times: number): void {
+  protected followWord(at: number, times: number): void {
     if (!i32[(at >> 2) + 1]) this.follow(i32[at >> 2], times);
   }
 
-  private lookInto(block: number, times: number): void {
+  protected lookInto(block: number, times: number): void {
     const field = (offset: number): number => i32[(block + offset) >> 2];
     const kind = field(L.KIND);
     if (kind === L.MESSAGE) {
@@ -73,6 +81,14 @@ class Measurement {
     if (kind === L.PLAIN || kind === L.THREAD) this.follow(field(L.CELL), times);
     else if (kind === L.MAP) this.lookIntoMap(block, times);
     else if (kind === L.CHANNEL) this.lookIntoChannel(block, times);
+    else if (kind === L.TOPIC) this.lookIntoTopic(block, times);
+  }
+
+  private lookIntoTopic(topic: number, times: number): void {
+    const cells = Math.min(i32[(topic + L.CAPACITY) >> 2], sizeOfBlock(topic) / 8);
+    const step = Math.max(Math.floor(cells / this.sample), 1);
+    for (let cell = 0; cell < cells; cell += step)
+      this.follow(i32[((topic + L.TOPIC_CELLS) >> 2) + 2 * cell], times * step);
   }
 
   /** The list is in the order of the keys' hashes, so its first entries are a fair sample. */
@@ -91,7 +107,13 @@ class Measurement {
     }
     const each = times * Math.max(size / entries.length, 1);
     for (const entry of entries) if (this.count(entry, each)) this.followWord(entry + M.ENTRY_VALUE, each);
-    if (buckets > 0) this.bytes += times * buckets * M.SENTINEL_BYTES;
+    // Level n has 2^n buckets, in chunks that its directory lists; see assembly/maps/table.ts.
+    for (let level = 0; level < M.LEVEL_COUNT; level++) {
+      const directory = i32[(map + M.MAP_LEVELS + 4 * level) >> 2];
+      let left = this.count(directory, times) ? M.SENTINEL_BYTES << level : 0;
+      for (let at = directory >> 2; left > 0 && this.count(i32[at], times); at++)
+        left -= sizeOfBlock(i32[at]);
+    }
   }
 
   private lookIntoChannel(channel: number, times: number): void {
@@ -106,19 +128,20 @@ class Measurement {
       for (; index < length && left > 0; index++, left--)
         this.followWord(segment + L.SEGMENT_SLOTS + 8 * index, each);
     }
+    this.follow(i32[(channel + L.PUT_BACK) >> 2], times);
     if (size > this.sample) this.bytes += times * 8 * (size - this.sample);
   }
 }
 
 /**
  * @internal The bytes that a token's message, or an object, keeps allocated: its own, and those of all that it leads
- * to, each counted once. A constant token has none. Large maps and backlogs are sampled, unless `exactly` is set.
+ * to, each counted once. A constant token has none. Large maps and backlogs are sampled.
  */
-export function retainedBytes(block: number, exactly = false): number {
+export function retainedBytes(block: number): number {
   if (block < L.HEAP) return 0;
   if (i32[(block + L.KIND) >> 2] === L.MESSAGE && !i32[(block + L.MESSAGE_REFS) >> 2])
     return sizeOfBlock(block);
-  return new Measurement(exactly ? Infinity : SAMPLE).total(block, exactly ? Infinity : MOST_SAMPLED_BLOCKS);
+  return new Measurement(SAMPLE).total([block], MOST_SAMPLED_BLOCKS);
 }
 
 /**
@@ -126,11 +149,11 @@ export function retainedBytes(block: number, exactly = false): number {
  * allocated. It errs on the high side, since a page counts as the object's if any of its blocks is.
  */
 export function longestRunWithout(object: number): number {
-  const measurement = new Measurement(Infinity);
-  measurement.total(object, Infinity);
-  const own = new Set(Array.from(measurement.seen, (block) => block & -L.PAGE_BYTES));
+  const blocks = new Set<number>();
+  new Measurement(Infinity, blocks).total([object]);
+  const own = new Set(Array.from(blocks, (block) => block & -L.PAGE_BYTES));
   let [run, longest] = [0, 0];
-  for (let page = i32[L.G_FIRST_PAGE >> 2] * L.PAGE_BYTES; page < i32.byteLength; ) {
+  for (let page = i32[L.G_FIRST_PAGE >> 2] * L.PAGE_BYTES; page < i32[L.G_PAGE_END >> 2] * L.PAGE_BYTES; ) {
     const size = sizeOfBlock(page);
     const step = Math.max(size, L.PAGE_BYTES);
     run = !size || own.has(page) ? run + step : 0;

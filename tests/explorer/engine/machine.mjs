@@ -24,6 +24,9 @@ import { ASLEEP, FINISHED, PAUSE, READY, STOPPED, Thread, until, WAITING } from 
 const { BITSETS, G_SLOT_HIGH, GUEST_BYTES, HEAP, PAGE_BITS, R_ID, R_HELD_BLOCK, RECORD_BYTES, RECORDS } =
   layout;
 
+/** The heaps here are small, so the upper half of the page table is spare. */
+export const OBJECT_TABLE = layout.PAGE_TABLE + 4 * layout.MAX_PAGES;
+
 /** What a schedule can answer, besides the index of the thread to run. */
 export const GO_ON = -1;
 export const STOP = -2;
@@ -102,7 +105,7 @@ export class Machine {
     const { main, threads } = this;
     const gaps = [];
     for (const thread of [main, ...threads]) thread.enter(0);
-    yield main.core.memory_set_up(pages << PAGE_BITS, reservePages << PAGE_BITS);
+    yield main.core.memory_set_up(pages << PAGE_BITS, reservePages << PAGE_BITS, OBJECT_TABLE);
     for (const thread of [main, ...threads]) {
       thread.enter(yield thread.core.thread_reserve(false));
       // Main makes every thread's object, so that they share a page and reapers have little to walk.
