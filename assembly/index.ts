@@ -40,7 +40,10 @@ export {
   topic_closed,
 } from "./channels/topic";
 export { job_collect, job_pause, job_state, job_time } from "./jobs/job";
+export { job_name_find } from "./jobs/names";
 export { job_news } from "./jobs/news";
+export { job_next_running, job_runner, job_running_as } from "./jobs/running";
+export { job_count, job_ran, job_waited } from "./jobs/tally";
 export { cache_bytes, cache_evictions, cache_lookups, cache_max_bytes } from "./maps/cache";
 export {
   fetch_block,

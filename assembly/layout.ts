@@ -146,6 +146,8 @@ export const JOBS_FINISH_WAITERS = 104;
 export const JOBS_STALLED = 112;
 /** The id of the thread that is compacting the queue, or 0; see jobs/compaction.ts. */
 export const JOBS_COMPACTOR = 116;
+/** The first of its jobs' names, or 0; see jobs/names.ts. */
+export const JOBS_NAMES = 120;
 /** A rendezvous channel's slot for a spinning sender (64), and whether one has used it; see channels/exchange.ts. */
 export const EXCHANGE = 128;
 export const EXCHANGE_USED = 36;
@@ -185,6 +187,9 @@ export const MAX_CASES = 65536;
 /** From `channel_stamp`. */
 export const READY = -1;
 
+/** In a pool with metrics, a time (64) and how long the job was queued; see jobs/tally.ts. They end with the job. */
+export const JOB_STAMP = 0;
+export const JOB_WAITED = 12;
 export const JOB_STATE = 16;
 export const JOB_INPUT = 24;
 export const JOB_RESULT = 32;
@@ -193,7 +198,7 @@ export const JOB_QUEUE_OF = 40;
 export const JOB_DEAD_RUNNER = 44;
 /** The wait list (64) on which the runner waits for an abort. It is woken by name, so this is never read. */
 export const JOB_WAITERS = 48;
-/** A number that travels with the job, by which a module pool tells which export to call. */
+/** A number that travels with the job, and names it; see ts/jobs/names.ts. */
 export const JOB_SELECTOR = 56;
 /** The caller's own number for the job, or 0; see jobs/news.ts. */
 export const JOB_TAG = 60;
@@ -206,11 +211,13 @@ export const JOB_THREW = 4;
 export const JOB_LOST = 5;
 export const JOB_REFUSED = 6;
 export const JOB_CANCELLED = 7;
+export const JOB_CARRIES = 8;
 export const JOB_WANTED = 16;
 export const JOB_ABORTED = 32;
 export const JOB_KILLED = 64;
 export const JOB_TIMED = 128;
 export const JOB_PAUSED = 256;
+export const JOB_UNRUN = 512;
 /** From `job_news`. */
 export const NEWS_MISSED = -1;
 
@@ -288,6 +295,8 @@ export const R_REFUSED_BYTES = 60;
 /** A bit for each bucket of wait lists that has been woken since the thread's promises last looked. */
 export const R_DIRTY = 64;
 export const R_HAZARDS = 192;
+/** For reports: the key of the wait that the thread's blocking status tells of; see ts/waiting/wait-status.ts. */
+export const R_BLOCKED_KEY = 308;
 /** The computation that the thread blocks on (64); see maps/computation.ts. */
 export const R_FETCHING = 312;
 

@@ -97,12 +97,17 @@ export function job_submit(
   selector: i32,
   pastCapacity: bool,
   tag: i32,
+  carries: bool,
 ): i32 {
-  return swept(jobs.job_submit(queue, number, token, wanted, selector, pastCapacity, tag));
+  return swept(jobs.job_submit(queue, number, token, wanted, selector, pastCapacity, tag, carries));
 }
 
 export function job_take_newest(queue: i32): i32 {
   return swept(jobs.job_take_newest(queue));
+}
+
+export function job_take_unrun(queue: i32): i32 {
+  return swept(jobs.job_take_unrun(queue));
 }
 
 export function job_take(queue: i32): i32 {

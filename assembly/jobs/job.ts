@@ -9,6 +9,8 @@
 //   ABORTED, KILLED          set by the caller, for the runner to see
 //   TIMED                    set by a caller that needs news of the job's start, and not only of its end
 //   PAUSED                   set by a runner while the job can go on only if its caller reads from it
+//   CARRIES                  set from the start, if the input comes with a tracer's carrier
+//   UNRUN                    set with the claim of a thread that will end the job without running it
 //
 // A worker claims a job before it dequeues it, so at every moment the job is either in the job queue or marked
 // with its runner, and a kill cannot lose it. It is freed by whoever leaves it ended and not wanted. The serial
@@ -16,6 +18,7 @@
 // a reaper finds a dead thread's jobs by walking those pages, and the fast paths keep no list.
 
 import { advance, peek, peeked, push, queue_size } from "../channels/queue";
+import { now } from "../env";
 import {
   CLOSED,
   DONE,
@@ -26,6 +29,7 @@ import {
   JOB,
   JOB_ABORTED,
   JOB_CANCELLED,
+  JOB_CARRIES,
   JOB_DEAD_RUNNER,
   JOB_INPUT,
   JOB_KILLED,
@@ -41,6 +45,7 @@ import {
   JOB_STATE,
   JOB_TAG,
   JOB_TIMED,
+  JOB_UNRUN,
   JOB_WAITERS,
   JOB_WANTED,
   JOBS_CANCELLED,
@@ -87,7 +92,9 @@ import { isNumber, putWord, shedWord } from "../values/word";
 import { wake_all, wakeOne, wakeOnList } from "../waiting/wait-list";
 import { compact, lastLiveEntry } from "./compaction";
 import { CALLER_SHIFT, callerOf, entryOf, jobOf, liveState, phaseOf, RUNNER_SHIFT, runnerOf } from "./entry";
+import { tallyOf } from "./names";
 import { postNews } from "./news";
+import { countEnd, stampStart, stampSubmission } from "./tally";
 
 /** The flags and the phase. */
 export function job_state(job: i32): i32 {
@@ -125,7 +132,9 @@ export function job_submit(
   selector: i32,
   pastCapacity: bool,
   tag: i32,
+  carries: bool,
 ): i32 {
+  const time = tallyOf(selector) ? now() : 0;
   const job = allocIn(JOB_CLASS);
   if (!job) {
     if (token >= HEAP) discard(token);
@@ -138,11 +147,13 @@ export function job_submit(
   set(job + JOB_DEAD_RUNNER, 0);
   set(job + JOB_SELECTOR, selector);
   set(job + JOB_TAG, tag);
+  stampSubmission(job, time);
   clearHeldBlock();
   set64(me + R_PENDING_WORD, <u64>job);
   inline.always(putWord(job + JOB_INPUT, number, token));
   const serial = get(me + R_SERIAL);
-  const state = pair(serial, (mySlot() << CALLER_SHIFT) | JOB_QUEUED | (wanted ? JOB_WANTED : 0));
+  const flags = (wanted ? JOB_WANTED : 0) | (carries ? JOB_CARRIES : 0);
+  const state = pair(serial, (mySlot() << CALLER_SHIFT) | JOB_QUEUED | flags);
   write64(job + JOB_STATE, state);
   write(me + R_SERIAL, serial + 1);
   const result = push(queue, entryOf(job, state), me + R_PENDING_WORD, pastCapacity);
@@ -178,15 +189,17 @@ export function job_pause(job: i32, paused: bool): void {
   add64(job + JOB_STATE, <u64>(<i64>(paused ? JOB_PAUSED : -JOB_PAUSED)));
 }
 
-function claim(job: i32, state: u64): bool {
-  const running = (state + <u64>(JOB_RUNNING - JOB_QUEUED)) | ((<u64>mySlot()) << (<u64>RUNNER_SHIFT));
+function claim(job: i32, state: u64, flags: i32): bool {
+  const running =
+    (state + <u64>(JOB_RUNNING - JOB_QUEUED + flags)) | ((<u64>mySlot()) << (<u64>RUNNER_SHIFT));
   return cas64(job + JOB_STATE, state, running);
 }
 
-/** Claims a queued job in order to run it. */
-function start(job: i32, state: u64): bool {
-  if (!inline.always(claim(job, state))) return false;
+/** Claims a queued job in order to run it, or with JOB_UNRUN, to refuse it. */
+function start(job: i32, state: u64, flags: i32 = 0): bool {
+  if (!inline.always(claim(job, state, flags))) return false;
   add64(get(job + JOB_QUEUE_OF) + JOBS_STARTED, 1);
+  if (tallyOf(get(job + JOB_SELECTOR))) stampStart(job);
   if (<i32>state & JOB_TIMED) tellCaller(get(job + JOB_TAG), state);
   return true;
 }
@@ -197,14 +210,14 @@ const ANY_JOB = 1;
 const JOB_BEFORE_END = 2;
 
 /** Dequeues the stale entries at the front. Then it claims and gives the next job, if that is `wanted`. */
-function passStale(queue: i32, wanted: i32, end: i32 = 0): i32 {
+function passStale(queue: i32, wanted: i32, end: i32 = 0, flags: i32 = 0): i32 {
   while (true) {
     const entry = peek(queue);
     if (entry <= <u64>TOKEN_CLOSED) return entry ? CLOSED : WAIT;
     const state = liveState(queue, entry);
     const isWanted = wanted === JOB_BEFORE_END ? highHalf(peeked) - end < 0 : wanted === ANY_JOB;
     if (state && !isWanted) return WAIT;
-    if (state && !start(jobOf(entry), state)) continue;
+    if (state && !start(jobOf(entry), state, flags)) continue;
     advance(queue, 1);
     if (state) return jobOf(entry);
   }
@@ -213,6 +226,11 @@ function passStale(queue: i32, wanted: i32, end: i32 = 0): i32 {
 /** Claims the oldest job, or gives WAIT or CLOSED. The runner must keep the queue alive until the job has ended. */
 export function job_take(queue: i32): i32 {
   return passStale(queue, ANY_JOB);
+}
+
+/** As `job_take`, for a thread that will end the job without running it. */
+export function job_take_unrun(queue: i32): i32 {
+  return passStale(queue, ANY_JOB, 0, JOB_UNRUN);
 }
 
 /** As `job_take`, but the newest job, unless others are being taken meanwhile. It takes time by the queue's length. */
@@ -232,8 +250,10 @@ export function takeAmongFirst(queue: i32, accepted: i32): i32 {
 function settle(job: i32, phase: i32): i32 {
   const queue = get(job + JOB_QUEUE_OF);
   const tag = get(job + JOB_TAG);
+  const tally = tallyOf(get(job + JOB_SELECTOR));
   shedWord(job + JOB_INPUT);
   // Counted first, so that a caller who sees the result also finds the room that it leaves.
+  if (tally) inline.always(countEnd(job, tally, phase));
   if (phase !== JOB_RETURNED) add64(queue + JOBS_FAILED, 1);
   add64(queue + JOBS_FINISHED, 1);
   const before = inline.always(change(job, phase - JOB_RUNNING));
@@ -288,7 +308,7 @@ export function job_abort(job: i32, kill: bool): i32 {
     const state = read64(job + JOB_STATE);
     if (phaseOf(state) > JOB_RUNNING) return 0;
     if (phaseOf(state) === JOB_QUEUED) {
-      if (!inline.always(claim(job, state))) continue;
+      if (!inline.always(claim(job, state, JOB_UNRUN))) continue;
       inline.always(cancel(job));
       return 0;
     }

@@ -17,8 +17,10 @@ import {
   JOB,
   JOB_DEAD_RUNNER,
   JOB_INPUT,
+  JOB_QUEUE,
   JOB_RESULT,
   JOB_STATE,
+  JOBS_NAMES,
   KIND,
   LOCK,
   LOCK_DEAD_HOLDER,
@@ -102,6 +104,7 @@ function shed(block: i32): bool {
   if (shedBlock(block + PUT_BACK)) return true;
   freeChain(block + SEND_OFFERS);
   freeChain(block + RECV_OFFERS);
+  if (kind === JOB_QUEUE) freeChain(block + JOBS_NAMES);
   const word = kind === CONDITION ? 0 : firstLeftover(block);
   if (!word) return false;
   if (kind !== CHANNEL) dropUnstarted(block, word);

@@ -1,6 +1,7 @@
 // An actor's handle.
 
 import * as L from "../../assembly/layout.js";
+import { DEFAULT_NAME } from "../jobs/names.js";
 import { rejectQueued } from "../jobs/runner.js";
 import { Submitter } from "../jobs/submitter.js";
 import type { HostedActor } from "../pools/shared.js";
@@ -32,7 +33,7 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
   /** @internal */ declare $local: Submitter | undefined;
 
   private get $submitter(): Submitter {
-    this.$local ??= new Submitter(this, partsOf(this).mailbox);
+    this.$local ??= new Submitter(this, partsOf(this).mailbox, -this.id);
     return this.$local;
   }
 
@@ -107,6 +108,11 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
     if (this.$isDestroyed) return new ClosedError(`${this.$title()} was destroyed`);
     if (code === L.JOB_REFUSED && isSettled(this.$at)) return abnormalExit(this.$title(), outcomeOf(this));
     return new ClosedError(`${this.$title()} is closed; join() tells how it ended`);
+  }
+
+  /** @internal */
+  $jobName(): string {
+    return DEFAULT_NAME;
   }
 
   /** @internal See HostedActor in pools/shared.ts. */

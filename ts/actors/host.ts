@@ -1,7 +1,9 @@
 // Running an actor, on a thread of its own or among many on a pool's worker.
 
 import * as L from "../../assembly/layout.js";
-import { arrivalWait, fail, hasNoCaller, isThenable, succeed, takeWait, withInput } from "../jobs/runner.js";
+import type { JobOwner } from "../jobs/caller.js";
+import { withInput } from "../jobs/input.js";
+import { arrivalWait, fail, hasNoCaller, isThenable, succeed, takeWait } from "../jobs/runner.js";
 import { readCell } from "../objects/cell.js";
 import { myId, wasm } from "../runtime/instance.js";
 import { retryWhileFull } from "../supervised/background.js";
@@ -31,7 +33,7 @@ function setupOf(actor: Supervised): [Spec, unknown] {
 }
 
 /** An idle actor is this object and one Task, with no suspended function, so that many fit on a pool. */
-class ActorHost<A extends Supervised> {
+class ActorHost<A extends Supervised & JobOwner> {
   private outcome: Outcome = { value: undefined };
   /** The body's own handle, which it may dispose of or keep. */
   private self: Self | undefined = undefined;
@@ -105,7 +107,7 @@ class ActorHost<A extends Supervised> {
           return;
         }
         try {
-          const result = withInput(job, callBody, this);
+          const result = withInput(actor, job, callBody, this);
           this.outcome.value = isThenable(result) ? await this.untilDestroyed(result) : result;
           if (succeed(job, this.outcome.value)) this.outcome.value = undefined;
         } catch (cause) {
@@ -138,12 +140,12 @@ function callBody(input: unknown, host: { call(input: unknown): unknown }): unkn
 }
 
 /** In a pool's worker. */
-export function hostActor<A extends Supervised>(actor: A, ended: (actor: A) => void): void {
+export function hostActor<A extends Supervised & JobOwner>(actor: A, ended: (actor: A) => void): void {
   new ActorHost(actor, ended, undefined).serve(0);
 }
 
 /** The main routine of an actor's own thread. */
-export async function runActorThread(spec: Spec, actor: Supervised, index: number): Promise<void> {
+export async function runActorThread(spec: Spec, actor: Supervised & JobOwner, index: number): Promise<void> {
   const body = await load(spec);
   markStarted();
   keepThreadAlive();

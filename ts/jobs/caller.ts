@@ -10,11 +10,14 @@ import { withReserve } from "../runtime/heap.js";
 import { heapFull, i32, out, wasm } from "../runtime/instance.js";
 import { abnormalExit, outcomeOf } from "../threads/outcome.js";
 import type { Thread } from "../threads/thread.js";
+import { DEFAULT_NAME } from "./names.js";
 
 /** A pool or an actor. */
 export interface JobOwner extends Handle {
   /** The error for a submission that gave CLOSED or WAIT, or for a job that ended as JOB_REFUSED. */
   $refusal(code: number): Error;
+  /** The export that such a job calls, or DEFAULT_NAME. The library's own pools lack this, and are not traced. */
+  $jobName?(selector: number, input: unknown): string;
 }
 
 /** Phases only rise, and those above JOB_RUNNING are the ways in which a job can end. */
@@ -57,9 +60,17 @@ export function takeResult(owner: JobOwner, job: number, phase: number, mayAwait
   }
 }
 
-/** Cancels a queued job, or aborts a running one. `ownerAt` is the address of its pool or actor. */
-export function abandon(ownerAt: number, job: number, kill: boolean): void {
+/** Cancels a queued job and gives true, or aborts a running one. `ownerAt` is the address of its pool or actor. */
+export function abandon(ownerAt: number, job: number, kill: boolean): boolean {
   const runner = wasm.job_abort(job, kill);
+  const wasQueued = (wasm.job_state(job) & L.JOB_UNRUN) !== 0;
   wasm.job_forget(job);
   if (kill && runner) wasm.workers_kill(ownerAt, runner);
+  return wasQueued;
+}
+
+/** What a TimeoutError says was waited for. */
+export function overdueJob(owner: JobOwner, name: string | undefined, wasQueued: boolean): string {
+  const job = name === undefined || name === DEFAULT_NAME ? "a job" : `the job ${JSON.stringify(name)}`;
+  return `${job} of ${owner.$title()}, which was ${wasQueued ? "still queued" : "running"}`;
 }

@@ -30,7 +30,7 @@ export class Context implements StatefulJobContext {
   constructor(
     private $job: number,
     readonly state: unknown,
-    readonly $selector = i32[($job + L.JOB_SELECTOR) >> 2],
+    public $selector = i32[($job + L.JOB_SELECTOR) >> 2],
   ) {}
 
   private get $isAborted(): boolean {
@@ -46,6 +46,12 @@ export class Context implements StatefulJobContext {
   /** The wait list that is woken when `$unwanted` turns true. A wait on it must end before the job does. */
   get $waiters(): number {
     return this.$job && this.$job + L.JOB_WAITERS;
+  }
+
+  /** Has reports and metrics know the job by the name at that address; see names.ts. */
+  $setName(address: number): void {
+    this.$selector = address;
+    if (this.$job) Atomics.store(i32, (this.$job + L.JOB_SELECTOR) >> 2, address);
   }
 
   /** While a job is paused for its caller, it does not keep the process alive. */

@@ -4,7 +4,7 @@ import * as L from "../../assembly/layout.js";
 import { i32, out, wasm } from "../runtime/instance.js";
 import { type Limits, onLimit } from "../waiting/async-wait.js";
 import { timedOut } from "../waiting/wait.js";
-import { abandon, hasEnded, type JobOwner, phaseOf, takeResult } from "./caller.js";
+import { abandon, hasEnded, type JobOwner, overdueJob, phaseOf, takeResult } from "./caller.js";
 import {
   type AwaitedCall,
   addCall,
@@ -92,25 +92,31 @@ export class Call implements AwaitedCall {
     this.tag = addCall(this);
   }
 
-  limit(limits: Limits, runTimeout: number, kill: boolean): void {
-    this.expireAt(limits, kill);
+  /** `name` is for a time-out's error. */
+  limit(limits: Limits, runTimeout: number, kill: boolean, name: string | undefined): void {
+    this.expireAt(limits, kill, name);
     if (runTimeout < Infinity) {
       this.onStart = () => {
         this.onStart = undefined;
-        this.expireAt({ timeout: runTimeout, signal: undefined }, kill);
+        this.expireAt({ timeout: runTimeout, signal: undefined }, kill, name);
       };
       wasm.job_time(this.job);
       // There is no news of a start that came before that.
       if (phaseOf(this.job) !== L.JOB_QUEUED) this.onStart();
     }
     // Encoding runs getters, which may have aborted the signal since it was checked.
-    if (limits.signal?.aborted) this.expire(limits.signal.reason, kill);
+    if (limits.signal?.aborted) this.abort(limits.signal.reason, kill);
   }
 
-  private expireAt(limits: Limits, kill: boolean): void {
+  private expireAt(limits: Limits, kill: boolean, name: string | undefined): void {
     const earlier = this.cleanUp;
     const expire = (aborted?: AbortSignal): void =>
-      this.expire(aborted ? aborted.reason : timedOut(`a job of ${this.list.title}`, limits.timeout), kill);
+      aborted
+        ? this.abort(aborted.reason, kill)
+        : this.expire(
+            (wasQueued) => timedOut(overdueJob(this.list.owner, name, wasQueued), limits.timeout),
+            kill,
+          );
     const latest = onLimit(limits, expire, this.background);
     if (!latest) return;
     this.cleanUp = () => {
@@ -119,17 +125,20 @@ export class Call implements AwaitedCall {
     };
   }
 
+  private abort(reason: unknown, kill: boolean): void {
+    this.expire(() => reason, kill && reason !== WITHDRAWN);
+  }
+
   /** A time-out or an abort. A result that is there already wins, and the news of it settles the call. */
-  private expire(error: unknown, kill: boolean): void {
+  private expire(errorOf: (wasQueued: boolean) => unknown, kill: boolean): void {
     if (hasEnded(this.job)) return;
-    this.cancel(error, kill && error !== WITHDRAWN);
+    this.cancel(errorOf, kill);
     updateWait();
   }
 
-  cancel(error: unknown, kill: boolean): void {
+  cancel(errorOf: (wasQueued: boolean) => unknown, kill: boolean): void {
     this.detach();
-    abandon(this.list.ownerAt, this.job, kill);
-    this.reject(error);
+    this.reject(errorOf(abandon(this.list.ownerAt, this.job, kill)));
     this.list.unlink(this);
   }
 

@@ -12,7 +12,7 @@ export interface AwaitedCall {
   readonly background: boolean;
   /** Settles the call if its job has ended. */
   poll(): void;
-  cancel(error: unknown, kill: boolean): void;
+  cancel(errorOf: () => unknown, kill: boolean): void;
 }
 
 /** The calls that one thread has pending on one pool or actor. */
@@ -66,7 +66,7 @@ function afterWait(error?: unknown): void {
   if (error instanceof InterruptedError) {
     // Even a job that has just ended is given up, so that the interrupt is sure to have an effect.
     for (const call of calls)
-      if (call && !call.background) call.cancel(new InterruptedError(error.message), false);
+      if (call && !call.background) call.cancel(() => new InterruptedError(error.message), false);
   }
   task = undefined;
   updateWait();

@@ -1,9 +1,9 @@
-// The runner's side of a job: taking it from the queue, reading its input, and ending it.
+// The runner's side of a job: taking it from the queue, and ending it.
 
 import * as L from "../../assembly/layout.js";
-import { consumeLater, consumeRich, isDelayed, RICH } from "../attachments/attachments.js";
+import { RICH } from "../attachments/attachments.js";
 import { numberOf, tokenOf } from "../codec/encode.js";
-import { i32, out, wasm } from "../runtime/instance.js";
+import { wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
 import { errorMessage } from "../threads/outcome.js";
 import { haltIfDoomed, isInterrupted, PENDING, type Wait } from "../waiting/wait.js";
@@ -38,23 +38,6 @@ export function arrivalWait(queue: JobQueue): Wait<number> {
     background: true,
     attempt: () => (queue.hasJob || queue.isClosed ? TRY_AGAIN : PENDING),
   };
-}
-
-/** Calls `body` with the job's input. If that has to be awaited first, `onFetch` gets the promise of it. */
-export function withInput<T>(
-  job: number,
-  body: (input: unknown, extra: T) => unknown,
-  extra: T,
-  onFetch?: (input: Promise<unknown>) => void,
-): unknown {
-  const number = wasm.word_take(job + L.JOB_INPUT);
-  if (!Number.isNaN(number)) return body(number, extra);
-  const token = i32[out];
-  if (!isDelayed(token)) return body(consumeRich(token), extra);
-  const fetched = consumeLater(token);
-  const result = fetched.then((input) => body(input, extra));
-  onFetch?.(fetched);
-  return result;
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
@@ -110,7 +93,7 @@ export function succeed(job: number, result: unknown): boolean {
 export function rejectQueued(queue: JobQueue, error?: Error, onNoCaller?: () => void): void {
   // An open queue may be refilled as fast as it is emptied.
   for (let left = queue.isClosed ? Infinity : wasm.queue_size(queue.$live()); left > 0; left--) {
-    const job = wasm.job_take(queue.$live());
+    const job = wasm.job_take_unrun(queue.$live());
     if (job < 0) return;
     if (hasNoCaller(job)) onNoCaller?.();
     wasm.job_finish(job, error ? L.JOB_THREW : L.JOB_REFUSED, 0, error ? errorToken(job, error) : 0);

@@ -10,11 +10,12 @@ import { allocated, heapFull, now, record, wasm } from "../runtime/instance.js";
 import { blockOnWorkers } from "../supervised/worker-launcher.js";
 import { beginAsync } from "../waiting/async-wait.js";
 import { beginSync } from "../waiting/blocking.js";
-import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../waiting/wait.js";
-import { abandon, type JobOwner, phaseOf, takeResult } from "./caller.js";
+import { type AsyncWaitOptions, PENDING } from "../waiting/wait.js";
+import { abandon, type JobOwner, overdueJob, phaseOf, takeResult } from "./caller.js";
 import type { JobQueue } from "./job-queue.js";
 import { Call, PendingCalls } from "./pending-calls.js";
 import { nextTag } from "./replies.js";
+import { Carried, callChannel, payloadOf, traceCall } from "./tracing.js";
 
 export interface JobOptions {
   /** Ports and buffers inside the job to move rather than copy. */
@@ -27,6 +28,8 @@ export interface JobOptions {
   $background?: boolean;
 }
 
+type CallOptions = AsyncWaitOptions & JobOptions;
+
 /** @internal */
 export function runTimeoutOf(options: JobOptions | undefined): number {
   return options?.runTimeout === undefined ? Infinity : checkTime(options.runTimeout, "runTimeout");
@@ -35,14 +38,18 @@ export function runTimeoutOf(options: JobOptions | undefined): number {
 /** The most that queueing a job can take from the heap: a page for jobs, and a page for the queue's next segment. */
 const QUEUEING_BYTES = 2 * L.PAGE_BYTES;
 
+function ignore(): void {}
+
 /** @internal Submits jobs through one handle of a pool or an actor. */
 export class Submitter {
   private pending: PendingCalls | undefined = undefined;
   private readonly queueAt: number;
 
+  /** `unnamed` is the selector of a job that is given none; see names.ts. */
   constructor(
     private readonly owner: JobOwner,
     private readonly queue: JobQueue,
+    private readonly unnamed: number,
   ) {
     this.queueAt = queue.$live();
   }
@@ -52,20 +59,71 @@ export class Submitter {
     return this.pending?.delayed;
   }
 
+  /** The selector of a job with that input that is given none. */
+  selectorFor(_input: unknown): number {
+    return this.unnamed;
+  }
+
   /** Gives the job, or throws why it was not accepted. Only a `wanted` job may be looked at afterwards. */
-  submit(
+  submit(input: unknown, wanted: boolean, transfer?: readonly object[], selector = 0): number {
+    selector ||= this.selectorFor(input);
+    return callChannel()
+      ? this.submitTraced(input, wanted, transfer, selector)
+      : this.accept(input, wanted, transfer, selector, false);
+  }
+
+  private submitTraced(
     input: unknown,
     wanted: boolean,
-    transfer?: readonly object[],
-    selector = 0,
-    tagged = false,
+    transfer: readonly object[] | undefined,
+    selector: number,
+  ): number {
+    let job = 0;
+    traceCall(this.owner, selector, input, (sent) => {
+      job = this.accept(sent, wanted, transfer, selector, false);
+    });
+    return job;
+  }
+
+  /** Throws, and does not reject, if the job is not accepted. */
+  call(input: unknown, options: CallOptions | undefined, selector = 0): Promise<unknown> {
+    selector ||= this.selectorFor(input);
+    if (!callChannel()) return this.awaitJob(input, options, selector);
+    return this.traced(this.awaitJob, input, options, selector) as Promise<unknown>;
+  }
+
+  callSync(input: unknown, options: CallOptions | undefined, selector = 0): unknown {
+    selector ||= this.selectorFor(input);
+    if (!callChannel()) return this.blockOnJob(input, options, selector);
+    return this.traced(this.blockOnJob, input, options, selector);
+  }
+
+  private traced(
+    method: Submitter["blockOnJob"],
+    input: unknown,
+    options: CallOptions | undefined,
+    selector: number,
+  ): unknown {
+    return traceCall(this.owner, selector, input, (sent) => method.call(this, sent, options, selector));
+  }
+
+  private nameOf(input: unknown, selector: number): string | undefined {
+    return this.owner.$jobName?.(selector, input instanceof Carried ? input.pair[0] : input);
+  }
+
+  private accept(
+    input: unknown,
+    wanted: boolean,
+    transfer: readonly object[] | undefined,
+    selector: number,
+    tagged: boolean,
   ): number {
     const { owner } = this;
     const job =
       transfer === undefined
         ? this.enqueue(
             input,
-            typeof input === "number" ? 0 : tokenOf(input, RICH),
+            typeof input === "number" ? 0 : tokenOf(payloadOf(input), RICH),
             wanted,
             selector,
             tagged,
@@ -93,6 +151,7 @@ export class Submitter {
       selector,
       pastCapacity,
       tagged ? nextTag() : 0,
+      input instanceof Carried,
     );
   }
 
@@ -108,7 +167,10 @@ export class Submitter {
     selector: number,
     tagged: boolean,
   ): number {
-    const token = tokenOf(input, { ...richWith(transfer), beforeTransfer: () => this.checkRoom() });
+    const token = tokenOf(payloadOf(input), {
+      ...richWith(transfer),
+      beforeTransfer: () => this.checkRoom(),
+    });
     // Nothing has been transferred if the input has no message or the list is empty.
     if (token < L.HEAP || !transfer.length)
       return this.enqueue(input, token, wanted, selector, tagged, false);
@@ -123,37 +185,48 @@ export class Submitter {
     wasm.drop(allocated(wasm.message_new(QUEUEING_BYTES, 0, 0)));
   }
 
-  /** Throws, and does not reject, if the job is not accepted. */
-  call(input: unknown, options: (AsyncWaitOptions & JobOptions) | undefined, selector = 0): Promise<unknown> {
+  private awaitJob(input: unknown, options: CallOptions | undefined, selector: number): Promise<unknown> {
     const limits = beginAsync(options);
     this.pending ??= new PendingCalls(this.owner);
     if (options === undefined)
-      return new Call(this.pending, this.submit(input, true, undefined, selector, true), false).promise;
+      return new Call(this.pending, this.accept(input, true, undefined, selector, true), false).promise;
     const kill = checkFlag(options.kill, "kill", false);
     const runTimeout = runTimeoutOf(options);
-    const job = this.submit(input, true, options.transfer, selector, true);
+    const job = this.accept(input, true, options.transfer, selector, true);
     const call = new Call(this.pending, job, options.$background === true);
-    call.limit(limits, runTimeout, kill);
+    const mayTimeOut = limits.timeout < Infinity || runTimeout < Infinity;
+    call.limit(limits, runTimeout, kill, mayTimeOut ? this.nameOf(input, selector) : undefined);
     return call.promise;
   }
 
-  callSync(input: unknown, options: (WaitOptions & JobOptions) | undefined, selector = 0): unknown {
+  private blockOnJob(input: unknown, options: CallOptions | undefined, selector: number): unknown {
     let timeout = beginSync(options);
     const kill = checkFlag(options?.kill, "kill", false);
     const runTimeout = runTimeoutOf(options);
-    const job = this.submit(input, true, options?.transfer, selector);
+    const job = this.accept(input, true, options?.transfer, selector, false);
+    const name = (): string | undefined => this.nameOf(input, selector);
     if (runTimeout < Infinity) {
       const deadline = now() + timeout;
       wasm.job_time(job);
-      this.blockWhile(job, L.JOB_QUEUED, timeout, kill);
+      this.blockWhile(job, L.JOB_QUEUED, timeout, kill, name);
       timeout = Math.min(runTimeout, Math.max(deadline - now(), 0));
     }
-    return takeResult(this.owner, job, this.blockWhile(job, L.JOB_RUNNING, timeout, kill), false);
+    return takeResult(this.owner, job, this.blockWhile(job, L.JOB_RUNNING, timeout, kill, name), false);
   }
 
   /** Blocks until the job is past `phase`, and gives its phase then. If it throws, the job is abandoned. */
-  private blockWhile(job: number, phase: number, timeout: number, kill: boolean): number {
-    const ownerAt = this.owner.$at;
+  private blockWhile(
+    job: number,
+    phase: number,
+    timeout: number,
+    kill: boolean,
+    name: () => string | undefined,
+  ): number {
+    const { owner } = this;
+    const ownerAt = owner.$at;
+    // Dumps show the pool or the actor. A time-out's error is made after `withdraw`, and tells of the job.
+    let overdue: string | undefined;
+    const subject = { $title: (): string => overdue ?? owner.$title(), $pin: ignore, $unpin: ignore };
     const attempt = (): number | typeof PENDING => {
       const present = phaseOf(job);
       return present > phase ? present : PENDING;
@@ -161,9 +234,9 @@ export class Submitter {
     const withdraw = (): { result: number } | undefined => {
       const result = attempt();
       if (result !== PENDING) return { result };
-      abandon(ownerAt, job, kill);
+      overdue = overdueJob(owner, name(), abandon(ownerAt, job, kill));
       return undefined;
     };
-    return blockOnWorkers({ subject: this.owner, lists: [record + L.R_REPLIES], attempt, withdraw }, timeout);
+    return blockOnWorkers({ subject, lists: [record + L.R_REPLIES], attempt, withdraw }, timeout);
   }
 }

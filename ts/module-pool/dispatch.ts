@@ -1,13 +1,14 @@
 // What a module pool's workers run: each job names an export of the module.
 
 import type { Context } from "../jobs/context.js";
+import { type JobNames, nameOf } from "../jobs/names.js";
 import type { FixnumArray } from "../places/arrays.js";
 import type { JobFunction } from "../pools/worker.js";
 import { help } from "../ranges/helper.js";
 import { show } from "../runtime/check.js";
 import { type Body, loadExports, type Spec } from "../threads/source.js";
 import { produce } from "./producer.js";
-import { applyTo, nameOf, type Request } from "./request.js";
+import { applyTo, isGeneral, type Request } from "./request.js";
 
 function isGeneratorFunction(body: Body): boolean {
   return /GeneratorFunction/.test(Object.prototype.toString.call(body));
@@ -17,7 +18,7 @@ function isGeneratorFunction(body: Body): boolean {
 export let ownExport: (name: string) => Body;
 
 /** @internal */
-export async function loadDispatcher(spec: Spec): Promise<JobFunction> {
+export async function loadDispatcher(spec: Spec, jobNames: JobNames): Promise<JobFunction> {
   const exports = await loadExports(spec);
   const bySelector = new Map<number, { name: string; body: unknown; bound: Body }>();
 
@@ -43,7 +44,7 @@ export async function loadDispatcher(spec: Spec): Promise<JobFunction> {
   function select(selector: number): Body {
     const known = bySelector.get(selector);
     if (known && exports[known.name] === known.body) return known.bound;
-    const name = nameOf(selector);
+    const name = nameOf(selector) as string;
     const bound = callable(name);
     bySelector.set(selector, { name, body: exports[name], bound });
     return bound;
@@ -52,8 +53,9 @@ export async function loadDispatcher(spec: Spec): Promise<JobFunction> {
   ownExport = callable;
   return (input: unknown, context: Context): unknown => {
     const selector = context.$selector;
-    if (selector) return applyTo(select(selector), selector, input);
+    if (!isGeneral(selector)) return applyTo(select(selector), selector, input);
     const [name, args, stream, member] = input as Request;
+    if (isFunction(name)) context.$setName(jobNames.add(name) || selector);
     if (member) return help(args[0] as FixnumArray, member, context, callable(name));
     if (!stream) return callable(name)(...args);
     return produce(name, () => exported(name).apply(exports, args), stream, context);

@@ -1,10 +1,11 @@
 // A pool whose jobs are calls of a module's exports.
 
+import { JobNames, nameOf } from "../jobs/names.js";
 import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
 import { createPool } from "../pools/create.js";
 import type { PoolOptions } from "../pools/options.js";
 import { PoolBase } from "../pools/pool-base.js";
-import { partsOf } from "../pools/shared.js";
+import { partsOf, unnamedOf } from "../pools/shared.js";
 import type { JobFunction } from "../pools/worker.js";
 import { checkArray, checkFlag, checkOptions, refuse } from "../runtime/check.js";
 import { defineHandle, Type } from "../runtime/handle.js";
@@ -13,7 +14,7 @@ import { type AsyncWaitOptions, timeoutOf } from "../waiting/wait.js";
 import { byName } from "./by-name.js";
 import { ItemStream } from "./consumer.js";
 import { loadDispatcher } from "./dispatch.js";
-import { ExportName, type Request } from "./request.js";
+import { ExportName, isGeneral, type Request } from "./request.js";
 import type {
   AnyModule,
   FunctionNames,
@@ -34,16 +35,16 @@ export interface ModulePoolOptions<M = AnyModule, State = any, Args extends read
   teardown?: PoolOptions<State, Args>["teardown"] | FunctionNames<M>;
 }
 
-function callMethod(pool: PoolBase, options: CallOptions | undefined, text: string) {
-  const name = new ExportName(text);
+function callMethod(pool: ModulePool<unknown>, options: CallOptions | undefined, text: string) {
+  const name = new ExportName(text, pool.$submitter.names);
   return (...args: unknown[]): Promise<unknown> => {
     const call = pool.$run(name.inputOf(args), options, name.selectorOf(args));
     return name.isNew ? call.then((result) => name.succeeded(result)) : call;
   };
 }
 
-function callSyncMethod(pool: PoolBase, options: CallOptions | undefined, text: string) {
-  const name = new ExportName(text);
+function callSyncMethod(pool: ModulePool<unknown>, options: CallOptions | undefined, text: string) {
+  const name = new ExportName(text, pool.$submitter.names);
   return (...args: unknown[]): unknown =>
     name.succeeded(pool.$runSync(name.inputOf(args), options, name.selectorOf(args)));
 }
@@ -65,7 +66,7 @@ class Caller<M> implements ModuleCaller<M> {
   private $streams: ModuleStreams<M> | undefined = undefined;
 
   constructor(
-    private readonly $pool: PoolBase,
+    private readonly $pool: ModulePool<unknown>,
     private readonly $options?: CallOptions,
   ) {}
 
@@ -88,6 +89,18 @@ class Caller<M> implements ModuleCaller<M> {
 /** A handle has one field for its own state, so the pool's `Caller` is kept with its submitter. */
 class ModuleSubmitter extends Submitter {
   caller: unknown = undefined;
+  readonly names: JobNames;
+
+  constructor(pool: PoolBase) {
+    const { queue, metrics } = partsOf(pool);
+    super(pool, queue, unnamedOf(pool));
+    this.names = new JobNames(queue, metrics);
+  }
+
+  /** Metrics need the name from the start, since the job may be cancelled before a worker has read it. */
+  override selectorFor(input: unknown): number {
+    return this.names.find((input as Request)[0]) || super.selectorFor(input);
+  }
 }
 
 /** Threads that run the functions of the module `M`. Any thread may call them. */
@@ -96,7 +109,7 @@ export class ModulePool<M = AnyModule> extends PoolBase implements ModuleCaller<
 
   /** @internal */
   override get $submitter(): ModuleSubmitter {
-    this.$local ??= new ModuleSubmitter(this, partsOf(this).queue);
+    this.$local ??= new ModuleSubmitter(this);
     return this.$local;
   }
 
@@ -138,7 +151,17 @@ export class ModulePool<M = AnyModule> extends PoolBase implements ModuleCaller<
 
   /** @internal */
   override $load(spec: Spec): Promise<JobFunction> {
-    return loadDispatcher(spec);
+    return loadDispatcher(spec, this.$submitter.names);
+  }
+
+  /** @internal */
+  override get $onlyName(): undefined {
+    return undefined;
+  }
+
+  /** @internal */
+  $jobName(selector: number, input: unknown): string {
+    return isGeneral(selector) ? (input as Request)[0] : (nameOf(selector) as string);
   }
 }
 

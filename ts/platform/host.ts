@@ -28,6 +28,7 @@ export const HOST_FUNCTIONS =
 interface Builtins {
   child_process: typeof import("node:child_process");
   crypto: typeof import("node:crypto");
+  diagnostics_channel: typeof import("node:diagnostics_channel");
   fs: typeof import("node:fs");
   inspector: typeof import("node:inspector");
   module: typeof import("node:module");

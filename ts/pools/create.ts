@@ -6,11 +6,12 @@ import { type Channel, makeChannel } from "../channels/channel.js";
 import { END } from "../channels/send-receive.js";
 import { encode } from "../codec/encode.js";
 import { makeJobQueue } from "../jobs/job-queue.js";
+import { JobNames, OTHER_NAMES } from "../jobs/names.js";
 import { Box, newBox } from "../objects/box.js";
 import { putInCell } from "../objects/cell.js";
 import { newObject } from "../objects/create.js";
 import type { Claim, Handle } from "../runtime/handle.js";
-import { myId } from "../runtime/instance.js";
+import { allocated, myId, now } from "../runtime/instance.js";
 import { receiveQuietly } from "../supervised/background.js";
 import { handOver } from "../supervised/handover.js";
 import { newSupervised } from "../supervised/supervised.js";
@@ -67,7 +68,10 @@ export function createPool<P extends PoolBase>(
       failedStart: temporary(new Box<Outcome>(newBox(0))),
       errors,
       maker: myId,
+      madeAt: now(),
     };
+    if (parts.metrics)
+      allocated(new JobNames(parts.queue, true).add(PoolClass.prototype.$onlyName ?? OTHER_NAMES));
     const pool = new PoolClass(newSupervised(0, parts, workerCount + spares, settings.minWorkers));
     const { name = "pool" } = settings;
     const names = parts.actorChannels.map((_, index) => `${name}-${index + 1}`);

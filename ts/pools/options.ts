@@ -4,6 +4,7 @@ import * as L from "../../assembly/layout.js";
 import { platform } from "../platform/index.js";
 import {
   checkArray,
+  checkFlag,
   checkFunction,
   checkInteger,
   checkLimit,
@@ -40,6 +41,8 @@ export interface PoolOptions<State = any, Args extends readonly unknown[] = any[
   minWorkers?: number | undefined;
   /** A worker is replaced, in good order, after so many jobs. Default: Infinity. */
   maxJobsPerWorker?: number | undefined;
+  /** Whether it counts and times its jobs, for `metrics()` and `jobs()`. Default: false. */
+  metrics?: boolean | undefined;
 }
 
 /** @internal What each worker runs before its first job and after its last. */
@@ -63,6 +66,7 @@ export function checkPoolOptions(options: PoolOptions | undefined) {
     idleTimeout,
     minWorkers = 0,
     maxJobsPerWorker = Infinity,
+    metrics,
     workerCount = Math.max(platform.cores(), checkInteger(minWorkers, "minWorkers", 0, L.MAX_THREADS - 1)),
   } = checkOptions(options);
   checkInteger(workerCount, "workerCount", 1, L.MAX_THREADS - 1);
@@ -76,6 +80,7 @@ export function checkPoolOptions(options: PoolOptions | undefined) {
     concurrency: checkPositiveLimit(concurrencyPerWorker, "concurrencyPerWorker"),
     idleTimeout: idleTimeout === undefined ? Infinity : checkTime(idleTimeout, "idleTimeout"),
     maxJobsPerWorker: checkPositiveLimit(maxJobsPerWorker, "maxJobsPerWorker"),
+    metrics: checkFlag(metrics, "metrics", false),
   };
 }
 

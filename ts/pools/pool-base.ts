@@ -1,17 +1,15 @@
 // What every kind of pool has: submitting to it, watching it and ending it.
 
 import * as L from "../../assembly/layout.js";
-import { consumeRich, richWith } from "../attachments/attachments.js";
-import { tokenOf } from "../codec/encode.js";
-import { Context } from "../jobs/context.js";
-import { isThenable } from "../jobs/runner.js";
-import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
+import { DEFAULT_NAME } from "../jobs/names.js";
+import { type JobOptions, Submitter } from "../jobs/submitter.js";
 import { cellVersion, readCell } from "../objects/cell.js";
 import { checkFlag } from "../runtime/check.js";
 import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
 import { asyncDisposeKey } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { wasm } from "../runtime/instance.js";
+import { ensureStack } from "../runtime/stack.js";
 import { Supervised } from "../supervised/supervised.js";
 import { blockOnWorkers } from "../supervised/worker-launcher.js";
 import { abnormalExit, isSettled, type Outcome, outcomeOf } from "../threads/outcome.js";
@@ -19,7 +17,9 @@ import { load, type Spec } from "../threads/source.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync } from "../waiting/blocking.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
-import { closePool, partsOf, rejectQueuedJobs, report } from "./shared.js";
+import { jobsOf, metricsOf, type PoolMetrics, type RunningJob } from "./metrics.js";
+import { runOnTheSpot } from "./on-the-spot.js";
+import { closePool, partsOf, rejectQueuedJobs, unnamedOf } from "./shared.js";
 import { currentWorker, type JobFunction, type PoolWorker } from "./worker.js";
 
 export interface PoolStats {
@@ -45,8 +45,13 @@ export abstract class PoolBase extends Supervised {
 
   /** @internal */
   get $submitter(): Submitter {
-    this.$local ??= new Submitter(this, partsOf(this).queue);
+    this.$local ??= new Submitter(this, partsOf(this).queue, unnamedOf(this));
     return this.$local;
+  }
+
+  /** @internal The name of all its jobs, unless they have their own. */
+  get $onlyName(): string | undefined {
+    return DEFAULT_NAME;
   }
 
   /** @internal The worker that this thread is, if it is one of this pool's. */
@@ -81,20 +86,24 @@ export abstract class PoolBase extends Supervised {
   $runSync(job: unknown, options: (WaitOptions & JobOptions) | undefined, selector = 0): unknown {
     const worker = this.$worker;
     if (!worker) return this.$submitter.callSync(job, options, selector);
-    beginSync(options);
-    runTimeoutOf(options);
-    const input = typeof job === "number" ? job : consumeRich(tokenOf(job, richWith(options?.transfer)));
-    const result = worker.invoke(input, new Context(0, worker.state, selector));
-    if (!isThenable(result)) return result;
-    result.then(undefined, (error) => report(this, error));
-    throw new DeadlockError(
-      `A worker of ${this.$title()} cannot block on an async job of that pool: await it`,
-    );
+    return runOnTheSpot(worker, job, options, selector || this.$submitter.selectorFor(job));
   }
 
   get stats(): PoolStats {
     const { actorChannels, queue } = partsOf(this);
     return { workerCount: actorChannels.length, ...queue.counts() };
+  }
+
+  /** The jobs that are running now. It needs no help from the workers. */
+  jobs(): RunningJob[] {
+    ensureStack();
+    return jobsOf(this, this.$onlyName);
+  }
+
+  /** The counts and times of the jobs that have ended. The pool must have been made with `metrics: true`. */
+  metrics(): PoolMetrics {
+    ensureStack();
+    return metricsOf(this);
   }
 
   /** How many workers it has now, including those that are starting or ending. */

@@ -1,6 +1,7 @@
 // The pool of one function.
 
 import type { StatefulJobContext } from "../jobs/context.js";
+import { DEFAULT_NAME } from "../jobs/names.js";
 import type { JobOptions } from "../jobs/submitter.js";
 import { finishBeforeExit } from "../requests/supervisor-port.js";
 import { checkOptions } from "../runtime/check.js";
@@ -35,6 +36,11 @@ export class Pool<Job = unknown, Result = unknown> extends PoolBase {
   /** The jobs' results. It reads ahead twice as many jobs as can run at once; leaving early cancels those. */
   map(jobs: Iterable<Job> | AsyncIterable<Job>, options?: MapOptions): AsyncGenerator<Result, void> {
     return mapJobs(jobs, this.$readAhead, options, (job, each) => this.run(job, each));
+  }
+
+  /** @internal */
+  $jobName(): string {
+    return DEFAULT_NAME;
   }
 }
 

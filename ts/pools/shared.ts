@@ -5,6 +5,7 @@ import type { Channel } from "../channels/channel.js";
 import { discard } from "../codec/encode.js";
 import type { JobOwner } from "../jobs/caller.js";
 import type { JobQueue } from "../jobs/job-queue.js";
+import { listedNames } from "../jobs/names.js";
 import { rejectQueued } from "../jobs/runner.js";
 import type { Box } from "../objects/box.js";
 import { isAlive } from "../objects/lookup.js";
@@ -14,7 +15,7 @@ import type { Supervised } from "../supervised/supervised.js";
 import { errorMessage, type Outcome, printFailure } from "../threads/outcome.js";
 
 /** An actor, as the pool that hosts it sees it. */
-export interface HostedActor extends Supervised {
+export interface HostedActor extends Supervised, JobOwner {
   readonly id: number;
   close(): void;
   /** In a worker: handles its messages from now on, and calls `ended` after the last. */
@@ -48,6 +49,9 @@ export interface PoolParts {
   concurrency: number;
   idleTimeout: number;
   maxJobsPerWorker: number;
+  metrics: boolean;
+  /** By the maker's clock. */
+  madeAt: number;
 }
 
 export type PoolHandle = Supervised & JobOwner;
@@ -57,6 +61,12 @@ const ACTORS_ASSIGNED = L.DATA;
 
 export function partsOf(pool: PoolHandle): PoolParts {
   return pool.$meta<PoolParts>();
+}
+
+/** The selector of a job that has no name of its own. With metrics, it is the first name in the queue's list. */
+export function unnamedOf(pool: PoolHandle): number {
+  const { metrics, queue } = partsOf(pool);
+  return metrics ? listedNames(queue)[0] : 0;
 }
 
 /** Where to send a new actor. The slots get them in turn. */

@@ -4,7 +4,8 @@
 
 import * as L from "../../assembly/layout.js";
 import { Context, inJob } from "../jobs/context.js";
-import { fail, hasNoCaller, isThenable, succeed, TRY_AGAIN, withInput } from "../jobs/runner.js";
+import { withInput } from "../jobs/input.js";
+import { fail, hasNoCaller, isThenable, succeed, TRY_AGAIN } from "../jobs/runner.js";
 import type { Box } from "../objects/box.js";
 import { wasm } from "../runtime/instance.js";
 import { ownThread } from "../runtime/thread-fields.js";
@@ -150,7 +151,7 @@ export class PoolWorker {
     this.jobsTaken++;
     this.source.markIdle(false);
     try {
-      const result = withInput(job, this.invoke, context, this.onFetch);
+      const result = withInput(this.pool, job, this.invoke, context, this.onFetch);
       if (isThenable(result)) this.finishLater(job, context, result);
       else this.returned(job, context, result);
     } catch (error) {

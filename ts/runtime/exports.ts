@@ -192,6 +192,7 @@ export interface Core {
     selector: number,
     pastCapacity: Flag,
     tag: number,
+    carries: Flag,
   ): At;
   job_time(job: At): void;
   job_news(): number;
@@ -203,6 +204,14 @@ export interface Core {
   job_finish(job: At, phase: number, number: number, token: number): number;
   job_abort(job: At, kill: Flag): number;
   job_forget(job: At): void;
+  job_take_unrun(queue: At): At;
+  job_name_find(queue: At, text: At, bytes: number, tallied: Flag, most: number): At;
+  job_count(selector: number, threw: Flag, ran: number): void;
+  job_next_running(job: At): At;
+  job_running_as(job: At): bigint;
+  job_runner(job: At): number;
+  job_waited(job: At, time: number): number;
+  job_ran(job: At, time: number): number;
 
   workers_set_up(owner: At, count: number, starting: number): void;
   workers_mark(owner: At, index: number, state: number): void;

@@ -21,7 +21,7 @@ import {
   type Wait,
   type WaitOptions,
 } from "./wait.js";
-import { BLOCKING_STATUS, writeStatus } from "./wait-status.js";
+import { BLOCKING_STATUS, noteBlockedOn, writeStatus } from "./wait-status.js";
 
 /** A worker that fails to start cannot wake anybody, so a blocked thread checks on it this often. */
 const START_POLL_MS = 100;
@@ -82,6 +82,7 @@ function sleepUntil<T>(wait: Wait<T>, deadline: number): Attempt<T> {
       if (!noted) {
         noted = true;
         if (deadline === Infinity) wait.beforeSleep?.();
+        noteBlockedOn(deadline === Infinity && typeof wait.key === "number" ? wait.key : 0);
         writeStatus(BLOCKING_STATUS, titleOf(wait.subject));
       }
       wasm.wait_sleep(result === RESERVED ? Math.min(left, L.RESERVED_NAP) : left);

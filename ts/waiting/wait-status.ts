@@ -22,3 +22,14 @@ export function readStatus(threadId: number, which: number): string {
   const units = Array.from({ length: read(at) }, (_, i) => data.getUint16(at + 4 + 2 * i, true));
   return String.fromCharCode(...units);
 }
+
+/** Must come before the blocking status that it belongs to. */
+export function noteBlockedOn(key: number): void {
+  i32[(record + L.R_BLOCKED_KEY) >> 2] = key;
+}
+
+/** The key of the wait in which the thread sleeps with no deadline, or 0. */
+export function blockedOn(threadId: number): number {
+  const at = recordOf(threadId);
+  return read(at + L.R_STATUS + BLOCKING_STATUS * L.STATUS_BYTES) && read(at + L.R_BLOCKED_KEY);
+}
