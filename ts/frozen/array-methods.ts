@@ -56,6 +56,12 @@ function search(view: View, wanted: unknown, start: unknown, step: 1 | -1, inclu
   return -1;
 }
 
+/** An argument of `slice` as an index from 0 to the length. */
+function boundOf(argument: unknown, length: number): number {
+  const index = Math.trunc(argument as number) || 0;
+  return index < 0 ? Math.max(length + index, 0) : Math.min(index, length);
+}
+
 const WRITERS = ["copyWithin", "fill", "pop", "push", "reverse", "shift", "sort", "splice", "unshift"];
 
 export const arrayMethods = methodsFor(Array.prototype, WRITERS, {
@@ -86,6 +92,16 @@ export const arrayMethods = methodsFor(Array.prototype, WRITERS, {
     const kept: unknown[] = [];
     loop(view, (element, index) => void (test.call(self, element, index, view.proxy) && kept.push(element)));
     return kept;
+  },
+  slice(view, start: unknown, end: unknown = Infinity): unknown[] {
+    const length = view.size();
+    const from = boundOf(start, length);
+    const part = new Array(Math.max(boundOf(end, length) - from, 0));
+    for (let index = 0; index < part.length; index++) {
+      const at = view.element(from + index);
+      if (at) part[index] = view.read(at);
+    }
+    return part;
   },
   reduce(view, combine: Reducer, ...initial: unknown[]): unknown {
     checkFunction(combine, "The callback");
