@@ -242,3 +242,25 @@ test("a worker that blocks on a loop of its own pool needs no room in the queue"
     expect(await pool.call.nest(0, 1, runtime, pool, "Sync", "width")).toBe(100);
     await vacate();
   }));
+
+test("a job's signal ends its loop between two ranges, also in the worker that runs them all", () =>
+  withRanges({}, async (pool) => {
+    const [gate, runs, outcomes] = [makeGate(), makeFixnum(), makeChannel()];
+    const hold = (gate, runs) => {
+      runs.incf();
+      gate.waitSync();
+    };
+    const job = (rt, options, outcomes) =>
+      rt.parallelFor(9, "range", { ...options, signal: rt.currentJob().signal }).then(
+        () => outcomes.send("finished"),
+        (error) => outcomes.send(error.name),
+      );
+    const controller = new AbortController();
+    const { call } = pool.with({ signal: controller.signal });
+    const aborted = failure(call.run(makeClosure(job, runtime, calling(pool, hold, gate, runs), outcomes)));
+    await until(() => runs.value);
+    controller.abort();
+    await aborted;
+    gate.open();
+    expect([await outcomes.recv(PATIENTLY), runs.value]).toEqual(["AbortError", 1]);
+  }));

@@ -14,7 +14,16 @@ import type { Request } from "../module-pool/request.js";
 import { putInCell, readCell } from "../objects/cell.js";
 import { type FixnumArray, makeFixnumArray } from "../places/arrays.js";
 import type { PoolBase } from "../pools/pool-base.js";
-import { CALLER, fail, Loop, type RangeResult, stateLength, TIMED_OUT, type Work } from "../ranges/loop.js";
+import {
+  awaitedSignals,
+  CALLER,
+  fail,
+  Loop,
+  type RangeResult,
+  stateLength,
+  TIMED_OUT,
+  type Work,
+} from "../ranges/loop.js";
 import { sharedNow } from "../runtime/clock.js";
 import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
 import { myId, record, wasm } from "../runtime/instance.js";
@@ -262,6 +271,7 @@ export class LoopCall {
     // The loop has a listener of its own, since an abort may come between two waits.
     const abort = (): void => this.stop(signal?.reason);
     signal?.addEventListener("abort", abort);
+    if (signal) awaitedSignals.set(this.loop.state, signal);
     while (this.advance()) {
       try {
         await waitAsync(this.news(), {
@@ -273,6 +283,7 @@ export class LoopCall {
       }
     }
     signal?.removeEventListener("abort", abort);
+    awaitedSignals.delete(this.loop.state);
     this.conclude();
   }
 

@@ -57,6 +57,12 @@ export interface Work {
   results: Channel<RangeResult> | undefined;
 }
 
+/**
+ * By their states, the signals of the loops that this thread awaits. A job's signal is aborted by another thread, and tells
+ * its listeners only when it is read or the event loop turns. So while the thread takes ranges, it reads these between them.
+ */
+export const awaitedSignals = new Map<FixnumArray, AbortSignal>();
+
 export function stateLength(threads: number): number {
   return CALLER + 1 + threads;
 }
@@ -133,6 +139,7 @@ export class Loop {
 
   /** The start of a range that is now this thread's, or -1 if it is to take no more. */
   private takeRange(): number {
+    if (awaitedSignals.size) for (const signal of awaitedSignals.values()) signal.aborted;
     this.checkDeadline();
     this.checkMembers();
     for (let start = this.get(NEXT); start < this.work.count && !this.failure; ) {
