@@ -47,6 +47,12 @@ export const checksum = (payload) => (count) => {
   return sum;
 };
 
+/** Gives back an `object` message, which must be the i-th. @param {{ id: number }} message @param {number} i */
+export function inOrder(message, i) {
+  if (message.id !== i) throw new Error(`Message ${message.id} came in place of ${i}`);
+  return message;
+}
+
 /** @template T @param {number} of @param {(share: Share) => T} describe */
 export const shares = (of, describe) => Array.from({ length: of }, (_, index) => describe({ index, of }));
 

@@ -1,7 +1,7 @@
 // Every loop runs in lockword threads that last across runs, so that their code stays compiled.
 
 import * as lockword from "lockword";
-import { callsSync, combine, payloads, shares } from "../workloads.mjs";
+import { callsSync, combine, inOrder, payloads, shares } from "../workloads.mjs";
 
 /** @typedef {import("../workloads.mjs").Flow} Flow */
 
@@ -53,6 +53,21 @@ const roles = {
     return (count) => {
       let sum = 0;
       for (let i = index; i < count; i += of) sum += read(channel.recvSync());
+      return sum;
+    };
+  },
+  publisher({ topic }) {
+    const { make } = payloads.object();
+    return (count) => {
+      for (let i = 0; i < count; i++) topic.publish(make(i));
+      return 0;
+    };
+  },
+  subscriber({ subscription }) {
+    const { read } = payloads.object();
+    return (count) => {
+      let sum = 0;
+      for (let i = 0; i < count; i++) sum += read(inOrder(subscription.recvSync(), i));
       return sum;
     };
   },
@@ -117,6 +132,15 @@ function crew(members) {
       await Promise.all(threads.map(({ results, death }) => Promise.race([results.recv(), death]))),
     );
   };
+}
+
+/** The topic can keep a whole run, as a BroadcastChannel does. @param {{ subscribers: number, count: number }} options */
+export function broadcast({ subscribers, count }) {
+  const topic = lockword.makeTopic({ capacity: count });
+  return crew([
+    ["publisher", { topic }],
+    ...shares(subscribers, () => ["subscriber", { subscription: topic.subscribe() }]),
+  ]);
 }
 
 export function fixnum() {

@@ -1,7 +1,7 @@
 // Messages from thread to thread.
 
-import { payloads } from "../workloads.mjs";
-import { also, faster, flow, NATIVE, roundTrip, within } from "./fields.mjs";
+import { checksum, payloads } from "../workloads.mjs";
+import { also, faster, field, flow, NATIVE, roundTrip, within } from "./fields.mjs";
 
 /** Copies of an array within one thread. @param {(bytes: Uint8Array) => Uint8Array} copy */
 function copying(copy) {
@@ -19,6 +19,8 @@ const NUMBERS = [
   faster(1, "crossbeam"),
   faster(1, "Go"),
 ];
+
+const BROADCAST = { subscribers: 3, count: 30_000 };
 
 /** @type {import("../harness/measure.mjs").Scenario[]} */
 export default [
@@ -71,6 +73,14 @@ export default [
     ...flow(["postMessage", "multithreading"], { payload: "object" }),
     goals: [faster(3, "postMessage", "floor"), faster(8, "postMessage")],
     chart: true,
+  },
+  {
+    name: "topic",
+    title: "Objects of four fields, from one thread to three subscribing threads",
+    contestants: field(["lockword", "BroadcastChannel"], "broadcast", BROADCAST),
+    count: BROADCAST.count,
+    expect: (count) => BROADCAST.subscribers * checksum("object")(count),
+    goals: [faster(5, "BroadcastChannel")],
   },
   {
     name: "strings",

@@ -6,7 +6,12 @@ import { calls, checksum } from "../workloads.mjs";
 
 export const NATIVE = ["crossbeam", "Go", "SBCL"];
 export const POOLS = ["piscina", "tinypool", "poolifier"];
-const MODULES = { Atomics: "atomics", postMessage: "post-message", "ringbuf.js": "ringbuf" };
+const MODULES = {
+  Atomics: "atomics",
+  BroadcastChannel: "broadcast-channel",
+  postMessage: "post-message",
+  "ringbuf.js": "ringbuf",
+};
 
 /** Why a library cannot run here, if so. @param {string} name */
 function obstacle(name) {

@@ -89,6 +89,13 @@ export const KINDS = {
     read: (queue) => [queue.name, queue.size],
     expected: ({ object }) => [object.name, object.items.length],
   },
+  topic: {
+    model: (world) => ({ ...ranked(world), capacity: world.pick([1, 3]), items: [], closed: false }),
+    make: (lw, { name, capacity }) => lw.makeTopic({ name, capacity }),
+    read: (topic) => String(topic),
+    expected: ({ object: { name, closed, capacity } }) =>
+      `#<TOPIC "${name}" ${closed ? "Closed" : "Open"}, capacity ${capacity}>`,
+  },
   variable: {
     ...named,
     model: (world) => ({ ...ranked(world), message: { stamp: 0, things: [] } }),
@@ -145,6 +152,10 @@ export const KINDS = {
   frozenPart: { read: ({ cell, text }) => [text === `${cell}` && cell], expected: cellsOf },
   // These are made by commands of their own.
   frozenHolder: { read: ({ stamp }) => stamp, expected: ({ object }) => object.message.stamp },
+  subscription: {
+    read: (subscription) => Number(/(\d+) behind/.exec(subscription)[1]),
+    expected: ({ object }) => object.topic.items.length - object.position,
+  },
   closure: {},
   thread: named,
   pool: named,

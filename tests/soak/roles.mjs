@@ -5,6 +5,7 @@
 import { ClosedError, selectSync, sleepSync, TimeoutError, trySelect } from "lockword";
 import { useFrozen } from "./frozen.mjs";
 import { useMaps } from "./maps.mjs";
+import { useTopic } from "./topics.mjs";
 
 const BRIEFLY = { timeout: 20 };
 
@@ -97,7 +98,11 @@ export function frozenUser(world) {
   repeat(world, () => useFrozen(world));
 }
 
+export function topicUser(world, waits) {
+  repeat(world, () => useTopic(world, waits));
+}
+
 export function play(role, started, world, waits) {
   started.trySend(true);
-  ({ producer, consumer, holder, mapUser, frozenUser })[role](world, waits);
+  ({ producer, consumer, holder, mapUser, frozenUser, topicUser })[role](world, waits);
 }

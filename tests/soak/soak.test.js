@@ -2,10 +2,11 @@ import { expect, test } from "vitest";
 import { runStorm } from "./run-storm.mjs";
 
 test("a short kill storm leaves no hang, duplicate, damaged message or leak", async () => {
-  const { faults, kills, messages, transactions, mapRounds, frozenRounds, jobs } = await runStorm({
-    kills: 150,
-    seed: 1,
-  });
+  const { faults, kills, messages, transactions, mapRounds, frozenRounds, topicMessages, jobs } =
+    await runStorm({
+      kills: 150,
+      seed: 1,
+    });
   expect(faults).toEqual([]);
   expect(kills).toBe(150);
   for (const count of [
@@ -13,6 +14,7 @@ test("a short kill storm leaves no hang, duplicate, damaged message or leak", as
     transactions,
     mapRounds,
     frozenRounds,
+    topicMessages,
     ...Object.values(jobs).map(({ done }) => done),
   ])
     expect(count).toBeGreaterThan(0);

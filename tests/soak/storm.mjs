@@ -1,15 +1,16 @@
-// Kills threads at random moments among busy producers, consumers, lock holders, users of maps and of frozen values, and
-// the workers of pools.
+// Kills threads at random moments among busy producers, consumers, lock holders, users of maps, topics and frozen
+// values, and the workers of pools.
 
 import * as lockword from "lockword";
 import { DISPOSE, makeFrozen } from "./frozen.mjs";
 import { auditMaps, makeMaps } from "./maps.mjs";
 import { makePools, submitJobs } from "./pools.mjs";
 import { accept, transact } from "./roles.mjs";
+import { auditTopics, makeTopics } from "./topics.mjs";
 
 const { allThreads, heapStats, makeChannel, makeFixnum, makeThread, sleep } = lockword;
 const module = new URL("./roles.mjs", import.meta.url);
-const ROLES = ["producer", "consumer", "holder", "mapUser", "frozenUser"];
+const ROLES = ["producer", "consumer", "holder", "mapUser", "frozenUser", "topicUser"];
 /** Anything that takes this long counts as a hang. */
 const UNLESS_HUNG = { timeout: 120_000 };
 
@@ -57,6 +58,7 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   const baseline = heapStats().used;
   world.maps = makeMaps();
   world.frozen = makeFrozen();
+  world.topics = makeTopics();
   const pools = makePools(UNLESS_HUNG);
   const killed = Object.fromEntries(
     [...ROLES, ...pools.map(({ pool }) => pool.name)].map((role) => [role, 0]),
@@ -134,9 +136,11 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   transact(await world.lock.acquire(UNLESS_HUNG), world.books[0], world);
   transact(await world.rwLock.write(UNLESS_HUNG), world.books[1], world);
   auditMaps(world, killed.mapUser);
+  auditTopics(world, killed.topicUser);
+  const topicMessages = world.topics.received.value;
   const mapRounds = world.maps.rounds.value;
   const frozenRounds = world.frozen.rounds.value;
-  for (const handle of [world.maps, world.frozen].flatMap(Object.values)) handle[DISPOSE]();
+  for (const handle of [world.maps, world.frozen, world.topics].flatMap(Object.values)) handle[DISPOSE]();
 
   // A producer can die between sending and counting, and a consumer between receiving and counting.
   const missing = world.sent.value - world.received.value;
@@ -149,6 +153,7 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
     transactions: world.books[0][0].value + world.books[1][0].value,
     mapRounds,
     frozenRounds,
+    topicMessages,
     jobs,
     heapByQuarter: medianOfEachQuarter(samples),
     heapLeft: heapStats().used - baseline,

@@ -10,12 +10,14 @@ import maps from "./maps.mjs";
 import routes from "./routes.mjs";
 import services from "./services.mjs";
 import stack from "./stack.mjs";
+import topics from "./topics.mjs";
 
 /** Each command by name, as its weight in a random program and the function that performs and checks it. */
 export const COMMANDS = {
   ...handles,
   ...routes,
   ...channels,
+  ...topics,
   ...locks,
   ...maps,
   ...frozen,

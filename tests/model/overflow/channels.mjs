@@ -107,13 +107,13 @@ for (const [kind, [make, check]] of Object.entries(VALUES)) {
 }
 
 /** The codec recurses, so this needs more stack than the check at the start of a call makes sure of. */
-function deepValue() {
+export function deepValue() {
   let value = lw.makeFixnum(7);
   for (let level = 0; level < 150; level++) value = [new Map([[0, { value }]])];
   return value;
 }
 
-function assertDeep(value) {
+export function assertDeep(value) {
   for (let level = 0; level < 150; level++) value = value[0].get(0).value;
   assert.equal(value.value, 7);
 }
