@@ -12,6 +12,7 @@ const LAYERS = {
       "ranges",
       "module-pool",
       "parallel",
+      "inspection",
       "process-queue",
       "lisp",
     ],

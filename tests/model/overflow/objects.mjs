@@ -75,6 +75,7 @@ coverReads(heldLock, {
   "Lock.owner": (lock) => lock.owner.name,
   addressOf: (lock) => lw.addressOf(lock) > 0,
   importantLocks: (lock) => lw.importantLocks().some((each) => each.equals(lock)),
+  heapReport: (lock) => lw.heapReport().some(({ kind, name }) => kind === "lock" && name === lock.name),
   dumpThreads: (lock) => lw.dumpThreads().includes(`holds #<LOCK "${lock.name}">`),
 });
 coverReads(makers.makeRwLock, { "RwLock.name": (lock) => lock.name });
