@@ -4,6 +4,7 @@
 
 import { ClosedError, selectSync, sleepSync, TimeoutError, trySelect } from "lockword";
 import { useFrozen } from "./frozen.mjs";
+import { lookAtHeap } from "./looker.mjs";
 import { useMaps } from "./maps.mjs";
 import { useTopic } from "./topics.mjs";
 
@@ -102,7 +103,11 @@ export function topicUser(world, waits) {
   repeat(world, () => useTopic(world, waits));
 }
 
+export function looker(world) {
+  repeat(world, () => lookAtHeap(world));
+}
+
 export function play(role, started, world, waits) {
   started.trySend(true);
-  ({ producer, consumer, holder, mapUser, frozenUser, topicUser })[role](world, waits);
+  ({ producer, consumer, holder, mapUser, frozenUser, topicUser, looker })[role](world, waits);
 }

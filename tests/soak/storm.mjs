@@ -1,5 +1,5 @@
 // Kills threads at random moments among busy producers, consumers, lock holders, users of maps, topics and frozen
-// values, and the workers of pools.
+// values, threads that report on the heap, and the workers of pools.
 
 import * as lockword from "lockword";
 import { DISPOSE, makeFrozen } from "./frozen.mjs";
@@ -10,7 +10,7 @@ import { auditTopics, makeTopics } from "./topics.mjs";
 
 const { allThreads, heapStats, makeChannel, makeFixnum, makeThread, sleep } = lockword;
 const module = new URL("./roles.mjs", import.meta.url);
-const ROLES = ["producer", "consumer", "holder", "mapUser", "frozenUser", "topicUser"];
+const ROLES = ["producer", "consumer", "holder", "mapUser", "frozenUser", "topicUser", "looker"];
 /** Anything that takes this long counts as a hang. */
 const UNLESS_HUNG = { timeout: 120_000 };
 

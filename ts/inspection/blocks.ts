@@ -78,6 +78,7 @@ export class Apportionment extends Measurement {
       this.followWord(block + L.JOB_RESULT, times);
     } else if (kind === L.JOB_QUEUE) {
       this.countChain(block + L.HEAD, times);
+      this.countChain(block + L.JOBS_NAMES, times);
       for (const job of this.jobs.get(block) ?? []) this.follow(job, times);
     }
   }
