@@ -493,7 +493,7 @@ test.each([
   [{ teardown: null }, TypeError],
   [{ args: [1] }, TypeError],
   [{ args: 1, setup() {} }, TypeError],
-  [{ env: { A: 1 } }, TypeError],
+  [{ env: { A: {} } }, TypeError],
   [{ execArgv: "--flag" }, TypeError],
 ])("the options %j are refused by name", (options, type) => {
   const error = thrown(() => makePool(runTask, options));
