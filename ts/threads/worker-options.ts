@@ -13,7 +13,7 @@ import { workerMakerOf } from "./source.js";
 export interface WorkerOptions {
   resourceLimits?: ResourceLimits | undefined;
   /** The worker's own `process.env`. Default: `SHARE_ENV`, the same one as the main thread's. */
-  env?: Readonly<Record<string, string | undefined>> | symbol | undefined;
+  env?: Readonly<Record<string, string | number | undefined>> | symbol | undefined;
   /** Node's options for the worker, such as `["--import", "tsx"]`. Default: those of the process. */
   execArgv?: readonly string[] | undefined;
   /** What `node:worker_threads` gives as `workerData`: a copy, as by `postMessage`. Handles go in `args` instead. */
@@ -35,8 +35,11 @@ function checkResourceLimits(limits: ResourceLimits | undefined): ResourceLimits
 function checkEnv(env: WorkerOptions["env"]): WorkerSettings["env"] {
   if (env === undefined || env === Symbol.for("nodejs.worker_threads.SHARE_ENV")) return undefined;
   const entries = definedEntries(env as object, "env");
-  for (const [key, value] of entries) if (typeof value !== "string") refuse(`env.${key}`, "a string", value);
-  return Object.fromEntries(entries) as WorkerSettings["env"];
+  for (const [key, value] of entries) {
+    if (typeof value !== "string" && typeof value !== "number")
+      refuse(`env.${key}`, "a string or a number", value);
+  }
+  return Object.fromEntries(entries.map(([key, value]) => [key, String(value)]));
 }
 
 function checkExecArgv(execArgv: WorkerOptions["execArgv"]): WorkerSettings["execArgv"] {

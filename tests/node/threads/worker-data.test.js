@@ -39,7 +39,12 @@ test("a pool's replacement worker and an actor get it from their first line, as 
   await pool.destroy();
 });
 
-test("it may hold shared memory and a token from share()", async () => {
+test("a number in env arrives as its text", async () => {
+  const thread = makeThread(() => ({ ...process.env }), { env: { PORT: 8080, UNSET: undefined } });
+  expect(await thread.join()).toEqual({ PORT: "8080" });
+});
+
+test("workerData may hold shared memory and a token from share()", async () => {
   const [words, counter] = [new Int32Array(new SharedArrayBuffer(4)), makeFixnum()];
   const write = (rt) => {
     const { words, token } = require("node:worker_threads").workerData;
