@@ -130,7 +130,7 @@ function sharedCodeCache(): Uint8Array | undefined {
 
 function newWorker(isSupervisor: boolean, options: Threads.WorkerOptions): Threads.Worker {
   const { Worker, SHARE_ENV } = builtin("worker_threads");
-  const env: Threads.WorkerOptions["env"] = options.env ?? SHARE_ENV;
+  const env = (options.env ?? SHARE_ENV) as Threads.WorkerOptions["env"];
   return new Worker(bootstrap(isSupervisor), { ...options, env, argv: process.argv.slice(2), eval: true });
 }
 
