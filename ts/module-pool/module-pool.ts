@@ -3,6 +3,7 @@
 import { JobNames, nameOf } from "../jobs/names.js";
 import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
 import { createPool } from "../pools/create.js";
+import { type MapOptions, mapJobs } from "../pools/map.js";
 import type { PoolOptions } from "../pools/options.js";
 import { PoolBase } from "../pools/pool-base.js";
 import { partsOf, unnamedOf } from "../pools/shared.js";
@@ -20,6 +21,7 @@ import type {
   FunctionNames,
   ModuleCaller,
   ModuleCalls,
+  ModuleJobs,
   ModuleStreams,
   ModuleSyncCalls,
 } from "./types.js";
@@ -132,6 +134,20 @@ export class ModulePool<M = AnyModule> extends PoolBase implements ModuleCaller<
   /** Runs a generator, or a function that gives any iterable, in one worker, and gives its items. */
   get stream(): ModuleStreams<M> {
     return this.$caller.stream;
+  }
+
+  /** The results of calling the export `name` with each job, as from a plain pool's `map`. */
+  map<Name extends keyof ModuleJobs<M> & string>(
+    name: Name,
+    jobs: Iterable<ModuleJobs<M>[Name]["job"]> | AsyncIterable<ModuleJobs<M>[Name]["job"]>,
+    options?: MapOptions,
+  ): AsyncGenerator<ModuleJobs<M>[Name]["result"], void> {
+    if (typeof name !== "string") refuse("The name of the export", "a string", name);
+    const run = (job: unknown, each: CallOptions) => callMethod(this, each, name)(job);
+    return mapJobs(jobs, this.$readAhead, options, run) as AsyncGenerator<
+      ModuleJobs<M>[Name]["result"],
+      void
+    >;
   }
 
   /** `call`, `callSync` and `stream`, under these options. */

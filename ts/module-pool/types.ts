@@ -52,6 +52,14 @@ export type ModuleStreams<M> = {
   ) => AsyncIterableIterator<ItemOf<Awaited<ResultOf<M[Name]>>>>;
 };
 
+/** The names of the functions of `M` that can be called with one argument, each with that argument and its awaited result. */
+export type ModuleJobs<M> = {
+  [Name in keyof M as M[Name] extends (job: never) => unknown ? CallName<Name, M[Name]> : never]: {
+    job: M[Name] extends (job: infer Job) => unknown ? Job : never;
+    result: Awaited<ResultOf<M[Name]>>;
+  };
+};
+
 /** The three ways to call the functions of the module `M`. */
 export interface ModuleCaller<M> {
   /** Runs a function in one worker, and gives a promise of its result. */

@@ -115,6 +115,7 @@ coverJobs("modulePool", {
   "ModulePool.callSync": (pool, job) => pool.callSync.job(job),
   "ModulePool.with": (pool, job) => pool.with(limits()).call.job(job),
 });
+coverJobs("modulePool", { "ModulePool.map": (pool, job) => pool.map("job", [job]) }, onlyItem);
 coverJobs("modulePool", { "ModulePool.stream": (pool, job) => pool.stream.generate(job) }, onlyItem);
 coverJobs(
   "modulePool",
