@@ -100,6 +100,14 @@ function* emptyChannel(t, state) {
   yield t.core.channel_recv(state.channel);
 }
 
+/** Fills a topic of its own with messages that hold the shared one, and frees it. */
+function* fillAndFree(t, { object }) {
+  const ref = yield t.core.object_new(TOPIC, TOPIC_CELLS + 8 * 3, 3, 0);
+  for (const value of [1, 2])
+    yield t.core.topic_publish(targetOf(t, ref), yield* message(t, value, [object]));
+  yield t.core.drop(ref);
+}
+
 /** `start` is the first position, a multiple of the capacity. */
 function topic(name, { capacity = 2, start = 0, subscribers = 1 }, threads, more) {
   function* setUp(main) {
@@ -176,5 +184,6 @@ export default [
   topic("across position 2^32", { ...one, start: 2 ** 32 - 1 }, [twice(1), close, pollTwice(0)]),
   topic("a frozen thread", one, [publish(1), inTurn(twice(2), close), poll(0)], { freeze: [0, 1, 2] }),
   topic("a killed publisher", { ...one, ...two }, [twice(1), receive(0, AS_WATCHER), poll(1)], { kill: [0] }),
+  topic("killed while it frees one", {}, [fillAndFree], { kill: [0] }),
   topic("a killed subscriber", one, [twice(1), pollTwice(0)], { kill: [1] }),
 ];
