@@ -7,7 +7,7 @@ import { explain, search } from "./search.mjs";
 /** A first program, of the commands that are rare enough for a short search to miss. */
 const RARE = `overflow loop failLoop killLoopCaller startAgent
   endWhileReading arrayPerJob endBusyPool runMany breakFromMap stream loseJob viewFromJob attachToToken
-  contend fetchTogether cacheExpire mapClear interruptSleeps killCaller kill waitAtGate toggleGate waitOnCondition
+  contend fetchTogether refreshTogether cacheTouch cacheExpire mapClear interruptSleeps killCaller kill waitAtGate toggleGate waitOnCondition
   notify freezeThings readFrozenThings subscribe publish hear closeTopic
   receiveAtFullHeap`
   .split(/\s+/)

@@ -5,6 +5,7 @@ import { makeCache, makeFixnum, makeSharedMap } from "lockword";
 /** Keys below this are never deleted. */
 const STABLE_KEYS = 50;
 const MAX_ENTRIES = 64;
+const STALE_KEYS = 4;
 
 const below = (limit) => Math.floor(Math.random() * limit);
 
@@ -21,6 +22,7 @@ export function makeMaps() {
   return {
     map: makeSharedMap(Array.from({ length: STABLE_KEYS }, (_, key) => [key, valueFor(key, key)])),
     cache: makeCache({ maxEntries: MAX_ENTRIES, maxBytes: 2 ** 15, ttl: 50 }),
+    stale: makeCache({ maxEntries: STALE_KEYS, ttl: 1, staleFor: Infinity }),
     counts: makeSharedMap(),
     rounds: makeFixnum(),
   };
@@ -41,7 +43,7 @@ function checkEntries(map, world) {
 
 /** One round of work. The range of keys widens over the first rounds, so that kills also meet a growing map. */
 export function useMaps(world, waits) {
-  const { map, cache, counts, rounds } = world.maps;
+  const { map, cache, stale, counts, rounds } = world.maps;
   const anyKey = () => below(Math.min(2 * STABLE_KEYS + rounds.value / 20, 20_000));
   const [written, read, cached] = [anyKey(), anyKey(), below(2 * MAX_ENTRIES)];
   map.set(written, valueFor(written, below(60)));
@@ -58,6 +60,11 @@ export function useMaps(world, waits) {
       world,
     );
 
+  cache.touch(cached);
+  const refreshed = below(STALE_KEYS);
+  if (waits) check(refreshed, stale.fetchSync(refreshed, compute, { ttl: () => below(2) }), world);
+  else stale.touch(refreshed, { ttl: 1 });
+
   counts.incf("added");
   counts.update("updated", ([count] = [0]) => [count + 1]);
   rounds.incf();
@@ -65,7 +72,7 @@ export function useMaps(world, waits) {
 
 /** Once all threads have ended. Each one that was killed may have counted in a round that it did not finish. */
 export function auditMaps(world, killed) {
-  const { map, cache, counts, rounds } = world.maps;
+  const { map, cache, stale, counts, rounds } = world.maps;
   const demand = (holds, fault) => holds || world.faults.enqueue(fault);
   for (const count of [counts.get("added"), counts.get("updated")[0]])
     demand(
@@ -73,6 +80,12 @@ export function auditMaps(world, killed) {
       `a map counted ${count} of ${rounds.value}`,
     );
   demand(checkEntries(map, world) === map.size, `the map's size of ${map.size} is wrong`);
+  for (let key = 0; key < STALE_KEYS; key++) {
+    while (stale.has(key));
+    demand(stale.fetchSync(key, () => "last") === "last", `a dead thread still refreshes ${key}`);
+  }
+  stale.clear();
+  demand(!stale.stats.bytes, `an empty cache of stale values has ${stale.stats.bytes} bytes`);
   cache.set(0, 0.5);
   demand(cache.size <= MAX_ENTRIES, `the cache has ${cache.size} entries`);
   cache.clear();

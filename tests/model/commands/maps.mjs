@@ -150,6 +150,18 @@ async function expire(world, ref, key) {
   entries.delete(key);
 }
 
+/** Gives an entry an expiry that is never reached, or takes it away. The value must stay what it was. */
+async function touch(world, ref, key) {
+  if (!ref.object.maxEntries) throw new Skip();
+  skipIfEvicting(world, ref);
+  const ttl = world.pick([1e9, Infinity]);
+  const code = ({ at }, slot, key, ttl) => [at(slot).touch(key, { ttl }), at(slot).expiresIn(key)];
+  const [touched, left] = await world.allocate(ref.agent, code, ref.slot, key, ttl);
+  assert.equal(touched, ref.object.entries.has(key));
+  assert.ok(touched ? left <= ttl && left >= ttl / 2 : left === undefined, `${left} ms are left`);
+  await get(world, ref, key);
+}
+
 /** Counts on a common key, and adds and deletes enough keys of its own to make the map grow. */
 function contendFor({ at }, slot, name, stable) {
   const map = at(slot);
@@ -255,6 +267,52 @@ async function fetchTogether(world) {
   await get(world, onMain, "fetched");
 }
 
+/** Makes the key stale, and begins a refresh that ends when the driver says so. Gives the slot of the means to end it. */
+async function beginRefreshing({ at, keep }, slot, old) {
+  const cache = at(slot);
+  cache.fetchSync("stale", () => old, { ttl: () => 0, staleFor: Infinity });
+  const means = {};
+  means.fetched = new Promise((resolve) => Object.assign(means, { resolve }));
+  await cache.fetch("stale", () => means.fetched);
+  return keep(means);
+}
+
+/** One agent refreshes a stale value, which the others are given meanwhile. If it dies, the next to ask takes over. */
+async function refreshTogether(world) {
+  const first = await some(world, "cache");
+  const { agent, object: cache } = first;
+  if (world.full || cache.entries.size >= cache.maxEntries) throw new Skip();
+  const refs = [];
+  for (const other of world.free) refs.push(await share(world, first, other));
+  const onMain = refs.find((ref) => ref.agent === world.main);
+  await remove(world, first, "stale");
+  const [old, fallback] = [world.unique(), world.unique()];
+  const refresh = await world.run(agent, beginRefreshing, first.slot, old);
+  const ask = (ref) =>
+    world.run(
+      ref.agent,
+      ({ at }, slot, next) => [at(slot).has("stale"), at(slot).fetchSync("stale", () => next)],
+      ref.slot,
+      fallback,
+    );
+  for (const ref of refs) assert.deepEqual(await ask(ref), [false, old]);
+  const mayDie = agent !== world.main && !world.waitsOf(agent).length;
+  const ending = world.pick(["returns", "is overtaken", "is deleted", ...(mayDie ? ["dies", "dies"] : [])]);
+  world.log.push(`  the refresh in ${agent.name} ${ending}`);
+
+  if (ending === "dies") {
+    await kill(world, agent);
+    assert.deepEqual(await ask(onMain), [false, fallback]);
+    return store(world, onMain, "stale", { stamp: fallback, things: [], isNumber: true });
+  }
+  if (ending === "is overtaken") await set(world, first, "stale");
+  if (ending === "is deleted") await remove(world, first, "stale");
+  const result = world.compose(agent, cache.rank);
+  await world.run(agent, endComputing, refresh, result.packed);
+  if (ending === "returns") await store(world, onMain, "stale", result);
+  await get(world, onMain, "stale");
+}
+
 export default {
   mapSet: [5, onKey(set)],
   mapGet: [3, onKey(get)],
@@ -264,6 +322,8 @@ export default {
   mapGetOrInsert: [2, onKey(getOrInsert)],
   mapIncf: [2, onKey(incf)],
   cacheExpire: [1, onKey(expire)],
+  cacheTouch: [1.5, onKey(touch)],
   contend: [0.5, contend],
   fetchTogether: [1.5, fetchTogether],
+  refreshTogether: [1.5, refreshTogether],
 };
