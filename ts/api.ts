@@ -7,6 +7,7 @@ export { allActors, findActor } from "./actors/names.js";
 export { toReadable, toWritable } from "./channels/streams.js";
 export { Subscription } from "./channels/subscription.js";
 export { makeTopic, Topic, type TopicOptions } from "./channels/topic.js";
+export { registerClass } from "./codec/classes.js";
 export { freeze, freezeJson, frozenId, isFrozen, thaw } from "./frozen/frozen.js";
 export type { Frozen } from "./frozen/types.js";
 export { type HeapHolder, heapReport } from "./inspection/heap-report.js";

@@ -46,6 +46,8 @@ export const SPARSE = 1;
 /** The keys of these two are any words. A set's node has no values. */
 export const MAP = 2;
 export const SET = 3;
+/** An object of a registered class. KEYED_LENGTH is the word of the name. */
+export const INSTANCE = 4;
 
 export const FEW_KEYS = 8;
 export const MAX_DEPTH = 10000;

@@ -1,6 +1,7 @@
 // Running an actor, on a thread of its own or among many on a pool's worker.
 
 import * as L from "../../assembly/layout.js";
+import { unknownInstances } from "../codec/classes.js";
 import type { JobOwner } from "../jobs/caller.js";
 import { withInput } from "../jobs/input.js";
 import { arrivalWait, fail, hasNoCaller, isThenable, succeed, takeWait } from "../jobs/runner.js";
@@ -51,8 +52,11 @@ class ActorHost<A extends Supervised & JobOwner> {
   }
 
   private async prepare(): Promise<void> {
-    const [spec, state] = await retryWhileFull(() => setupOf(this.actor));
+    const unknown = unknownInstances;
+    let [spec, state] = await retryWhileFull(() => setupOf(this.actor));
+    const lacksClasses = unknownInstances > unknown && !this.body && spec.module;
     this.body ??= await load(spec);
+    if (lacksClasses) state = (await retryWhileFull(() => setupOf(this.actor)))[1];
     this.self = Object.assign(await retryWhileFull(() => this.actor.$twin()), { state });
   }
 

@@ -14,7 +14,7 @@ import { viewInto } from "../runtime/views.js";
 import { define } from "./builders.js";
 import { errorClassNamed } from "./error-classes.js";
 import { closureHandles, extensions } from "./extensions.js";
-import { BUFFER_VIEW, Tag, type ViewClass, viewClass } from "./format.js";
+import { BUFFER_VIEW, Form, Tag, type ViewClass, viewClass } from "./format.js";
 import { GraphReader } from "./graph-reader.js";
 
 /**
@@ -116,11 +116,28 @@ class Decoder extends GraphReader {
         const bytes = this.attached?.[this.attachedRead++] as Uint8Array | undefined;
         return this.keep(bytes && asBuffer(bytes));
       }
+      case Tag.Instance: {
+        const form: Form = this.byte();
+        return form === Form.Encoded ? this.keepMade(() => this.instance(form)) : this.instance(form);
+      }
       case Tag.Runtime:
         return this.keep(extensions.runtime ?? this.refuseClass());
       default:
         throw new Error(`A message has the unknown tag ${tag}: something has overwritten the shared heap`);
     }
+  }
+
+  /** What a class's `decode` throws is this thread's failure, as if it lacked the class. */
+  private instance(form: Form): unknown {
+    const isLenient = this.byte() !== 0;
+    const name = this.value() as string;
+    const value = this.value();
+    if (form === Form.Extended) this.defineFields(value as object);
+    if (!extensions.revive) return value;
+    this.lacksClass = true;
+    const instance = extensions.revive(value, name, form, isLenient);
+    this.lacksClass = false;
+    return instance;
   }
 
   private map(): Map<unknown, unknown> {
@@ -238,7 +255,8 @@ export function copyOf(message: number, attached?: unknown[], handles?: unknown[
 
 /**
  * The value of a token that the thread owns, whose message is then freed. If it is too deep for what is left of the
- * stack, or holds a kind of handle that this thread has not loaded, it goes to `putBack` before the error is thrown.
+ * stack, or holds a kind of handle that this thread has not loaded or an instance that it fails to make, it goes to
+ * `putBack` before the error is thrown.
  */
 export function consume(token: number, attached?: unknown[], putBack?: PutBack): unknown {
   if (token < L.HEAP) {

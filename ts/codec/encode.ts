@@ -50,8 +50,6 @@ const typedArrayName = Object.getOwnPropertyDescriptor(
 
 class Encoder extends GraphWriter {
   private mode = PLAIN;
-  /** Whether what cannot be sent becomes a description of it, at this point of the message. */
-  private lenient = false;
   /** The values that go by postMessage. */
   private attached: unknown[] | undefined = undefined;
   /** The buffers of a transfer that is carried out by copying; see transfer.ts. */
@@ -108,7 +106,7 @@ class Encoder extends GraphWriter {
     return this.refuse(what, advice);
   }
 
-  protected special(value: object, prototype: object | null): boolean {
+  special(value: object, prototype: object | null): boolean {
     if (typeof value === "function") {
       const closure = closureHandles.get(value);
       return closure ? this.handle(closure, value) : this.refuseObject("a function");

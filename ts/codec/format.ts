@@ -82,6 +82,20 @@ export enum Tag {
   Runtime,
   /** An object of many fields: count (4), keys, then values, of which those that a getter deleted are Absent. */
   Dictionary,
+  /** Of a registered class: its Form (1), whether the writer was lenient (1), the name of the class, then what the form calls for. */
+  Instance,
+}
+
+/** How an instance of a registered class is written. Only an Encoded one has a number besides that of its value. */
+export enum Form {
+  /** The object, array or error, as if it had no class. */
+  Fields,
+  /** As Fields, for an object without its field `constructor`, which held the class. */
+  OwnConstructor,
+  /** The Map, Set, Date or RegExp that it is, then its fields. */
+  Extended,
+  /** What `encode` gave. */
+  Encoded,
 }
 
 /** Where text begins. Browsers copy long text eight times as fast to and from an aligned address. */

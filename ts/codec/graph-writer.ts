@@ -70,11 +70,15 @@ export abstract class GraphWriter extends Writer {
   protected readonly identities = new IdentityTable();
   protected hasSeen = false;
   protected depth = 0;
+  /** Whether what cannot be sent becomes a description of it, at this point of the message. */
+  lenient = false;
+  /** The instances whose encoded values are being written. A receiver cannot have one before it has all of that. */
+  readonly encoding: object[] = [];
   /** The way to what could not be sent. */
   protected path = "";
 
   /** Writes an object that is neither an array nor plain, or a function. It has its number already. */
-  protected abstract special(value: object, prototype: object | null): boolean;
+  abstract special(value: object, prototype: object | null): boolean;
   /** Writes a handle, which `sent` stands for. */
   protected abstract handle(handle: Handle, sent: object): true;
   /** Records what cannot be sent and gives false, or else writes a description in its place. */
@@ -109,21 +113,22 @@ export abstract class GraphWriter extends Writer {
   private reference(value: object): boolean {
     const number = this.identities.meet(value);
     if (number >= 0) {
+      if (this.encoding.includes(value))
+        return this.refuse("a cycle", "have encode() leave out the way back");
       this.tagAndInt32(Tag.Seen, number);
       this.hasSeen = true;
       return true;
     }
     if (++this.depth > MAX_DEPTH) throw new RangeError(`A message may be at most ${MAX_DEPTH} levels deep`);
     if (this.depth % LEVELS_PER_CHECK === 0) ensureStack();
-    let sent: boolean;
     const frozen = extensions.viewHandle?.(value);
-    if (frozen) sent = this.handle(frozen, value);
-    else if (Array.isArray(value)) {
+    let sent = frozen ? this.handle(frozen, value) : extensions.writeInstance?.(this, value);
+    if (sent === undefined && Array.isArray(value)) {
       // A proxy may give any length, and the count that is written must be that of the elements.
       const length = (read(value, "length") as number) >>> 0;
       const isSimple = length < LONG_ARRAY && areAllIndices(Object.keys(value), length);
       sent = isSimple ? this.shortArray(value, length) : this.anyArray(value, length);
-    } else {
+    } else if (sent === undefined) {
       const prototype = Object.getPrototypeOf(value);
       const isPlain = prototype === Object.prototype && value !== extensions.runtime;
       sent = isPlain ? this.object(value) : this.special(value, prototype);

@@ -2,6 +2,8 @@
 
 import * as F from "../../assembly/frozen/layout.js";
 import { define, type Source } from "../codec/builders.js";
+import { revive } from "../codec/classes.js";
+import { Form } from "../codec/format.js";
 import { i32 } from "../runtime/instance.js";
 import { keysOf } from "./keys.js";
 import { Memo } from "./memo.js";
@@ -21,10 +23,16 @@ export function sparseLength(node: number): number {
   return i32[node + F.KEYED_LENGTH / 4] >>> 0;
 }
 
-function emptyFor(tag: number, node: number): object {
+/** For the node of an INSTANCE. */
+export function classNameOf(whole: Whole, node: number): string {
+  return whole.text(i32[node + F.KEYED_LENGTH / 4]);
+}
+
+function emptyFor(whole: Whole, tag: number, node: number): object {
   if (tag !== F.KEYED) return tag === F.ARRAY ? [] : {};
   if (classOf(node) === F.BARE) return Object.create(null);
   if (classOf(node) === F.SPARSE) return new Array(sparseLength(node));
+  if (classOf(node) === F.INSTANCE) return revive({}, classNameOf(whole, node), Form.Fields) as object;
   return classOf(node) === F.MAP ? new Map() : new Set();
 }
 
@@ -45,7 +53,7 @@ function fill(copy: object, whole: Whole, word: number, read: (index: number) =>
 
 /** A copy of the top level alone. */
 export function shallowCopy(whole: Whole, word: number, read: (index: number) => unknown): object {
-  return fill(emptyFor(word & F.TAG_MASK, whole.nodeOf(word)), whole, word, read);
+  return fill(emptyFor(whole, word & F.TAG_MASK, whole.nodeOf(word)), whole, word, read);
 }
 
 class Copier implements Source {
@@ -101,7 +109,7 @@ class Copier implements Source {
     if (tag === F.ENCODED) return this.keep(whole.leaf(word));
     const node = whole.nodeOf(word);
     if (tag === F.KEYED || this.levels === MOST_LEVELS) {
-      const copy = this.keep(emptyFor(tag, node));
+      const copy = this.keep(emptyFor(whole, tag, node));
       this.unfilled.push([copy, whole, word]);
       return copy;
     }

@@ -3,6 +3,7 @@
 
 import * as F from "../../assembly/frozen/layout.js";
 import * as L from "../../assembly/layout.js";
+import { plainClassOf } from "../codec/classes.js";
 import { Kind, kindOf } from "../codec/classify.js";
 import { consume } from "../codec/decode.js";
 import { encode } from "../codec/encode.js";
@@ -151,6 +152,8 @@ export class Freezer {
       this.put(F.HAS_SHARED, 1);
       return (node << 2) | F.FOREIGN;
     }
+    const className = extensions.writeInstance && plainClassOf(value);
+    if (className !== undefined) return className ? this.fields(value, F.INSTANCE, this.text(className)) : 0;
     if (Array.isArray(value)) {
       const elements = elementsOf(value);
       if (!elements) return this.fields(value, F.SPARSE, value.length);

@@ -4,13 +4,14 @@
 
 import * as F from "../../assembly/frozen/layout.js";
 import { define } from "../codec/builders.js";
+import { prototypeNamed } from "../codec/classes.js";
 import { extensions } from "../codec/extensions.js";
 import { show } from "../runtime/check.js";
 import { Claim, defineHandle, disposeKey, Handle, inspectKey, Type } from "../runtime/handle.js";
 import { i32 } from "../runtime/instance.js";
 import { arrayMethods } from "./array-methods.js";
 import { mapMethods, setMethods } from "./collection-methods.js";
-import { classOf, deepCopy, sparseLength } from "./copy.js";
+import { classNameOf, classOf, deepCopy, sparseLength } from "./copy.js";
 import { inspect } from "./inspect.js";
 import { indexOfField, keysOf } from "./keys.js";
 import { HANDLER, refuseWrite, type View, viewOf } from "./view.js";
@@ -29,12 +30,17 @@ const [OBJECT_TARGET, ARRAY_TARGET] = [{}, []].map((target) =>
   Object.defineProperty(target, inspectKey, { value: inspect, configurable: true }),
 );
 
+/** For the node of a KEYED word. */
+function prototypeOf(whole: Whole, node: number): object | null {
+  return classOf(node) === F.INSTANCE ? prototypeNamed(classNameOf(whole, node)) : BUILT_INS[classOf(node)];
+}
+
 /** The value of a word: a view if it has parts. */
 function read(whole: Whole, word: number): unknown {
   if (!hasParts(word)) return whole.leaf(word);
   const tag = word & F.TAG_MASK;
   if (tag === F.FOREIGN) return read(whole.foreignWhole(word), whole.foreignWord(word));
-  if (tag === F.KEYED) return new Handler(whole, word, BUILT_INS[classOf(whole.nodeOf(word))]).proxy;
+  if (tag === F.KEYED) return new Handler(whole, word, prototypeOf(whole, whole.nodeOf(word))).proxy;
   return new Handler(whole, word, tag === F.ARRAY ? Array.prototype : Object.prototype).proxy;
 }
 
@@ -77,7 +83,9 @@ class Handler implements View, ProxyHandler<object> {
   }
 
   private isCollection(): boolean {
-    return (this.word & F.TAG_MASK) === F.KEYED && classOf(this.node()) >= F.MAP;
+    if ((this.word & F.TAG_MASK) !== F.KEYED) return false;
+    const kind = classOf(this.node());
+    return kind === F.MAP || kind === F.SET;
   }
 
   size(): number {
@@ -112,7 +120,7 @@ class Handler implements View, ProxyHandler<object> {
     if (key === "length" ? builtIn === Array.prototype : key === "size" && this.isCollection())
       return this.size();
     // JSON.stringify takes several times as long over a proxy as over a copy.
-    if (key === "toJSON" && receiver === this.proxy) return () => deepCopy(whole, word);
+    if (key === "toJSON" && receiver === this.proxy && !(key in builtIn)) return () => deepCopy(whole, word);
     return METHODS.get(builtIn)?.get(key) ?? Reflect.get(builtIn, key, receiver);
   }
 

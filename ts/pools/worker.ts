@@ -3,6 +3,7 @@
 // through a cache's key, a lock or a channel. So while it awaits a sub-job, each such wait makes room for one more too.
 
 import * as L from "../../assembly/layout.js";
+import { unknownInstances } from "../codec/classes.js";
 import { Context, inJob } from "../jobs/context.js";
 import { withInput } from "../jobs/input.js";
 import { fail, hasNoCaller, isThenable, succeed, TRY_AGAIN } from "../jobs/runner.js";
@@ -218,11 +219,14 @@ export async function runPoolWorker(
   index: number,
   lifecycle: Box<Lifecycle>,
 ): Promise<void> {
-  const hooks = await readLater<Lifecycle>(lifecycle.$at + L.CELL, false, true);
+  const readHooks = (): Promise<Lifecycle> => readLater(lifecycle.$at + L.CELL, false, true);
+  const hooks = await readHooks();
   const body = await pool.$load(spec);
   const setup = hooks.setup && (await load(hooks.setup));
   const teardown = hooks.teardown && (await load(hooks.teardown));
-  const state = await setup?.(...hooks.args);
+  // The modules that have loaded since may have registered the classes of the arguments.
+  const { args } = unknownInstances ? await readHooks() : hooks;
+  const state = await setup?.(...args);
   markStarted();
   keepThreadAlive();
   currentWorker = new PoolWorker(pool, index, body, state, teardown !== undefined);

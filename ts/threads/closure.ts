@@ -1,5 +1,6 @@
 // Sendable functions. A closure is a box with a source and its leading arguments, which each receiver loads for itself.
 
+import { unknownInstances } from "../codec/classes.js";
 import { closureHandles } from "../codec/extensions.js";
 import { Box, newBox } from "../objects/box.js";
 import { type Claim, defineHandle, disposeKey, Type } from "../runtime/handle.js";
@@ -16,13 +17,24 @@ class Closure extends Box<{ spec: Spec; args: unknown[] }> {}
 function callable(claim: Claim): Body {
   const handle = new Closure(claim);
   let contents: ReturnType<Closure["open"]> | undefined;
+  /** Whether `contents` must be copied again once the module has loaded. */
+  let lacksClasses = false;
   const closure = (...more: unknown[]): unknown => {
     handle.$live();
-    contents ??= handle.open();
-    const args = [...contents.args, ...more];
-    const body = load(contents.spec);
+    if (!contents) {
+      const unknown = unknownInstances;
+      contents = handle.open();
+      lacksClasses = unknownInstances > unknown;
+    }
+    const { spec, args } = contents;
+    const body = load(spec);
     try {
-      return body instanceof Promise ? body.then((loaded) => loaded(...args)) : body(...args);
+      if (!(body instanceof Promise)) return body(...args, ...more);
+      return body.then((loaded) => {
+        if (lacksClasses && handle.$at) contents = handle.open();
+        lacksClasses = false;
+        return loaded(...(contents?.args ?? args), ...more);
+      });
     } catch (error) {
       throw explained(error);
     }

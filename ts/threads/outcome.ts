@@ -91,12 +91,18 @@ export function resultOf(handle: Handle): unknown {
 }
 
 /**
- * Reads a cell that no longer changes, and whose attachment may have to be awaited. `last` says that nobody will
- * read it again. A thread that is `starting` may use the heap's reserve.
+ * Gives a function that copies the value of a cell that no longer changes, and whose attachment may have to be awaited.
+ * `last` says that nobody else will read it. All the copies have the same handles.
  */
-export async function readLater<T>(cell: number, last: boolean, starting = last): Promise<T> {
+export async function copierOf<T>(cell: number, last: boolean): Promise<() => T> {
   const extras = await fetchLater(readCell<number | undefined>(cell, attachmentIn) ?? 0, last);
-  const copy = (): T => readCell(cell, (message) => copyOf(message, extras));
+  const handles: unknown[] = [];
+  return () => readCell(cell, (message) => copyOf(message, extras, handles));
+}
+
+/** One such copy. A thread that is `starting` may use the heap's reserve. */
+export async function readLater<T>(cell: number, last: boolean, starting = last): Promise<T> {
+  const copy = await copierOf<T>(cell, last);
   return starting ? withReserve(copy) : copy();
 }
 

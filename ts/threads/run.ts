@@ -1,6 +1,7 @@
 // A new thread, from entering the heap to its end.
 
 import * as L from "../../assembly/layout.js";
+import { unknownInstances } from "../codec/classes.js";
 import { putInCell } from "../objects/cell.js";
 import { platform } from "../platform/index.js";
 import { withReserve } from "../runtime/heap.js";
@@ -8,7 +9,7 @@ import { myId, wasm } from "../runtime/instance.js";
 import { ownThread, threadHas } from "../runtime/thread-fields.js";
 import { exitWatchedThread } from "./exit.js";
 import type { RoleName, ThreadStart } from "./launch.js";
-import { type Outcome, readLater, settle } from "./outcome.js";
+import { copierOf, type Outcome, settle } from "./outcome.js";
 import { load, type Spec } from "./source.js";
 import { currentThread, type Thread } from "./thread.js";
 
@@ -35,16 +36,27 @@ function recordOutcome(outcome: Outcome): void {
   else settle(ownThread(), outcome);
 }
 
+function bind({ bindings = [] }: ThreadStart): void {
+  for (const [variable, value] of [...bindings].reverse()) variable.$bind(value);
+}
+
 /** Takes what the thread was started with out of its cell, and runs it. */
 async function runFrom(cell: number, roles: Roles): Promise<unknown> {
-  const { spec, args, bindings = [], role } = await readLater<ThreadStart>(cell, true);
-  putInCell(cell, 0, 1);
+  const copy = await copierOf<ThreadStart>(cell, true);
+  let start = withReserve(copy);
+  const lacksClasses = unknownInstances > 0 && !start.role;
+  if (!lacksClasses) putInCell(cell, 0, 1);
   await platform.runPreloads?.();
-  for (const [variable, value] of [...bindings].reverse()) variable.$bind(value);
-  if (role) return roles[role](spec, ...(args as never[]));
-  const body = await load(spec);
+  bind(start);
+  if (start.role) return roles[start.role](start.spec, ...(start.args as never[]));
+  const body = await load(start.spec);
+  if (lacksClasses) {
+    start = withReserve(copy);
+    putInCell(cell, 0, 1);
+    bind(start);
+  }
   markStarted();
-  return body(...args);
+  return body(...start.args);
 }
 
 /** @internal */

@@ -75,6 +75,18 @@ cover({ "SharedCache.stats": (cache) => cache.stats }, async (sweep) => {
   assert.equal((await sweep(cache)).size, 1);
 });
 
+cover(
+  {
+    "SharedCache.touch": (cache) => cache.touch(KEY, { ttl: 1e6 }),
+    "SharedCache.expiresIn": (cache) => cache.expiresIn(KEY) === Infinity,
+  },
+  async (sweep) => {
+    const cache = lw.makeCache({ maxEntries: 100 }).set(KEY, message());
+    assert.equal(await sweep(cache), true);
+    await assertOnly(cache, assertMessage);
+  },
+);
+
 const fetches = {
   "SharedCache.fetch": (cache, compute) => cache.fetch(KEY, compute),
   "SharedCache.fetchSync": (cache, compute) => cache.fetchSync(KEY, compute),
@@ -90,6 +102,42 @@ cover(named(fetches, "failing"), async (sweep) => {
   const cache = lw.makeCache({ maxEntries: 100 });
   await assert.rejects(sweep(cache, JSON.parse), SyntaxError);
   assert.equal(await elsewhere((cache, key) => cache.fetchSync(key, () => 7), cache, KEY), 7);
+});
+
+cover(named(fetches, "refreshing"), async (sweep) => {
+  const cache = lw.makeCache({ maxEntries: 100, staleFor: Infinity, onError() {} });
+  cache.fetchSync(KEY, message, { ttl: () => 0 });
+  assertMessage(await sweep(cache, message));
+  // A refresh that overflowed has left the old value, and the key to the next caller.
+  await elsewhere((cache, key, value) => cache.fetchSync(key, () => value), cache, KEY, message());
+  await assertOnly(cache, assertMessage);
+});
+
+class Wrapped {
+  constructor(inner) {
+    this.inner = inner;
+  }
+}
+const WRAPPING = { encode: ({ inner }) => inner, decode: (inner) => new Wrapped(inner) };
+
+cover(
+  {
+    registerClass: (map) =>
+      lw.registerClass(Wrapped, WRAPPING) ?? map.set(KEY, new Wrapped(message())).get(KEY),
+  },
+  async (sweep) => {
+    const map = lw.makeSharedMap();
+    assertMessage((await sweep(map)).inner);
+    await assertOnly(map, assertMessage);
+  },
+);
+
+cover({ "registerClass, received": (channel) => channel.tryRecv() }, async (sweep) => {
+  lw.registerClass(Wrapped, WRAPPING);
+  const channel = lw.makeChannel();
+  channel.trySend(new Wrapped(message()));
+  assertMessage((await sweep(channel)).inner);
+  assert.equal(channel.size, 0);
 });
 
 cover(named(fetches, "waiting"), async (sweep) => {
