@@ -3,7 +3,8 @@
 //
 // It is counted exactly once, whoever is killed. All that can be repeated comes first: reading the clock, and raising the
 // maxima. Then come the additions, and then the change of the job's phase, with no call or loop among them. So a reaper
-// that finds the job still running knows that it has not been counted.
+// that finds the job still running knows that it has not been counted. The optimizer may move a call that has no
+// effects in among the additions, so such calls are inlined.
 //
 // The times are from each thread's own clock, since the one in waiting/clock.ts is only good to a millisecond.
 
@@ -69,8 +70,8 @@ function bucketAt(histogram: i32, ms: f64): i32 {
 }
 
 function addTimes(tally: i32, waited: f64, ran: f64): void {
-  const waits = bucketAt(tally + OF_WAITS, waited);
-  const runs = bucketAt(tally + OF_RUNS, ran);
+  const waits = inline.always(bucketAt(tally + OF_WAITS, waited));
+  const runs = inline.always(bucketAt(tally + OF_RUNS, ran));
   raiseMax(tally + OF_WAITS, waited);
   raiseMax(tally + OF_RUNS, ran);
   add64(waits, 1);
@@ -89,7 +90,7 @@ function outcomeOf(flags: i32, phase: i32): i32 {
 /** Counts a job that is about to end in that phase. The caller must inline this, and change the phase next. */
 export function countEnd(job: i32, tally: i32, phase: i32): void {
   const flags = <i32>read64(job + JOB_STATE);
-  const outcome = outcomeOf(flags, phase);
+  const outcome = inline.always(outcomeOf(flags, phase));
   if (!(flags & JOB_UNRUN)) {
     const time = now();
     inline.always(addTimes(tally, job_waited(job, time), job_ran(job, time)));
