@@ -19,11 +19,12 @@ import { ExportName, isGeneral, type Request } from "./request.js";
 import type {
   AnyModule,
   FunctionNames,
+  JobsFor,
   ModuleCaller,
   ModuleCalls,
-  ModuleJobs,
   ModuleStreams,
   ModuleSyncCalls,
+  ResultsOf,
 } from "./types.js";
 
 type CallOptions = AsyncWaitOptions & JobOptions;
@@ -137,17 +138,16 @@ export class ModulePool<M = AnyModule> extends PoolBase implements ModuleCaller<
   }
 
   /** The results of calling the export `name` with each job, as from a plain pool's `map`. */
-  map<Name extends keyof ModuleJobs<M> & string>(
+  // It takes the module's type from `this`. With `M`, a pool would no longer pass for one of a part of its module.
+  map<Module, Name extends keyof ModuleCalls<Module> & keyof Module & string>(
+    this: ModulePool<Module>,
     name: Name,
-    jobs: Iterable<ModuleJobs<M>[Name]["job"]> | AsyncIterable<ModuleJobs<M>[Name]["job"]>,
+    jobs: JobsFor<Module[Name]>,
     options?: MapOptions,
-  ): AsyncGenerator<ModuleJobs<M>[Name]["result"], void> {
+  ): ResultsOf<Module[Name]> {
     if (typeof name !== "string") refuse("The name of the export", "a string", name);
     const run = (job: unknown, each: CallOptions) => callMethod(this, each, name)(job);
-    return mapJobs(jobs, this.$readAhead, options, run) as AsyncGenerator<
-      ModuleJobs<M>[Name]["result"],
-      void
-    >;
+    return mapJobs(jobs, this.$readAhead, options, run) as ResultsOf<Module[Name]>;
   }
 
   /** `call`, `callSync` and `stream`, under these options. */

@@ -52,13 +52,11 @@ export type ModuleStreams<M> = {
   ) => AsyncIterableIterator<ItemOf<Awaited<ResultOf<M[Name]>>>>;
 };
 
-/** The names of the functions of `M` that can be called with one argument, each with that argument and its awaited result. */
-export type ModuleJobs<M> = {
-  [Name in keyof M as M[Name] extends (job: never) => unknown ? CallName<Name, M[Name]> : never]: {
-    job: M[Name] extends (job: infer Job) => unknown ? Job : never;
-    result: Awaited<ResultOf<M[Name]>>;
-  };
-};
+/** What `map` takes for the function `F`, which must need just one argument. */
+export type JobsFor<F> = F extends (job: infer Job) => unknown ? Iterable<Job> | AsyncIterable<Job> : never;
+
+/** What `map` gives for it. */
+export type ResultsOf<F> = AsyncGenerator<Awaited<ResultOf<F>>, void>;
 
 /** The three ways to call the functions of the module `M`. */
 export interface ModuleCaller<M> {
