@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { transformSync } from "esbuild";
 import { ROOT } from "./run.js";
 
-/** Copies examples/markdown-server as JavaScript, which any Node runs, to `.cache/name`. Gives that folder. */
-export function compileMarkdownServer(name) {
-  const from = join(ROOT, "examples/markdown-server");
-  // Inside the package, where "lockword" and "marked" are found.
+/** Copies examples/server as JavaScript, which any Node runs, to `.cache/name`. Gives that folder. */
+export function compileExampleServer(name) {
+  const from = join(ROOT, "examples/server");
+  // Inside the package, where "lockword", "fastify" and "marked" are found.
   const folder = join(ROOT, ".cache", name);
   mkdirSync(folder, { recursive: true });
   for (const file of readdirSync(from).filter((file) => file.endsWith(".ts"))) {
