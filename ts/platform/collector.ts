@@ -10,15 +10,22 @@ const LEAST_REST_MS = 2000;
 const BYTES_PER_MS_OF_REST = 2 ** 15;
 
 /**
+ * The last buffer, but for Node, whose users watch what it counts and which can be forced instead. Chromium answers a
+ * buffer that is dropped at once with a minor collection, which frees that and finds no handles.
+ */
+const kept: ArrayBuffer[] = [];
+
+/**
  * @internal Lets the engine start a collection in its usual way, which for V8 is in the background. Engines count the
- * sizes of buffers, so this makes one and drops it. It is never touched, and therefore takes no real memory.
+ * sizes of buffers, so this makes one. It is never touched, and therefore takes no real memory.
  */
 export function suggestCollection(): void {
   const pages = BALLAST_BYTES / 2 ** 16;
   try {
     // WebKit writes zeros over any ArrayBuffer, but leaves the pages of a WebAssembly memory alone.
     if (isWebKit) new WebAssembly.Memory({ initial: pages, maximum: pages });
-    else new ArrayBuffer(BALLAST_BYTES);
+    else if (isNodeItself) new ArrayBuffer(BALLAST_BYTES);
+    else kept[0] = new ArrayBuffer(BALLAST_BYTES);
   } catch {
     // The address space is short. The engine has then collected already, which is all that was wanted.
   }
