@@ -38,8 +38,8 @@ function throughChannel(value) {
 async function faultOf(value, send, isByWorker) {
   try {
     const { sample } = await send({ sample: value });
-    // A page has classes of DOMException that its workers lack. There such an error can keep only its name and fields.
-    if (isByWorker && value instanceof DOMException && sample instanceof DOMException)
+    // A page has classes of errors that its workers lack. There such an error can keep only its name and fields.
+    if (isByWorker && value instanceof Error && sample instanceof Error)
       return sample.name === value.name ? undefined : `arrived with the name ${sample.name}`;
     return isPlain(sample) || tagOf(sample) !== tagOf(value) ? `arrived as a ${tagOf(sample)}` : undefined;
   } catch (error) {

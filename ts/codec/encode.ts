@@ -180,7 +180,8 @@ class Encoder extends GraphWriter {
     const inherited = type.prototype as unknown as Record<string, unknown>;
     const enumerable = Object.keys(error);
     const hidden: Record<string, unknown> = Object.create(null);
-    const keys = new Set([...Object.getOwnPropertyNames(error), ...ERROR_FIELDS, ...addedGetters(type)]);
+    const getters = addedGetters(type);
+    const keys = new Set([...Object.getOwnPropertyNames(error), ...ERROR_FIELDS, ...getters]);
     for (const key of enumerable) keys.delete(key);
     for (const key of keys) {
       if (!(key in error)) continue;
@@ -188,7 +189,8 @@ class Encoder extends GraphWriter {
       // Node gives its errors methods of their own, such as `toString`. The copy has those of its class.
       if (typeof field === "function" && key in inherited) continue;
       // A field that the error only inherits is sent if the copy would not inherit the same.
-      if (Object.hasOwn(error, key) || isException(type) || field !== inherited[key]) hidden[key] = field;
+      const isComputed = isException(type) || getters.includes(key);
+      if (Object.hasOwn(error, key) || isComputed || field !== inherited[key]) hidden[key] = field;
     }
     this.tagged(isException(type) ? Tag.Exception : Tag.Error, type.name);
     if (isException(type)) {

@@ -32,10 +32,13 @@ export function isException(type: ErrorClass): boolean {
   return chainOf(type.prototype).includes(globalThis.DOMException?.prototype);
 }
 
-/** The getters that a platform's class adds to DOMException, such as the `quota` of a QuotaExceededError. */
+/**
+ * The getters that a platform's class adds to DOMException or Error, such as the `quota` of a QuotaExceededError. They
+ * throw on anything that its constructor did not make, so a copy needs fields in their place.
+ */
 export function addedGetters(type: ErrorClass): string[] {
   const chain = chainOf(type.prototype);
-  const added = chain.slice(0, Math.max(chain.indexOf(globalThis.DOMException?.prototype), 0));
+  const added = chain.slice(0, chain.indexOf(isException(type) ? DOMException.prototype : Error.prototype));
   return added.flatMap((prototype) =>
     Object.getOwnPropertyNames(prototype).filter(
       (key) => Object.getOwnPropertyDescriptor(prototype, key)?.get,
