@@ -8,11 +8,11 @@ import { runNode } from "../support/run.js";
 import { range, until } from "../support/threads.js";
 import { addFixtures } from "./support/app.js";
 import { addFilesOfPage } from "./support/manual.js";
-import { lend, NEWER_NODES, succeed, tool, webpack } from "./support/tools.js";
+import { lend, NEWER_NODES, newerNode, succeed, tool, webpack } from "./support/tools.js";
 
 const cwd = await packedProject();
 addFixtures(cwd, "hosts");
-addFilesOfPage(cwd, "docs/testing.md");
+for (const page of ["docs/testing.md", "docs/operating.md"]) addFilesOfPage(cwd, page);
 for (const name of ["tsx", "vite", "vitest", "jest-environment-jsdom", "@opentelemetry"]) lend(cwd, name);
 
 const linesOf = (text) => text.trimEnd().split("\n");
@@ -92,24 +92,32 @@ test("a route that is bundled and run twice, as Next.js does it, keeps one pool"
   expect(await succeed(["next.cjs"], { cwd })).toBe("3\n3\ntrue\n");
 });
 
+const REQUIRED = ["--require", "./tracing.cjs"];
+
 test.each([
-  ["--require", ["--require", "./tracing.cjs"], {}],
+  ["--require", REQUIRED, {}],
   ["--import", ["--import", "./tracing.cjs"], {}],
   ["NODE_OPTIONS", [], { NODE_OPTIONS: "--import ./tracing.cjs" }],
-])("OpenTelemetry, preloaded by %s, runs in each worker and in no other thread", async (_, flags, env) => {
-  const records = linesOf(await succeed([...flags, "traced.mjs"], { cwd, env })).map((line) =>
-    JSON.parse(line),
-  );
-  const preloads = records.filter(({ preloaded }) => preloaded);
-  expect(preloads.map(({ inWorker }) => inWorker).sort()).toEqual([false, true, true]);
-  const spans = records.filter(({ span }) => span).sort((a, b) => (a.span < b.span ? -1 : 1));
-  expect(spans.map(({ span, inWorker }) => [span, inWorker])).toEqual([
-    ["GET", true],
-    ["render", true],
-    ["request", false],
-  ]);
-  expect(spans[1].trace).toBe(spans[2].trace);
-});
+  ...[22, 24, 26].map((major) => [`--require on Node ${major}`, REQUIRED, {}, newerNode(major)]),
+])(
+  "OpenTelemetry, preloaded by %s, runs in each worker, and follows calls there",
+  async (_, flags, env, executable) => {
+    const records = linesOf(await succeed([...flags, "traced.mjs"], { cwd, env, executable })).map((line) =>
+      JSON.parse(line),
+    );
+    const preloads = records.filter(({ preloaded }) => preloaded);
+    expect(preloads.map(({ inWorker }) => inWorker).sort()).toEqual([false, true, true, true]);
+    const spans = records.filter(({ span }) => span).sort((a, b) => (a.span < b.span ? -1 : 1));
+    const nameOf = (parent) => parent && spans.find(({ id }) => id === parent).span;
+    expect(spans.map(({ span, inWorker, parent }) => [span, inWorker, nameOf(parent)])).toEqual([
+      ["GET", true, "request"],
+      ["render", true, "request"],
+      ["request", false, undefined],
+      ["save", true, "render"],
+      ["tidy", true, undefined],
+    ]);
+  },
+);
 
 /** Gives a function that runs pm2's command, against a daemon of its own that ends with the test. */
 function ownPm2() {

@@ -4,7 +4,7 @@ import * as L from "../../assembly/layout.js";
 import { consumeLater, consumeRich, isDelayed } from "../attachments/attachments.js";
 import { i32, out, wasm } from "../runtime/instance.js";
 import type { JobOwner } from "./caller.js";
-import { jobChannel, traceJob } from "./tracing.js";
+import { jobTracer, traceJob } from "./tracing.js";
 
 type Body<T> = (input: unknown, extra: T) => unknown;
 
@@ -41,11 +41,13 @@ export function withInput<T>(
 ): unknown {
   const number = wasm.word_take(job + L.JOB_INPUT);
   if (!Number.isNaN(number))
-    return jobChannel() ? runTraced(owner, job, number, body, extra) : body(number, extra);
+    return jobTracer.active ? runTraced(owner, job, number, body, extra) : body(number, extra);
   const token = i32[out];
   if (!isDelayed(token)) {
     const payload = consumeRich(token);
-    return carries(job) || jobChannel() ? runTraced(owner, job, payload, body, extra) : body(payload, extra);
+    return carries(job) || jobTracer.active
+      ? runTraced(owner, job, payload, body, extra)
+      : body(payload, extra);
   }
   const fetched = consumeLater(token);
   const result = runLater(owner, job, fetched, body, extra);

@@ -15,7 +15,7 @@ import { abandon, type JobOwner, overdueJob, phaseOf, takeResult } from "./calle
 import type { JobQueue } from "./job-queue.js";
 import { Call, PendingCalls } from "./pending-calls.js";
 import { nextTag } from "./replies.js";
-import { Carried, callChannel, payloadOf, traceCall } from "./tracing.js";
+import { Carried, callTracer, payloadOf, traceCall } from "./tracing.js";
 
 export interface JobOptions {
   /** Ports and buffers inside the job to move rather than copy. */
@@ -67,7 +67,7 @@ export class Submitter {
   /** Gives the job, or throws why it was not accepted. Only a `wanted` job may be looked at afterwards. */
   submit(input: unknown, wanted: boolean, transfer?: readonly object[], selector = 0): number {
     selector ||= this.selectorFor(input);
-    return callChannel()
+    return callTracer.active
       ? this.submitTraced(input, wanted, transfer, selector)
       : this.accept(input, wanted, transfer, selector, false);
   }
@@ -88,13 +88,13 @@ export class Submitter {
   /** Throws, and does not reject, if the job is not accepted. */
   call(input: unknown, options: CallOptions | undefined, selector = 0): Promise<unknown> {
     selector ||= this.selectorFor(input);
-    if (!callChannel()) return this.awaitJob(input, options, selector);
+    if (!callTracer.active) return this.awaitJob(input, options, selector);
     return this.traced(this.awaitJob, input, options, selector) as Promise<unknown>;
   }
 
   callSync(input: unknown, options: CallOptions | undefined, selector = 0): unknown {
     selector ||= this.selectorFor(input);
-    if (!callChannel()) return this.blockOnJob(input, options, selector);
+    if (!callTracer.active) return this.blockOnJob(input, options, selector);
     return this.traced(this.blockOnJob, input, options, selector);
   }
 

@@ -1,14 +1,14 @@
 // Tracing a call in its caller, and its job in the worker. A carrier that a subscriber gives the call travels in the
 // job's input, and the job has the flag JOB_CARRIES to say so. A call without one is sent as if it were not traced.
 
-import { type TracingChannel, whenSubscribed } from "../platform/tracing.js";
+import { Tracer, type TracingChannel } from "../platform/tracing.js";
 import type { JobOwner } from "./caller.js";
 import { isThenable } from "./runner.js";
 
 /** @internal */
-export const callChannel = whenSubscribed("lockword:call");
+export const callTracer = new Tracer("lockword:call");
 /** @internal */
-export const jobChannel = whenSubscribed("lockword:job");
+export const jobTracer = new Tracer("lockword:job");
 
 interface TraceEvent {
   pool: JobOwner;
@@ -68,7 +68,7 @@ export function traceCall(
   input: unknown,
   send: (input: unknown) => unknown,
 ): unknown {
-  const channel = callChannel();
+  const channel = callTracer.active;
   if (!channel || !pool.$jobName) return send(input);
   pool.$live();
   const event: TraceEvent = { pool, name: pool.$jobName(selector, input), carrier: undefined };
@@ -86,7 +86,7 @@ export function traceJob(
   run: (input: unknown) => unknown,
 ): unknown {
   const [input, carrier] = carries ? (payload as Carried["pair"]) : [payload];
-  const channel = jobChannel();
+  const channel = jobTracer.active;
   if (!channel || !pool.$jobName) return run(input);
   return trace(channel, { pool, name: pool.$jobName(selector, input), carrier }, () => run(input));
 }

@@ -12,19 +12,24 @@ interface EventChannel {
 /** @internal */
 export type TracingChannel = Record<"start" | "end" | "asyncStart" | "asyncEnd" | "error", EventChannel>;
 
-/** @internal Gives the channel while it has subscribers. Node's module is loaded on first use. */
-export function whenSubscribed(name: string): () => TracingChannel | undefined {
-  if (!isNodeItself) return () => undefined;
-  let channel: TracingChannel | undefined;
-  return () => {
-    channel ??= builtin("diagnostics_channel").tracingChannel(name) as unknown as TracingChannel;
+/** @internal A tracing channel of that name. Node's module is loaded on first use. */
+export class Tracer {
+  private channel: TracingChannel | undefined = undefined;
+
+  constructor(private readonly name: string) {}
+
+  /** The channel, while it has subscribers. */
+  get active(): TracingChannel | undefined {
+    if (!isNodeItself) return undefined;
+    this.channel ??= builtin("diagnostics_channel").tracingChannel(this.name) as unknown as TracingChannel;
     // Before Node 20.13, only the five parts have this property.
+    const { start, end, asyncStart, asyncEnd, error } = this.channel;
     const isOn =
-      channel.start.hasSubscribers ||
-      channel.end.hasSubscribers ||
-      channel.asyncStart.hasSubscribers ||
-      channel.asyncEnd.hasSubscribers ||
-      channel.error.hasSubscribers;
-    return isOn ? channel : undefined;
-  };
+      start.hasSubscribers ||
+      end.hasSubscribers ||
+      asyncStart.hasSubscribers ||
+      asyncEnd.hasSubscribers ||
+      error.hasSubscribers;
+    return isOn ? this.channel : undefined;
+  }
 }

@@ -55,7 +55,7 @@ cover(
 /** Starting a worker is slow, so the cases that leave a pool or an actor running share one of each kind. */
 const services = {};
 const MAKERS = {
-  pool: () => lw.makePool(JOB, { ...ONE, onError: assert.ifError }),
+  pool: () => lw.makePool(JOB, { ...ONE, metrics: true, onError: assert.ifError }),
   modulePool: () => lw.makeModulePool({ module }, ONE),
   actor: () => lw.makeActor(ACT, { name: "shared" }),
 };
@@ -141,6 +141,8 @@ coverReads("pool", {
   "PoolBase.readySync": (pool) => pool.readySync(),
   "PoolBase.stats": (pool) => pool.stats.workerCount === 1,
   "PoolBase.liveWorkers": (pool) => pool.liveWorkers === 1,
+  "PoolBase.jobs": (pool) => pool.jobs().every(({ name }) => name === "default"),
+  "PoolBase.metrics": (pool) => pool.metrics().jobs.default.lost === 0,
 });
 coverReads("actor", {
   "Actor.id": (actor) => actor.id > 0,
