@@ -71,7 +71,8 @@ describe("a ring", () => {
           const way = below(4);
           if (way < 2) {
             const taken = list.splice(0, array.length);
-            expect(ring.tryRead(array)).toBe(taken.length);
+            const waits = way === 1 && taken.length;
+            expect(waits ? await ring.read(array) : ring.tryRead(array)).toBe(taken.length);
             expect(array.join()).toBe([...taken, ...before.slice(taken.length)].join());
             continue;
           }

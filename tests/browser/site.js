@@ -7,7 +7,7 @@ import { packedProject, writeFiles } from "../support/packed.js";
 import * as helpers from "./fixtures/helpers.js";
 
 const LIBRARY = "/node_modules/lockword/dist/browser.js";
-const imports = {
+export const imports = {
   lockword: LIBRARY,
   "lockword/sync": "/node_modules/lockword/dist/sync-browser.js",
   "lockword/lisp": "/node_modules/lockword/dist/lisp.js",
@@ -46,7 +46,7 @@ async function runUndriven(server, entry) {
 }
 
 /**
- * Declares `tests(visit, browserName)` once for each browser.
+ * Declares `tests(visit, browserName, newPage)` once for each browser.
  *
  * `visit(program, { args, inWorker, nests, ...serverOptions })` opens a new page and gives, by way of JSON, what
  * `program(lockword, ...args)` returns there. Like a thread's function, it cannot see the scope around it.
@@ -61,7 +61,7 @@ export function inEachBrowser(tests) {
     });
     afterAll(() => browser?.close());
 
-    tests(async (program, { args = [], inWorker = false, nests = inWorker, ...options } = {}) => {
+    const visit = async (program, { args = [], inWorker = false, nests = inWorker, ...options } = {}) => {
       const server = await serve(project, { imports, ...options });
       // The program is a script of the site's, since what a debugger evaluates is exempt from a CSP.
       const script = `import * as lockword from "lockword";
@@ -78,6 +78,7 @@ export function inEachBrowser(tests) {
         await page.close();
         server.close();
       }
-    }, name);
+    };
+    tests(visit, name, () => browser.newPage());
   });
 }

@@ -1,8 +1,10 @@
 // Workers and worklets that the library did not start.
 
 import { describe, expect, test } from "vitest";
+import { manualsWorklet } from "../support/manual.js";
+import { writeFiles } from "../support/packed.js";
 import { moduleWorker, nextMessage, refusal } from "./fixtures/helpers.js";
-import { inEachBrowser } from "./site.js";
+import { inEachBrowser, project } from "./site.js";
 
 inEachBrowser((visit, browser) => {
   describe("a plain worker that attaches", () => {
@@ -69,6 +71,23 @@ inEachBrowser((visit, browser) => {
     });
     expect(reports).toEqual(["UnsupportedError", "♪ 1", "♪ 2", "♪ 3"]);
     expect([played, samples]).toEqual([3, [0.25, 0.5, 0.75, 0]]);
+  });
+
+  test("the manual's worklet plays what a thread wrote to a ring, and then silence", async () => {
+    const { page, worklet } = manualsWorklet();
+    writeFiles(project, {
+      "player.js": worklet,
+      "connect.js": `export default (context, { makeRing, share }) => { ${page}; return samples; }`,
+    });
+    const sound = await visit(async (lw) => {
+      const context = new OfflineAudioContext(1, 4 * 128, 44_100);
+      await context.audioWorklet.addModule("player.js");
+      const samples = (await import("/connect.js")).default(context, lw);
+      const compose = (ring) => ring.writeSync(Float32Array.from({ length: 300 }, (_, i) => i / 512));
+      await lw.makeThread(compose, { args: [samples] }).join();
+      return [...(await context.startRendering()).getChannelData(0)];
+    });
+    expect(sound).toEqual(Array.from({ length: 512 }, (_, i) => (i < 300 ? i / 512 : 0)));
   });
 
   describe("a plain worker as the first thread", () => {

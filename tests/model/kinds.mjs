@@ -96,6 +96,16 @@ export const KINDS = {
     expected: ({ object: { name, closed, capacity } }) =>
       `#<TOPIC "${name}" ${closed ? "Closed" : "Open"}, capacity ${capacity}>`,
   },
+  ring: {
+    model: (world) => ({ capacity: world.pick([1, 3, 1000]), items: [], closed: false }),
+    make: (lw, { name, capacity }) => lw.makeRing(Int32Array, capacity, { name }),
+    read: ({ name, closed, size }) => ({ name, closed, size }),
+    expected: ({ object: { name, closed, items, capacity, isWriting } }, _, seen) => ({
+      name,
+      closed,
+      size: Math.min(items.length, capacity, isWriting ? seen.size : Infinity),
+    }),
+  },
   variable: {
     ...named,
     model: (world) => ({ ...ranked(world), message: { stamp: 0, things: [] } }),

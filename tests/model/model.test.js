@@ -8,7 +8,7 @@ import { explain, search } from "./search.mjs";
 const RARE = `overflow loop failLoop killLoopCaller startAgent
   endWhileReading arrayPerJob endBusyPool runMany breakFromMap stream loseJob viewFromJob attachToToken
   contend fetchTogether refreshTogether cacheTouch cacheExpire mapClear interruptSleeps killCaller kill waitAtGate toggleGate waitOnCondition
-  notify freezeThings readFrozenThings subscribe publish hear closeTopic
+  notify writeRing readRing closeRing freezeThings readFrozenThings subscribe publish hear closeTopic
   receiveAtFullHeap`
   .split(/\s+/)
   .map((name) => [name]);

@@ -12,7 +12,15 @@ const tarball = readdirSync(cwd).find((file) => file.endsWith(".tgz"));
 addFixtures(cwd, "types");
 cpSync(join(cwd, "consumer.ts"), join(cwd, "consumer.cts"));
 
-const PROGRAMS = ["consumer.ts", "module-pool.ts", "loops.ts", "job-context.ts", "frozen.ts", "topics.ts"];
+const PROGRAMS = [
+  "consumer.ts",
+  "module-pool.ts",
+  "loops.ts",
+  "job-context.ts",
+  "frozen.ts",
+  "rings.ts",
+  "topics.ts",
+];
 const STRICT = {
   strict: true,
   exactOptionalPropertyTypes: true,

@@ -93,10 +93,11 @@ const ROUNDS = {
     return { ...fuzzJson(checking, { seed, seconds }), replay: `--only json --seed ${seed}` };
   },
   async storm(seed, seconds) {
-    const { faults, kills, messages, transactions, mapRounds, frozenRounds, jobs } = await runStorm({
-      seed,
-      seconds,
-    });
+    const { faults, kills, messages, transactions, mapRounds, ringElements, frozenRounds, jobs } =
+      await runStorm({
+        seed,
+        seconds,
+      });
     if (faults.length)
       return { fault: faults.slice(0, 20).join("\n"), replay: `--only storm --seed ${seed}` };
     const ofJobs = (outcome) => sum(Object.values(jobs).map((counts) => counts[outcome]));
@@ -106,6 +107,7 @@ const ROUNDS = {
         messages,
         transactions,
         mapRounds,
+        ringElements,
         frozenRounds,
         jobs: ofJobs("done"),
         lostJobs: ofJobs("lost"),

@@ -2,10 +2,11 @@
 // A thread that is destroyed stops by itself at its next wait, so half of them use only try forms: those
 // can be ended by nothing but the engine, in the middle of whatever they do.
 
-import { ClosedError, selectSync, sleepSync, TimeoutError, trySelect } from "lockword";
+import { ClosedError, currentThread, selectSync, sleepSync, TimeoutError, trySelect } from "lockword";
 import { useFrozen } from "./frozen.mjs";
 import { lookAtHeap } from "./looker.mjs";
 import { useMaps } from "./maps.mjs";
+import { survivorOfRings, victimOfRings } from "./rings.mjs";
 import { useTopic } from "./topics.mjs";
 
 const BRIEFLY = { timeout: 20 };
@@ -107,7 +108,11 @@ export function looker(world) {
   repeat(world, () => lookAtHeap(world));
 }
 
+export function ringUser(world, waits) {
+  repeat(world, currentThread().name === "ringUser" ? victimOfRings(world, waits) : survivorOfRings(world));
+}
+
 export function play(role, started, world, waits) {
   started.trySend(true);
-  ({ producer, consumer, holder, mapUser, frozenUser, topicUser, looker })[role](world, waits);
+  ({ producer, consumer, holder, mapUser, ringUser, frozenUser, topicUser, looker })[role](world, waits);
 }

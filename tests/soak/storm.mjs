@@ -5,12 +5,13 @@ import * as lockword from "lockword";
 import { DISPOSE, makeFrozen } from "./frozen.mjs";
 import { auditMaps, makeMaps } from "./maps.mjs";
 import { makePools, submitJobs } from "./pools.mjs";
+import { makeRings } from "./rings.mjs";
 import { accept, transact } from "./roles.mjs";
 import { auditTopics, makeTopics } from "./topics.mjs";
 
 const { allThreads, heapStats, makeChannel, makeFixnum, makeThread, sleep } = lockword;
 const module = new URL("./roles.mjs", import.meta.url);
-const ROLES = ["producer", "consumer", "holder", "mapUser", "frozenUser", "topicUser", "looker"];
+const ROLES = ["producer", "consumer", "holder", "mapUser", "ringUser", "frozenUser", "topicUser", "looker"];
 /** Anything that takes this long counts as a hang. */
 const UNLESS_HUNG = { timeout: 120_000 };
 
@@ -57,6 +58,7 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   const world = makeWorld();
   const baseline = heapStats().used;
   world.maps = makeMaps();
+  world.rings = makeRings();
   world.frozen = makeFrozen();
   world.topics = makeTopics();
   const pools = makePools(UNLESS_HUNG);
@@ -139,8 +141,10 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   auditTopics(world, killed.topicUser);
   const topicMessages = world.topics.received.value;
   const mapRounds = world.maps.rounds.value;
+  const ringElements = world.rings.elements.value;
   const frozenRounds = world.frozen.rounds.value;
-  for (const handle of [world.maps, world.frozen, world.topics].flatMap(Object.values)) handle[DISPOSE]();
+  for (const handle of [world.maps, world.rings, world.frozen, world.topics].flatMap(Object.values))
+    handle[DISPOSE]();
 
   // A producer can die between sending and counting, and a consumer between receiving and counting.
   const missing = world.sent.value - world.received.value;
@@ -152,6 +156,7 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
     missing,
     transactions: world.books[0][0].value + world.books[1][0].value,
     mapRounds,
+    ringElements,
     frozenRounds,
     topicMessages,
     jobs,

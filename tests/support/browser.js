@@ -84,14 +84,15 @@ export async function inUndrivenFirefox(url, done) {
  * @param {string} folder
  * @param {object} [options]
  * @param {boolean} [options.isolated] whether to send COOP and COEP
+ * @param {Record<string, string>} [options.headers] more headers for every response
  * @param {string} [options.csp] a Content-Security-Policy for every response
  * @param {Record<string, string>} [options.imports] specifiers to replace in scripts: an import map that
  *   also reaches workers
  * @returns {Promise<{ url: string, report: Promise<string>, close(): void }>} `url` ends with a slash.
  *   `report` is the query of the first request for /report.
  */
-export async function serve(folder, { isolated = true, csp, imports } = {}) {
-  const headers = { ...(isolated && ISOLATION), ...(csp && { "Content-Security-Policy": csp }) };
+export async function serve(folder, { isolated = true, headers: more, csp, imports } = {}) {
+  const headers = { ...(isolated && ISOLATION), ...more, ...(csp && { "Content-Security-Policy": csp }) };
   const mapped = (script) =>
     String(script).replace(/(\bfrom\s*|\bimport\s*\(?)"([\w/]+)"/g, (whole, before, name) =>
       Object.hasOwn(imports, name) ? `${before}"${imports[name]}"` : whole,

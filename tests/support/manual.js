@@ -23,3 +23,11 @@ export function programsOf(page) {
 
 export const expectedLines = (program) =>
   [...program.matchAll(/\/\/ prints: (.*)$/gm)].map(([, line]) => line);
+
+/** The two halves of the AudioWorklet example. */
+export function manualsWorklet() {
+  const [, page, worklet] = /\/\/ On the page\n(.*?)\/\/ In the worklet\n(.*?)```/s.exec(
+    read("docs/browsers.md"),
+  );
+  return { page, worklet };
+}

@@ -1,12 +1,13 @@
 // Copies elements between users' arrays and a ring. Only `set` copies in bulk, and it takes a whole array, while a view
 // of a part would be garbage for the collector. So parts pass through the thread's batch area, of which views are made
-// beforehand, and the core copies between that and the ring.
+// beforehand, and the core copies between that and the ring. Waits make garbage anyway, and take views of long arrays.
 //
 // Users' arrays are touched only through the language's own methods. No getter of a subclass can therefore run between
 // the beginning of a transfer and its commit, to use the ring or dispose of it.
 
 import * as L from "../../assembly/layout.js";
 import { viewClass, viewTypes } from "../codec/format.js";
+import { writeBytes } from "../platform/bytes.js";
 import { i32, memory, out, record, wasm } from "../runtime/instance.js";
 
 /** @internal Stands for a typed array of any class. */
@@ -28,7 +29,7 @@ function viewOf(type: number, buffer: ArrayBufferLike, byteOffset: number, lengt
   return new (viewClass(type))(buffer, byteOffset, length) as Elements;
 }
 
-/** @internal Each transfer gives the number of elements, or a code of the core's. The caller keeps the ring allocated. */
+/** @internal Whoever uses it keeps the ring allocated. */
 export class RingCopier {
   private readonly elements: Elements;
   private readonly elementBytes: number;
@@ -60,46 +61,57 @@ export class RingCopier {
     }
   }
 
-  /** Writes from index `start` on. Unless it `mayAllocate`, a part of a long array is copied one element at a time. */
-  write(from: Elements, start: number, length: number, mayAllocate: boolean): number {
-    const { at, elements, batches, elementBytes } = this;
-    const count = wasm.ring_begin(at, true, Math.min(length - start, elements.length));
+  /**
+   * Transfers what it can of the array, and gives how many elements, or a code of the core's. Only a write that
+   * `mayAllocate` can have a `start` other than 0.
+   */
+  transfer(writes: boolean, array: Elements, start: number, length: number, mayAllocate: boolean): number {
+    const count = wasm.ring_begin(this.at, writes, Math.min(length - start, this.elements.length));
     if (count <= 0) return count;
     const index = i32[out];
-    const beforeEnd = Math.min(count, elements.length - index);
-    if (beforeEnd === length) elements.set(from, index);
-    else if (length * elementBytes <= L.BATCH_BYTES) {
-      batches[batches.length - 1].set(from);
-      wasm.ring_copy(at, true, index, record + L.R_BATCH + start * elementBytes, count);
-    } else if (mayAllocate) {
-      elements.set(this.partOf(from, start, beforeEnd), index);
-      elements.set(this.partOf(from, start + beforeEnd, count - beforeEnd));
-    } else {
-      for (let i = 0; i < count; i++) elements[i < beforeEnd ? index + i : i - beforeEnd] = from[start + i];
-    }
-    return wasm.ring_commit(at, true, count);
+    const beforeEnd = Math.min(count, this.elements.length - index);
+    const isLong = length * this.elementBytes > L.BATCH_BYTES;
+    if (isLong && mayAllocate) {
+      this.copyPart(writes, array, start, index, beforeEnd);
+      this.copyPart(writes, array, start + beforeEnd, 0, count - beforeEnd);
+    } else if (!writes) this.readByBatches(array, index, count);
+    else if (beforeEnd === length) this.elements.set(array, index);
+    else if (!isLong) this.writeByBatch(array, start, index, count);
+    else this.writeOneByOne(array, index, count);
+    return wasm.ring_commit(this.at, writes, count);
   }
 
-  private partOf(array: Elements, start: number, length: number): Elements {
-    return viewOf(
-      this.type,
-      bufferOf.call(array),
-      byteOffsetOf.call(array) + start * this.elementBytes,
-      length,
-    );
+  private copyPart(writes: boolean, array: Elements, start: number, index: number, count: number): void {
+    const partOf = (whole: Elements, first: number): Uint8Array =>
+      new Uint8Array(
+        bufferOf.call(whole),
+        byteOffsetOf.call(whole) + first * this.elementBytes,
+        count * this.elementBytes,
+      );
+    if (writes) writeBytes(partOf(this.elements, index), partOf(array, start), 0);
+    else writeBytes(partOf(array, start), partOf(this.elements, index), 0);
   }
 
-  read(into: Elements, length: number): number {
-    const { at, elements, batches } = this;
-    const count = wasm.ring_begin(at, false, Math.min(length, elements.length));
-    if (count <= 0) return count;
-    const index = i32[out];
+  private readByBatches(into: Elements, index: number, count: number): void {
     for (let done = 0; done < count; ) {
-      const batch = batches[Math.min(31 - Math.clz32(count - done), batches.length - 1)];
-      wasm.ring_copy(at, false, index + done, record + L.R_BATCH, batch.length);
+      const batch = this.batches[Math.min(31 - Math.clz32(count - done), this.batches.length - 1)];
+      wasm.ring_copy(this.at, false, index + done, record + L.R_BATCH, batch.length);
       set.call(into, batch, done);
       done += batch.length;
     }
-    return wasm.ring_commit(at, false, count);
+  }
+
+  private writeByBatch(from: Elements, start: number, index: number, count: number): void {
+    this.batches[this.batches.length - 1].set(from);
+    wasm.ring_copy(this.at, true, index, record + L.R_BATCH + start * this.elementBytes, count);
+  }
+
+  /** The language has no other way to copy a part of a long array without making a view of it. */
+  private writeOneByOne(from: Elements, index: number, count: number): void {
+    const { elements } = this;
+    for (let i = 0; i < count; i++) {
+      elements[index++] = from[i];
+      if (index === elements.length) index = 0;
+    }
   }
 }

@@ -52,7 +52,7 @@ export class Ring<View = ArrayBufferView> extends Named {
     ensureStack();
     const length = checkArray(this, from);
     if (hasWaiters(this.$live() + L.SENDERS)) return 0;
-    return countOf(this, this.$local.write(from as Elements, 0, length, false), true);
+    return countOf(this, this.$local.transfer(true, from as Elements, 0, length, false), true);
   }
 
   /** Reads as many elements as there are and as fit, and gives their number. */
@@ -60,7 +60,7 @@ export class Ring<View = ArrayBufferView> extends Named {
     ensureStack();
     const length = checkArray(this, into);
     if (hasWaiters(this.$live() + L.RECEIVERS)) return 0;
-    return countOf(this, this.$local.read(into as Elements, length), false);
+    return countOf(this, this.$local.transfer(false, into as Elements, 0, length, false), false);
   }
 
   /** Leave `from` alone until it settles. An error that stops it midway has the count so far in `sent`. */
@@ -138,7 +138,7 @@ function writeWait(ring: Ring<unknown>, from: Elements): RingWait<void> & { sent
         throw new RangeError(
           `An array was resized while it was being written to ${ring.$title()}: await the write first`,
         );
-      wait.sent += countOf(ring, ring.$local.write(from, wait.sent, length, true), true);
+      wait.sent += countOf(ring, ring.$local.transfer(true, from, wait.sent, length, true), true);
       return wait.sent < length ? PENDING : undefined;
     },
   };
@@ -156,7 +156,7 @@ function readWait(ring: Ring<unknown>, into: Elements): RingWait<number> {
     lists: [key],
     key,
     attempt() {
-      const result = ring.$local.read(into, room());
+      const result = ring.$local.transfer(false, into, 0, room(), true);
       return result === L.WAIT ? PENDING : countOf(ring, result, false);
     },
   };

@@ -8,7 +8,8 @@ const NodeBuffer: typeof Buffer | undefined = FOR_NODE ? globalThis.Buffer : und
 const LARGE = 8192;
 
 export function writeBytes(u8: Uint8Array, bytes: Uint8Array, at: number): void {
-  if (NodeBuffer && bytes.length >= LARGE) NodeBuffer.from(u8.buffer, at, bytes.length).fill(bytes);
+  if (NodeBuffer && bytes.length >= LARGE)
+    NodeBuffer.from(u8.buffer, u8.byteOffset + at, bytes.length).fill(bytes);
   else u8.set(bytes, at);
 }
 

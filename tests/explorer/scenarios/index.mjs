@@ -12,6 +12,7 @@ import offers from "./offers.mjs";
 import places from "./places.mjs";
 import putBack from "./put-back.mjs";
 import queue from "./queue.mjs";
+import ring from "./ring.mjs";
 import signals from "./signals.mjs";
 import threads from "./threads.mjs";
 import workers from "./workers.mjs";
@@ -20,6 +21,7 @@ export const scenarios = [
   queue,
   channel,
   putBack,
+  ring,
   offers,
   locks,
   clock,

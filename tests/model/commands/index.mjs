@@ -7,6 +7,7 @@ import jobs from "./jobs.mjs";
 import locks from "./locks.mjs";
 import loops from "./loops.mjs";
 import maps from "./maps.mjs";
+import rings from "./rings.mjs";
 import routes from "./routes.mjs";
 import services from "./services.mjs";
 import stack from "./stack.mjs";
@@ -17,6 +18,7 @@ export const COMMANDS = {
   ...handles,
   ...routes,
   ...channels,
+  ...rings,
   ...topics,
   ...locks,
   ...maps,

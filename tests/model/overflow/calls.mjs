@@ -4,7 +4,7 @@
 import { atEachDepth, awaitAtEachDepth } from "./stack.mjs";
 
 const CLASSES =
-  `Handle Lock RwLock Semaphore Gate Barrier Condition Channel Queue SharedMap SharedCache Special Pool
+  `Handle Lock RwLock Semaphore Gate Barrier Condition Channel Queue Ring SharedMap SharedCache Special Pool
   Actor Topic Subscription`.split(/\s+/);
 /** Private methods, and one that gives a promise although it has no blocking form. */
 const LEFT_OUT = /^(\$|constructor$|destroy$|receive|arrive|attempt|take|waitFor)/;

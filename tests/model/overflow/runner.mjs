@@ -10,6 +10,7 @@ import "./frozen.mjs";
 import "./locks.mjs";
 import "./maps.mjs";
 import "./objects.mjs";
+import "./rings.mjs";
 import "./topics.mjs";
 import { CASES, meddle, stopWitness } from "./tools.mjs";
 import { stopServices } from "./workers.mjs";

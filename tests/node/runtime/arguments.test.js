@@ -93,8 +93,9 @@ const methodsOf = (handle) => METHODS.filter((name) => name in handle);
 
 const FUNCTIONS = words(`
   atomicDecf atomicExchange atomicIncf atomicUpdate compareAndSwap defvar makeBarrier makeChannel makeClosure
-  makeCondition makeFixnum makeFixnumArray makeGate makeLock makeQueue makeRwLock makeSemaphore makeSharedArray
-  makeStruct makeWord makeWordArray select selectSync sleep sleepSync toReadable toWritable trySelect withTimeoutSync
+  makeCondition makeFixnum makeFixnumArray makeGate makeLock makeQueue makeRing makeRwLock makeSemaphore
+  makeSharedArray makeStruct makeWord makeWordArray select selectSync sleep sleepSync toReadable toWritable
+  trySelect withTimeoutSync
 `);
 
 test.each(FUNCTIONS)("%s takes any arguments", (name) =>
