@@ -33,15 +33,12 @@ function checkOrder(serial, world) {
     world.faults.enqueue(`two messages came after message ${previous} of the topic`);
 }
 
-function receive(world, waits) {
-  const message = waits ? subscription.recvSync() : subscription.tryRecv();
-  const { serial, text, received } = message;
+function accept({ serial, text, received }, world) {
   if (text !== textFor(serial)) world.faults.enqueue(`message ${serial} of the topic is damaged`);
   if (previous) checkOrder(serial, world);
   previous = serial;
   received.incf();
   received.dispose();
-  return serial;
 }
 
 /** One round of work: it publishes, and receives up to its own message, which must come unless it has lagged. */
@@ -51,11 +48,15 @@ export function useTopic(world, waits) {
   const serial = (serials.incf() % 2 ** 26) + 1;
   topic.publish({ serial, text: textFor(serial), received });
   published.incf();
-  try {
-    while (receive(world, waits) !== serial);
-  } catch (error) {
-    if (!(error instanceof LaggedError)) throw error;
-    previous = undefined;
+  for (let hasLagged = false; previous !== serial; ) {
+    try {
+      const message = waits && !hasLagged ? subscription.recvSync() : subscription.tryRecv();
+      if (!message && hasLagged) return;
+      accept(message, world);
+    } catch (error) {
+      if (!(error instanceof LaggedError)) throw error;
+      [hasLagged, previous] = [true, undefined];
+    }
   }
 }
 

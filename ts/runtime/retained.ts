@@ -85,7 +85,9 @@ export class Measurement {
   }
 
   private lookIntoTopic(topic: number, times: number): void {
-    const cells = Math.min(i32[(topic + L.CAPACITY) >> 2], sizeOfBlock(topic) / 8);
+    const end = (topic + L.TOPIC_END) >> 2;
+    const published = (i32[end] >>> 0) + 2 ** 32 * i32[end + 1];
+    const cells = Math.min(published, i32[(topic + L.CAPACITY) >> 2], sizeOfBlock(topic) / 8);
     const step = Math.max(Math.floor(cells / this.sample), 1);
     for (let cell = 0; cell < cells; cell += step)
       this.follow(i32[((topic + L.TOPIC_CELLS) >> 2) + 2 * cell], times * step);

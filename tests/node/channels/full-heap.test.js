@@ -107,3 +107,25 @@ test("sends that queue on a rendezvous cannot use up the memory that receives ne
   });
   expect(results).toEqual(["ready", "ClosedError", 7, "HeapFullError"]);
 });
+
+test("a topic refuses to publish, gives plain data, and keeps a message with a handle until there is room", async () => {
+  const results = await atSmallHeap(({ makeFixnum, makeTopic, trySelect }, fill) => {
+    const topic = makeTopic();
+    const subscription = topic.subscribe();
+    for (const value of ["first", "second", makeFixnum(7)]) topic.publish(value);
+    const makeRoom = fill();
+    const attempt = (step) => {
+      try {
+        return step();
+      } catch (error) {
+        return error.name;
+      }
+    };
+    const receive = () => subscription.tryRecv();
+    const steps = [() => topic.publish("refused"), receive, () => trySelect([subscription]).value, receive];
+    const results = steps.map(attempt);
+    makeRoom();
+    return [...results, receive().value, subscription.tryRecv("no more")];
+  });
+  expect(results).toEqual(["HeapFullError", "first", "second", "HeapFullError", 7, "no more"]);
+});

@@ -26,6 +26,10 @@ const module = `data:text/javascript,${encodeURIComponent(`
       const channel = filled(rt.makeChannel(), 1024, (channel) => channel.trySend(text));
       return filled(channel, 512, (channel) => channel.tryRecv());
     },
+    "a topic that has just a few texts and an array": (rt) =>
+      filled(rt.makeTopic(), 6, (topic, index) => topic.publish(index < 5 ? text : array(rt))),
+    "a subscription to a topic that keeps 512 texts": (rt) =>
+      filled(rt.makeTopic({ capacity: 512 }), 700, (topic) => topic.publish(text)).subscribe(),
     "a channel that holds itself and an array": (rt) =>
       filled(rt.makeChannel(), 1, (channel) => channel.trySend([channel, array(rt)])),
   };
@@ -52,7 +56,7 @@ test("a stream pauses after four items that keep a MiB allocated each, whatever 
       await stream.return();
     }
     expect(counts).toEqual(Object.fromEntries(kinds.map((kind) => [kind, 4])));
-    expect(kinds).toHaveLength(9);
+    expect(kinds).toHaveLength(11);
   } finally {
     await pool.destroy();
   }
