@@ -4,13 +4,14 @@ import { makeJobQueue } from "../jobs/job-queue.js";
 import { Box, newBox } from "../objects/box.js";
 import { PoolBase } from "../pools/pool-base.js";
 import { nextArrivals } from "../pools/shared.js";
-import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
+import { checkLimit, checkName, refuse } from "../runtime/check.js";
 import type { NameOption } from "../runtime/handle.js";
 import { unique } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { handOver } from "../supervised/handover.js";
 import { newSupervised } from "../supervised/supervised.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "../threads/source.js";
-import { checkWorkerOptions, type WorkerOptions } from "../threads/worker-options.js";
+import { checkWorkerOptions, WORKER_KEYS, type WorkerOptions } from "../threads/worker-options.js";
 import { Actor } from "./actor.js";
 import { checkNameIsFree, claimName } from "./names.js";
 import { type ActorParts, type ActorSetup, setId } from "./shared.js";
@@ -46,7 +47,15 @@ export function makeActor<State = unknown, Message extends unknown[] = unknown[]
   source: ((self: ActorSelf<State>, ...message: Message) => Result) | ModuleSource | WorkerSource,
   options?: ActorOptions<State>,
 ): Actor<Message, Awaited<Result>> {
-  const { state, pool, onError = "stop", maxRestarts = Infinity, ...rest } = checkOptions(options);
+  const given = knownOptions(options, "makeActor", {
+    ...WORKER_KEYS,
+    name: true,
+    state: true,
+    pool: true,
+    onError: true,
+    maxRestarts: true,
+  });
+  const { state, pool, onError = "stop", maxRestarts = Infinity, ...rest } = given;
   const name = checkName(rest.name);
   if (!["stop", "resume", "restart"].includes(onError))
     refuse("onError", '"stop", "resume" or "restart"', onError);

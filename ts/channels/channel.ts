@@ -3,9 +3,10 @@
 import * as L from "../../assembly/layout.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
 import { stillLive } from "../objects/create.js";
-import { checkLimit, checkName, checkOptions, refuse } from "../runtime/check.js";
+import { checkLimit, checkName, refuse } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, hasWaiters, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
@@ -208,6 +209,6 @@ function same<T>(value: T): T {
 defineHandle(Type.Channel, "CHANNEL", Channel);
 
 export function makeChannel<T = unknown>(options?: ChannelOptions): Channel<T> {
-  const { name, capacity = Infinity } = checkOptions(options);
+  const { name, capacity = Infinity } = knownOptions(options, "makeChannel", { name: true, capacity: true });
   return new Channel(newQueue(L.CHANNEL, checkLimit(capacity, "capacity"), checkName(name)));
 }

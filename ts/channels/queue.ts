@@ -4,12 +4,12 @@ import * as L from "../../assembly/layout.js";
 import { consume } from "../codec/decode.js";
 import { discard, numberOf, tokenOf } from "../codec/encode.js";
 import { describe, stillLive } from "../objects/create.js";
-import { checkName, checkOptions } from "../runtime/check.js";
 import { deferDrops, resumeDrops } from "../runtime/deferred-drops.js";
 import { ClosedError } from "../runtime/errors.js";
 import { Claim, defineHandle, type Handle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
+import { onlyName } from "../runtime/known-options.js";
 import { ensureStack } from "../runtime/stack.js";
 
 /** @internal Where new queues begin to count. Tests set it near the points where positions wrap. */
@@ -87,5 +87,5 @@ export class Queue<T = unknown> extends Named {
 defineHandle(Type.Queue, "QUEUE", Queue);
 
 export function makeQueue<T = unknown>(options?: NameOption): Queue<T> {
-  return new Queue(newQueue(L.CHANNEL, Infinity, checkName(checkOptions(options).name)));
+  return new Queue(newQueue(L.CHANNEL, Infinity, onlyName(options, "makeQueue")));
 }

@@ -3,9 +3,10 @@
 import * as L from "../../assembly/layout.js";
 import { discard, encode } from "../codec/encode.js";
 import { newObject, stillLive } from "../objects/create.js";
-import { checkInteger, checkName, checkOptions } from "../runtime/check.js";
+import { checkInteger, checkName } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import { capacityOf } from "./fields.js";
 import { refusal } from "./queue.js";
@@ -54,7 +55,7 @@ export class Topic<T = unknown> extends Named {
 defineHandle(Type.Topic, "TOPIC", Topic);
 
 export function makeTopic<T = unknown>(options?: TopicOptions): Topic<T> {
-  const { name, capacity = 1024 } = checkOptions(options);
+  const { name, capacity = 1024 } = knownOptions(options, "makeTopic", { name: true, capacity: true });
   const bytes = L.TOPIC_CELLS + 8 * checkInteger(capacity, "capacity", 1, MOST_MESSAGES);
   return new Topic(newObject(L.TOPIC, checkName(name), capacity, bytes));
 }

@@ -2,8 +2,9 @@
 // of names. The encoder asks nothing of this file until the thread has registered a class or received an instance.
 
 import { chainOf } from "../platform/objects.js";
-import { checkFunction, checkName, checkOptions, refuse, show } from "../runtime/check.js";
+import { checkFunction, checkName, refuse, show } from "../runtime/check.js";
 import { Handle } from "../runtime/handle.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { define } from "./builders.js";
 import { Kind, kindOf } from "./classify.js";
 import { errorClassNamed } from "./error-classes.js";
@@ -172,7 +173,11 @@ export function registerClass<T extends object, Encoded>(
 ): void {
   const { prototype } = checkFunction(type, "The class");
   if (typeof prototype !== "object" || !prototype) refuse("The class", "a function with a prototype", type);
-  const given = checkOptions(options) as Partial<Registration>;
+  const given = knownOptions(options, "registerClass", {
+    name: true,
+    encode: true,
+    decode: true,
+  }) as Partial<Registration>;
   const name = checkName(given.name ?? type.name);
   if (!name) throw new TypeError("A class that has no name of its own needs one: give { name }");
   const title = `The class ${show(name)}`;

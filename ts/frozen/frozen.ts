@@ -1,6 +1,7 @@
 // Frozen values: one read-only copy in the shared heap, which every thread reads in place.
 
-import { checkFlag, checkOptions, refuse } from "../runtime/check.js";
+import { checkFlag, refuse } from "../runtime/check.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { deepCopy } from "./copy.js";
 import { withDraft } from "./draft.js";
 import { Freezer } from "./freezer.js";
@@ -34,7 +35,7 @@ export function freezeJson<T = unknown>(
   json: string | ArrayBufferLike | ArrayBufferView,
   options?: { lines?: boolean | undefined },
 ): Frozen<T> {
-  const lines = checkFlag(checkOptions(options).lines, "lines", false);
+  const lines = checkFlag(knownOptions(options, "freezeJson", { lines: true }).lines, "lines", false);
   const source = sourceOf(json);
   return withDraft((draft) => openView(draft.finish(new JsonInput(source, draft).parse(lines)))) as Frozen<T>;
 }

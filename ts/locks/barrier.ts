@@ -1,8 +1,9 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { checkInteger, checkName, checkOptions } from "../runtime/check.js";
+import { checkInteger } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, wasm } from "../runtime/instance.js";
+import { onlyName } from "../runtime/known-options.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
@@ -50,5 +51,5 @@ defineHandle(Type.Barrier, "BARRIER", Barrier);
 
 export function makeBarrier(parties: number, options?: NameOption): Barrier {
   checkInteger(parties, "parties", 1, 2 ** 31 - 1);
-  return new Barrier(newObject(L.PLAIN, checkName(checkOptions(options).name), parties));
+  return new Barrier(newObject(L.PLAIN, onlyName(options, "makeBarrier"), parties));
 }

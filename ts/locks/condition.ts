@@ -2,10 +2,11 @@
 
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { checkName, checkOptions, refuse } from "../runtime/check.js";
+import { refuse } from "../runtime/check.js";
 import { LockError } from "../runtime/errors.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, wasm } from "../runtime/instance.js";
+import { onlyName } from "../runtime/known-options.js";
 import { ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
@@ -123,5 +124,5 @@ export class Condition extends Named {
 defineHandle(Type.Condition, "CONDITION", Condition);
 
 export function makeCondition(options?: NameOption): Condition {
-  return new Condition(newObject(L.CONDITION, checkName(checkOptions(options).name)));
+  return new Condition(newObject(L.CONDITION, onlyName(options, "makeCondition")));
 }

@@ -1,8 +1,9 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { checkFlag, checkName, checkOptions } from "../runtime/check.js";
+import { checkFlag, checkName } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
@@ -60,7 +61,7 @@ export class Gate extends Named {
 defineHandle(Type.Gate, "GATE", Gate);
 
 export function makeGate(options?: NameOption & { open?: boolean | undefined }): Gate {
-  const { name, open } = checkOptions(options);
+  const { name, open } = knownOptions(options, "makeGate", { name: true, open: true });
   const opened = checkFlag(open, "open", false);
   const gate = new Gate(newObject(L.PLAIN, checkName(name)));
   if (opened) gate.open();

@@ -3,10 +3,11 @@
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
 import { quoted, threadInSlot } from "../objects/lookup.js";
-import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
+import { checkFlag, checkFunction, checkName } from "../runtime/check.js";
 import { LockError, UnsupportedError } from "../runtime/errors.js";
 import { defineHandle, isDefined, Named, type NameOption, Type } from "../runtime/handle.js";
 import { myId, wasm } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import type { Thread } from "../threads/thread.js";
 import { beginAsync, hasWaiters, waitAsync } from "../waiting/async-wait.js";
@@ -167,7 +168,13 @@ export class Lock extends Named {
 defineHandle(Type.Lock, "LOCK", Lock);
 
 export function makeLock(options?: LockOptions): Lock {
-  const { name, important, safe, recursive } = checkOptions(options);
+  const given = knownOptions(options, "makeLock", {
+    name: true,
+    important: true,
+    safe: true,
+    recursive: true,
+  });
+  const { name, important, safe, recursive } = given;
   const flags =
     (checkFlag(important, "important", false) ? L.IMPORTANT : 0) |
     (checkFlag(safe, "safe", true) ? L.SAFE : 0) |

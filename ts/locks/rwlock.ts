@@ -3,9 +3,10 @@
 import * as L from "../../assembly/layout.js";
 import { describe } from "../objects/create.js";
 import { quoted } from "../objects/lookup.js";
-import { checkFlag, checkFunction, checkName, checkOptions } from "../runtime/check.js";
+import { checkFlag, checkFunction, checkName } from "../runtime/check.js";
 import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, myId, wasm } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { ensureStack } from "../runtime/stack.js";
 import { beginAsync, hasWaiters, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
@@ -134,7 +135,7 @@ export class RwLock extends Named {
 defineHandle(Type.RwLock, "RW-LOCK", RwLock);
 
 export function makeRwLock(options?: NameOption & { important?: boolean | undefined }): RwLock {
-  const { name, important } = checkOptions(options);
+  const { name, important } = knownOptions(options, "makeRwLock", { name: true, important: true });
   const flags = L.SAFE | (checkFlag(important, "important", false) ? L.IMPORTANT : 0);
   const meta = describe(checkName(name));
   return new RwLock(new Claim(allocated(wasm.rwlock_new(flags, meta))));

@@ -2,9 +2,10 @@
 
 import * as L from "../../assembly/layout.js";
 import { newObject } from "../objects/create.js";
-import { checkFunction, checkInteger, checkName, checkOptions } from "../runtime/check.js";
+import { checkFunction, checkInteger, checkName } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { wasm } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import { beginAsync, hasWaiters, type Limits, waitAsync } from "../waiting/async-wait.js";
 import { beginSync, block } from "../waiting/blocking.js";
@@ -133,7 +134,7 @@ export class Semaphore extends Named {
 defineHandle(Type.Semaphore, "SEMAPHORE", Semaphore);
 
 export function makeSemaphore(options?: NameOption & { count?: number | undefined }): Semaphore {
-  const { name, count = 0 } = checkOptions(options);
+  const { name, count = 0 } = knownOptions(options, "makeSemaphore", { name: true, count: "permits" });
   checkCount(count);
   const semaphore = new Semaphore(newObject(L.SEMAPHORE, checkName(name)));
   semaphore.signal(count);

@@ -15,6 +15,7 @@ import {
 import { HeapFullError } from "../runtime/errors.js";
 import { defineHandle, type NameOption, Type } from "../runtime/handle.js";
 import { heapFull, wasm } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { beginAsync } from "../waiting/async-wait.js";
 import { beginSync } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
@@ -329,7 +330,14 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
 defineHandle(Type.SharedCache, "CACHE", SharedCache);
 
 export function makeCache<K extends MapKey = MapKey, V = unknown>(options: CacheOptions): SharedCache<K, V> {
-  const given = checkOptions(options);
+  const given = knownOptions(options, "makeCache", {
+    name: true,
+    maxEntries: "max",
+    maxBytes: "maxSize",
+    ttl: "maxAge",
+    staleFor: "allowStale",
+    onError: true,
+  });
   const meta: CacheMeta = {
     name: checkName(given.name),
     ttl: checkTtl(given.ttl) ?? Infinity,

@@ -3,9 +3,10 @@
 import * as L from "../../assembly/layout.js";
 import * as M from "../../assembly/maps/layout.js";
 import { describe } from "../objects/create.js";
-import { checkFunction, checkName, checkOptions, refuse, show } from "../runtime/check.js";
+import { checkFunction, refuse, show } from "../runtime/check.js";
 import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, heapFull, i32, out, wasm } from "../runtime/instance.js";
+import { onlyName } from "../runtime/known-options.js";
 import { ensureStack } from "../runtime/stack.js";
 import {
   expiryAfter,
@@ -249,7 +250,7 @@ export function makeSharedMap<K extends MapKey = MapKey, V = unknown>(
   entries?: Iterable<readonly [K, V]> | null,
   options?: NameOption,
 ): SharedMap<K, V> {
-  const name = checkName(checkOptions(options).name);
+  const name = onlyName(options, "makeSharedMap");
   if (entries != null && typeof entries[Symbol.iterator] !== "function") {
     refuse(
       "A shared map's entries, which come before its options,",

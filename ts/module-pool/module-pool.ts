@@ -4,12 +4,13 @@ import { JobNames, nameOf } from "../jobs/names.js";
 import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
 import { createPool } from "../pools/create.js";
 import { type MapOptions, mapJobs } from "../pools/map.js";
-import type { PoolOptions } from "../pools/options.js";
+import { POOL_KEYS, type PoolOptions } from "../pools/options.js";
 import { PoolBase } from "../pools/pool-base.js";
 import { partsOf, unnamedOf } from "../pools/shared.js";
 import type { JobFunction } from "../pools/worker.js";
 import { checkArray, checkFlag, checkOptions, refuse } from "../runtime/check.js";
 import { defineHandle, Type } from "../runtime/handle.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource } from "../threads/source.js";
 import { type AsyncWaitOptions, timeoutOf } from "../waiting/wait.js";
 import { byName } from "./by-name.js";
@@ -192,5 +193,6 @@ export function makeModulePool<M = AnyModule>(
     refuse("A module pool's source", "{ module: URL or string } or { worker: () => Worker }", source);
   if ((source as ModuleSource).export !== undefined)
     throw new TypeError("A module pool runs every export of its module: leave `export` out, or use makePool");
+  knownOptions(options, "makeModulePool", POOL_KEYS);
   return createPool(ModulePool<M>, source, options as PoolOptions | undefined, specOf(source, "pool"), true);
 }

@@ -7,7 +7,8 @@ import { start } from "../objects/create.js";
 import { partsOf } from "../pools/shared.js";
 import { asPartOf } from "../ranges/helper.js";
 import type { RangeResult } from "../ranges/loop.js";
-import { checkArray, checkFunction, checkInteger, checkOptions, refuse } from "../runtime/check.js";
+import { checkArray, checkFunction, checkInteger, refuse } from "../runtime/check.js";
+import { type KnownKeys, knownOptions } from "../runtime/known-options.js";
 import { type Body, load, type Spec, specOf, workerMakerOf } from "../threads/source.js";
 import { beginAsync } from "../waiting/async-wait.js";
 import { beginSync, timeLeft } from "../waiting/blocking.js";
@@ -21,6 +22,16 @@ export type { ParallelOptions, RangeSource };
 type Abortable = Pick<AsyncWaitOptions, "signal">;
 type Options = ParallelOptions & Abortable & { initial?: unknown; pool?: unknown };
 type Combine = (a: unknown, b: unknown) => unknown;
+
+const LOOP_KEYS: KnownKeys<Options> = {
+  args: true,
+  grain: true,
+  threads: true,
+  timeout: true,
+  signal: true,
+  initial: true,
+  pool: true,
+};
 
 /** Examining a function's text takes longer than starting a loop, so it is done once. */
 const specs = new WeakMap<object, Spec>();
@@ -49,7 +60,7 @@ function checkExport(source: unknown, pool: unknown): Spec {
 function planOf(count: number, source: unknown, options: Options | undefined): Plan {
   const most = Number.MAX_SAFE_INTEGER;
   checkInteger(count, "A parallel loop's count", 0, most);
-  const { args = [], grain, threads = most } = checkOptions(options);
+  const { args = [], grain, threads = most } = knownOptions(options, "a parallel loop", LOOP_KEYS);
   const pool = options?.pool as ModulePool | undefined;
   const spec = pool === undefined ? checkSource(source) : checkExport(source, pool);
   checkArray(args, "args");

@@ -3,8 +3,9 @@
 import * as L from "../../assembly/layout.js";
 import { cellVersion, messageFor, putInCell, readCell } from "../objects/cell.js";
 import { newObject, stillLive } from "../objects/create.js";
-import { checkFunction, checkName, checkOptions } from "../runtime/check.js";
+import { checkFunction } from "../runtime/check.js";
 import { defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
+import { onlyName } from "../runtime/known-options.js";
 import { ensureStack } from "../runtime/stack.js";
 
 /** This thread's own bindings, by variable. Each keeps its variable alive, so that the address is not reused. */
@@ -68,7 +69,7 @@ export class Special<T = unknown> extends Named {
 defineHandle(Type.Special, "SPECIAL", Special);
 
 export function defvar<T>(initial: T, options?: NameOption): Special<T> {
-  const variable = new Special<T>(newObject(L.PLAIN, checkName(checkOptions(options).name)));
+  const variable = new Special<T>(newObject(L.PLAIN, onlyName(options, "defvar")));
   try {
     variable.value = initial;
   } catch (error) {

@@ -14,8 +14,9 @@ import {
   refuse,
 } from "../runtime/check.js";
 import type { NameOption } from "../runtime/handle.js";
+import type { KnownKeys } from "../runtime/known-options.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "../threads/source.js";
-import type { WorkerOptions } from "../threads/worker-options.js";
+import { WORKER_KEYS, type WorkerOptions } from "../threads/worker-options.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: options that are typed apart from a call take any setup function
 export interface PoolOptions<State = any, Args extends readonly unknown[] = any[]>
@@ -44,6 +45,23 @@ export interface PoolOptions<State = any, Args extends readonly unknown[] = any[
   /** Whether it counts and times its jobs, for `metrics()` and `jobs()`. Default: false. */
   metrics?: boolean | undefined;
 }
+
+/** @internal The other names are piscina's and workerpool's. */
+export const POOL_KEYS: KnownKeys<PoolOptions> = {
+  ...WORKER_KEYS,
+  name: true,
+  workerCount: "maxThreads maxWorkers",
+  maxQueue: "maxQueueSize",
+  onError: true,
+  setup: true,
+  args: "argv",
+  teardown: true,
+  concurrencyPerWorker: "concurrentTasksPerWorker concurrency",
+  idleTimeout: true,
+  minWorkers: "minThreads",
+  maxJobsPerWorker: true,
+  metrics: "recordTiming",
+};
 
 /** @internal What each worker runs before its first job and after its last. */
 export interface Lifecycle {

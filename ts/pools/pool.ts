@@ -6,12 +6,13 @@ import type { JobOptions } from "../jobs/submitter.js";
 import { finishBeforeExit } from "../requests/supervisor-port.js";
 import { checkOptions } from "../runtime/check.js";
 import { defineHandle, Type } from "../runtime/handle.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { ensureStack } from "../runtime/stack.js";
 import type { Source } from "../threads/source.js";
 import type { AsyncWaitOptions, WaitOptions } from "../waiting/wait.js";
 import { createPool } from "./create.js";
 import { type MapOptions, mapJobs } from "./map.js";
-import type { PoolOptions } from "./options.js";
+import { POOL_KEYS, type PoolOptions } from "./options.js";
 import { PoolBase } from "./pool-base.js";
 
 /** Threads that run one function on jobs from a shared queue. Any thread may submit. */
@@ -56,6 +57,7 @@ export function makePool<
   source: Source<[job: Job, context: StatefulJobContext<State>], Result | PromiseLike<Result>>,
   options?: PoolOptions<State, Args>,
 ): Pool<Job, Awaited<Result>> {
+  knownOptions(options, "makePool", POOL_KEYS);
   return createPool(Pool<Job, Awaited<Result>>, source, options as PoolOptions | undefined);
 }
 // biome-ignore-end lint/suspicious/noExplicitAny: see above

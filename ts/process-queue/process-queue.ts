@@ -6,8 +6,9 @@ import { type Gate, makeGate } from "../locks/gate.js";
 import { newObject } from "../objects/create.js";
 import { createPool } from "../pools/create.js";
 import type { StopOptions } from "../pools/pool-base.js";
-import { checkFlag, checkInteger, checkName, checkOptions } from "../runtime/check.js";
+import { checkFlag, checkInteger, checkName } from "../runtime/check.js";
 import { asyncDisposeKey, defineHandle, Named, Type } from "../runtime/handle.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { type AsyncWaitOptions, signalOf, timeoutOf, type WaitOptions } from "../waiting/wait.js";
 import { DEFAULT_NAME, DispatcherPool, type Job } from "./dispatcher.js";
 import { programOf } from "./program.js";
@@ -66,7 +67,11 @@ class ProcessQueue extends Named {
 }
 
 function makeProcessQueue(options: ProcessQueueOptions | undefined): Named {
-  const { concurrency = 1, maxQueue, ...rest } = checkOptions(options);
+  const {
+    concurrency = 1,
+    maxQueue,
+    ...rest
+  } = knownOptions(options, "makeProcessQueue", { name: true, concurrency: true, maxQueue: true });
   const name = checkName(rest.name);
   checkInteger(concurrency, "concurrency", 1, 2 ** 20);
   const settings = {

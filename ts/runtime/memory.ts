@@ -3,9 +3,10 @@
 import * as L from "../../assembly/layout.js";
 import { basics } from "../platform/basics.js";
 import { adviceOnRefusal, canRunSharedWasm, whyUnsupported } from "../platform/wasm-support.js";
-import { checkInteger, checkOptions } from "./check.js";
+import { checkInteger } from "./check.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
 import { capacity, connect, f64, isConnected, wasm } from "./instance.js";
+import { knownOptions } from "./known-options.js";
 
 let wantedBytes: number | undefined;
 let supported = false;
@@ -36,7 +37,7 @@ export function createHeap(): void {
 
 /** Sets the size of the shared heap, which is fixed from first use on. */
 export function configure(options: { heapBytes?: number | undefined }): void {
-  const { heapBytes } = checkOptions(options);
+  const { heapBytes } = knownOptions(options, "configure", { heapBytes: true });
   if (heapBytes !== undefined) checkInteger(heapBytes, "heapBytes", 2 ** 18, 2 ** 31 - 2 ** 25);
   if (isConnected())
     throw new UnsupportedError("configure() must be called before any other use of lockword");

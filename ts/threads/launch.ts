@@ -18,13 +18,14 @@ import {
   supervisorPort,
   supervisorServes,
 } from "../requests/supervisor-port.js";
-import { checkArray, checkFlag, checkName, checkOptions, refuse } from "../runtime/check.js";
+import { checkArray, checkFlag, checkName, refuse } from "../runtime/check.js";
 import { HeapFullError } from "../runtime/errors.js";
 import { Claim, type NameOption } from "../runtime/handle.js";
 import { allocated, myId, reserveThread, wasm } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { type ModuleSource, type Spec, specOf, type WorkerSource, workerMakerOf } from "./source.js";
 import { Thread } from "./thread.js";
-import { checkWorkerOptions, type WorkerOptions } from "./worker-options.js";
+import { checkWorkerOptions, WORKER_KEYS, type WorkerOptions } from "./worker-options.js";
 
 export interface ThreadOptions extends NameOption, WorkerOptions {
   /** Ports and buffers inside `args` to move rather than copy. */
@@ -157,7 +158,16 @@ export function makeThread<Result = unknown>(
 ): Thread<Result>;
 export function makeThread(source: unknown, options?: ThreadOptions & { args?: readonly unknown[] }): Thread {
   const spec = specOf(source, "thread");
-  const { name, args = [], initialBindings = defaultSpecialBindings, ...rest } = checkOptions(options);
+  const given = knownOptions(options, "makeThread", {
+    ...WORKER_KEYS,
+    name: true,
+    args: true,
+    transfer: "transferList",
+    initialBindings: true,
+    trapConditions: true,
+    daemon: true,
+  });
+  const { name, args = [], initialBindings = defaultSpecialBindings, ...rest } = given;
   for (const binding of checkArray(initialBindings, "initialBindings")) {
     if (!(Array.isArray(binding) && binding[0] instanceof Special))
       refuse("A binding", "[defvar, value]", binding);

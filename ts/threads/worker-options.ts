@@ -7,6 +7,7 @@ import { warnOfOverriddenLimits } from "../platform/node-flags.js";
 import type { ResourceLimits, WorkerSettings } from "../platform/types.js";
 import { checkArray, checkOptions, refuse } from "../runtime/check.js";
 import { wasm } from "../runtime/instance.js";
+import type { KnownKeys } from "../runtime/known-options.js";
 import { workerMakerOf } from "./source.js";
 
 /** As for Node's `Worker`. Browsers ignore them. */
@@ -19,6 +20,14 @@ export interface WorkerOptions {
   /** What `node:worker_threads` gives as `workerData`: a copy, as by `postMessage`. Handles go in `args` instead. */
   workerData?: unknown;
 }
+
+/** @internal */
+export const WORKER_KEYS: KnownKeys<WorkerOptions> = {
+  resourceLimits: true,
+  env: true,
+  execArgv: true,
+  workerData: true,
+};
 
 function definedEntries(object: object | undefined, what: string): [string, unknown][] {
   return Object.entries(checkOptions(object, what)).filter(([, value]) => value !== undefined);
