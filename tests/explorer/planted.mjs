@@ -81,6 +81,17 @@ function unhelpfulMap(site, at, t, state) {
   return site.kind === "rmw" && site.bytes === 4 && inAnyBlock(NODE_LINK)(at) && state.remover.stopped;
 }
 
+const inTopicCells = (at, _, { object, capacity }) =>
+  at >= object + layout.TOPIC_CELLS && at < object + layout.TOPIC_CELLS + 8 * capacity;
+const isPosition = (at, _, { subscriptions }) => subscriptions.includes(at - layout.SUBSCRIPTION_POSITION);
+
+/** Only the publisher of a message may move the end past it, as in a topic that is not lock-free. */
+function unhelpfulTopic(site, at, t, state) {
+  if (site.kind !== "cmpxchg") return false;
+  if (inTopicCells(at, t, state)) state.publisher = t;
+  return at === state.object + layout.TOPIC_END && state.publisher?.stopped ? FAILS : false;
+}
+
 const inHeap = (at) => at >= HEAP;
 const WRONG_MAP = /not linearizable|the size is/;
 /** A value that is overwritten unseen is lost, and the one that was expected there is freed twice. */
@@ -119,6 +130,67 @@ export const planted = [
     /counts as older|at one time/,
     "cmpxchg",
     (at) => at === layout.G_CLOCK,
+  ),
+  {
+    name: "nobody helps a frozen publisher",
+    scenario: "topic: a frozen thread",
+    symptom: /spins for ever/,
+    fault: unhelpfulTopic,
+  },
+  bug(
+    "a store for the CAS that publishes",
+    "topic: two publishers",
+    /lost message|two orders/,
+    "cmpxchg",
+    inTopicCells,
+  ),
+  bug(
+    "a store for the CAS that closes a topic",
+    "topic: close against publish",
+    /lost message|spins for ever/,
+    "cmpxchg",
+    inTopicCells,
+    /topic_close/,
+  ),
+  bug(
+    "a store for the CAS that takes a topic's message",
+    "topic: a shared subscription",
+    /received twice/,
+    "cmpxchg",
+    isPosition,
+    /advance/,
+  ),
+  bug(
+    "a store for the CAS that passes missed messages",
+    "topic: a shared subscription",
+    /missed/,
+    "cmpxchg",
+    isPosition,
+    /peek/,
+  ),
+  bug(
+    "no hazard for a topic's message",
+    "topic: lagging",
+    CORRUPTION,
+    "rmw",
+    inRecord(R_HAZARDS, R_FETCHING),
+    /peek/,
+  ),
+  bug("a publisher that wakes nobody", "topic: every sleeper is woken", LOST_WAKE, "load", ofObject(WAITERS)),
+  bug(
+    "a topic that is closed in silence",
+    "topic: close wakes a sleeper",
+    LOST_WAKE,
+    "load",
+    ofObject(WAITERS),
+  ),
+  bug(
+    "a freed topic that keeps its messages",
+    "topic: killed while it frees one",
+    /leak/,
+    "load",
+    inAnyBlock(layout.CAPACITY),
+    /drop/,
   ),
   bug(
     "a store for the CAS that installs the queue of messages put back",

@@ -15,12 +15,14 @@ import queue from "./queue.mjs";
 import ring from "./ring.mjs";
 import signals from "./signals.mjs";
 import threads from "./threads.mjs";
+import topic from "./topic.mjs";
 import workers from "./workers.mjs";
 
 export const scenarios = [
   queue,
   channel,
   putBack,
+  topic,
   ring,
   offers,
   locks,
