@@ -6,6 +6,7 @@
 
 import { FAILS } from "./engine/instrument.mjs";
 import { layout } from "./engine/layout.mjs";
+import { OBJECT_TABLE } from "./engine/machine.mjs";
 
 const { BITSETS, BITSET_BYTES, CELL, DATA, HEAD, HEAP, JOB_STATE, LOCK_ABANDONED, PAGE_TABLE, R_NOTIFIED } =
   layout;
@@ -47,6 +48,7 @@ const inAnyBlock = (offset) => (at) => at >= HEAP && at % 64 === offset;
 const inSegments = (at, _, { channels }) => at >= HEAP && at >> 8 !== channels[0] >> 8;
 const inTickets = inRecord(R_FIRST_TICKETS, R_STATUS);
 const inRunTree = (at) => at >= layout.RUN_TREE && at < PAGE_TABLE;
+const inObjectTable = (at) => at >= OBJECT_TABLE && at < HEAP;
 const anywhere = () => true;
 
 function bug(name, scenario, symptom, kind, where, during = /./) {
@@ -100,6 +102,37 @@ const LOST_WAKE = /lost wake-up|hang|not linearizable/;
 const CORRUPTION = /use after free|double free|double allocation|wild access/;
 
 export const planted = [
+  bug(
+    "a look at an object with no hazard",
+    "objects: a walk against freeing",
+    /use after free|not an object/,
+    "rmw",
+    inRecord(R_HAZARDS, R_OUT),
+    /object_visit/,
+  ),
+  bug(
+    "an object that is freed whoever looks at it",
+    "objects: a walk against freeing",
+    /use after free|not an object/,
+    "load",
+    ofOthers(inRecord(R_HAZARDS, R_OUT)),
+    /drop/,
+  ),
+  bug(
+    "a freed object that stays in the table",
+    "objects: a walk against freeing",
+    /use after free|not an object/,
+    "rmw",
+    inObjectTable,
+    /drop/,
+  ),
+  bug(
+    "a visit that revives an object",
+    "objects: two look at one that is freed",
+    CORRUPTION,
+    "cmpxchg",
+    (at, _, { brief }) => at === brief + REFS,
+  ),
   {
     name: "nobody helps a frozen producer",
     scenario: "freeze: send and receive",

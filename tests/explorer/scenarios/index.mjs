@@ -8,6 +8,7 @@ import cache from "./maps/cache.mjs";
 import fetch from "./maps/fetch.mjs";
 import map from "./maps/map.mjs";
 import stale from "./maps/stale.mjs";
+import objectTable from "./object-table.mjs";
 import offers from "./offers.mjs";
 import places from "./places.mjs";
 import putBack from "./put-back.mjs";
@@ -32,6 +33,7 @@ export const scenarios = [
   jobs,
   workers,
   heap,
+  objectTable,
   places,
   map,
   cache,

@@ -4,12 +4,15 @@
  */
 import fc from "fast-check";
 import * as lockword from "lockword";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { HANDLES } from "../../support/handles.js";
 import { runs } from "../../support/properties.js";
 import { range } from "../../support/threads.js";
 
 const { makeQueue, withTimeoutSync } = lockword;
+
+// Arbitrary options have unknown keys.
+vi.spyOn(console, "warn").mockImplementation(() => {});
 
 const EXPORTS = new Map(Object.entries(lockword));
 const OUR_ERRORS = [...EXPORTS].flatMap(([name, value]) => (name.endsWith("Error") ? [value] : []));
