@@ -52,9 +52,9 @@ describe("a ring", () => {
     expect(ring.tryRead(into)).toBe(0);
   });
 
-  test.for(CLASSES.map((type) => [type.name, type]))(
+  test.each(CLASSES.map((type) => [type.name, type]))(
     "of %s gives what a list would, at any length and offset",
-    async ([name, type]) => {
+    async (name, type) => {
       let seed = name.length;
       const below = (limit) => {
         seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0;
@@ -90,7 +90,7 @@ describe("a ring", () => {
     },
   );
 
-  test.for(FORMS)("streams between threads, %s, in pieces of any size", async ([, form]) => {
+  test.each(FORMS)("streams between threads, %s, in pieces of any size", async (_, form) => {
     const ring = makeRing(Int32Array, 1001);
     const write = async (ring, form) => {
       for (let next = 0, length = 1; next < 200_000; next += length) {
@@ -152,7 +152,7 @@ describe("closing a ring", () => {
     expect([...into]).toEqual([1, 2, 0, 0]);
   });
 
-  test.for(FORMS)("ends a %s read with 0, and a write with how many it sent", async ([, form]) => {
+  test.each(FORMS)("ends, %s, a read with 0, and a write with how many it sent", async (_, form) => {
     const [empty, full] = [makeRing(Int32Array, 2), makeRing(Int32Array, 2)];
     const reader = await asleep(spawn((ring, form) => ring[`read${form}`](new Int32Array(1)), empty, form));
     const writer = await asleep(
@@ -167,7 +167,7 @@ describe("closing a ring", () => {
 });
 
 describe("a ring's waits", () => {
-  test.for(FORMS)("time out, %s, with the count so far", async ([, form]) => {
+  test.each(FORMS)("time out, %s, with the count so far", async (_, form) => {
     const ring = makeRing(Int32Array, 2);
     const write = (ring, form) => ring[`write${form}`](Int32Array.of(1, 2, 3), { timeout: 1 });
     const { cause } = await failure(elsewhere(write, ring, form));
@@ -175,7 +175,7 @@ describe("a ring's waits", () => {
     expect(await failure(ring.read(ints(0), { timeout: 1 }))).toBeInstanceOf(TimeoutError);
   });
 
-  test.for(FORMS)("are interrupted, %s, with the count so far", async ([, form]) => {
+  test.each(FORMS)("are interrupted, %s, with the count so far", async (_, form) => {
     const ring = makeRing(Int32Array, 2, { name: "samples" });
     const write = (ring, form) => ring[`write${form}`](Int32Array.of(1, 2, 3));
     const writer = await asleep(spawn(write, ring, form), '#<RING "samples">');
@@ -250,7 +250,7 @@ describe("a ring's waits", () => {
     expect([await read, into[0], await writer.join()]).toEqual([1, 7, undefined]);
   });
 
-  test.for([
+  test.each([
     ["detached", () => ints(0, 0), detach, TypeError],
     [
       "shrunk",
@@ -259,7 +259,7 @@ describe("a ring's waits", () => {
       RangeError,
     ],
     ["disposed of", (shared) => shared.view, (_, shared) => shared.dispose(), TypeError],
-  ])("fail, and lose nothing, if their array is %s meanwhile", async ([, make, spoil, type]) => {
+  ])("fail, and lose nothing, if their array is %s meanwhile", async (_, make, spoil, type) => {
     const ring = makeRing(Int32Array, 1);
     const spoiled = (method) => {
       const shared = makeSharedArray(Int32Array, 2);
@@ -283,9 +283,9 @@ describe("a ring's roles", () => {
     ["reader", "tryRead", "read"],
   ];
 
-  test.for(ROLES)(
+  test.each(ROLES)(
     "keep a second %s out until the first has ended, in any way",
-    async ([role, attempt, wait]) => {
+    async (role, attempt, wait) => {
       for (const end of ["open", "destroy"]) {
         const [ring, gate] = [makeRing(Int32Array, 2, { name: "samples" }), makeGate({ name: "end" })];
         const hold = (ring, attempt, gate) => {

@@ -84,8 +84,8 @@ inEachBrowser((_, browser, newPage) => {
       ["is blocked without", {}, "blocked"],
     ])("of another origin %s Cross-Origin-Resource-Policy", async ([, headers, outcome]) => {
       const [parent, frame] = [await site(), await site({ headers })];
-      // The frame's report comes before its load event, which a frame that is blocked has too.
-      const html = `<iframe src="${frame.url}runs.html" onload="fetch('/report?blocked')"></iframe>`;
+      // The page has loaded only once the frame has made its report, or has been blocked.
+      const html = `<body onload="fetch('/report?blocked')"><iframe src="${frame.url}runs.html"></iframe>`;
       expect(await Promise.race([frame.report, reportOf(parent, html)])).toBe(outcome);
     });
 

@@ -11,7 +11,7 @@ export class TimeoutError extends LockwordError {
 export class ClosedError extends LockwordError {
   declare readonly code: "LOCKWORD_CLOSED";
 }
-/** A lock was released, or waited with, by somebody who does not hold it. */
+/** A lock was released, or waited with, by somebody who does not hold it; or a ring has another writer or reader. */
 export class LockError extends LockwordError {
   declare readonly code: "LOCKWORD_LOCK";
 }
