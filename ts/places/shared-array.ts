@@ -37,7 +37,9 @@ export function checkElements(
 ): { index: number; size: number } {
   const index = viewTypes.indexOf((type as { name?: string } | undefined)?.name ?? "");
   const size = viewClass(index)?.BYTES_PER_ELEMENT;
-  if (!size) refuse("The type", "a typed array class such as Float64Array", type);
+  // In WebKit a DataView has a size of element too.
+  if (!size || viewTypes[index] === "DataView")
+    refuse("The type", "a typed array class such as Float64Array", type);
   checkInteger(count, what, least, Math.floor(L.MOST_ARRAY_BYTES / size));
   return { index, size };
 }
