@@ -13,6 +13,7 @@ const LAYERS = {
       "module-pool",
       "parallel",
       "inspection",
+      "guests",
       "process-queue",
       "lisp",
     ],

@@ -99,6 +99,13 @@ export {
 } from "./sync/rwlock";
 export { semaphore_count, semaphore_signal, semaphore_take } from "./sync/semaphore";
 export { deadlock_end, deadlock_lock, deadlock_waiter } from "./threads/deadlock";
+export {
+  guest_alloc,
+  guest_begin_load,
+  guest_end_instance,
+  guest_end_load,
+  guest_free,
+} from "./threads/guest";
 export { thread_end, thread_launched, thread_reap } from "./threads/reaper";
 export { drop } from "./threads/sweep";
 export {

@@ -69,6 +69,7 @@ export const RWLOCK = 17;
 export const SEMAPHORE = 18;
 /** Stands for values that only postMessage can carry; WORD tells it from earlier ones at its address. */
 export const ATTACHMENT = 19;
+export const GUEST = 20;
 
 export const REF_TARGET = 12;
 
@@ -236,6 +237,14 @@ export const WORKER_READY = 8;
 export const WORKER_IDLE = 16;
 export const WORKER_LEAVING = 32;
 
+// Guests; see threads/guest.ts.
+/** The block with a list of blocks for each thread's slot. */
+export const GUEST_TABLE = 36;
+/** The bindings' number for the guest (64), which tells it from earlier ones at its address. */
+export const GUEST_ID = 40;
+/** What each block on those lists has before its contents. */
+export const GUEST_BLOCK_HEADER = 16;
+
 // Thread objects. CELL holds the outcome.
 export const THREAD_ID = 36;
 export const THREAD_INTERRUPT = 40;
@@ -393,6 +402,9 @@ export const G_UNREPORTED = GUEST_BYTES + 72;
 export const G_FROZEN_IDS = GUEST_BYTES + 96;
 /** The latest time that a thread has published (64), alone on its cache line; see waiting/clock.ts. */
 export const G_CLOCK = GUEST_BYTES + 128;
+/** The id of the thread that is loading a guest, or 0, and the wait list (64) of those that want to. */
+export const G_GUEST_LOADER = GUEST_BYTES + 224;
+export const G_GUEST_WAITERS = GUEST_BYTES + 232;
 /** The first page above the reserve. It never changes. */
 export const G_FIRST_PAGE = GUEST_BYTES + 248;
 /** The address of the table of objects, or 0 if there is none. It never changes. */

@@ -16,6 +16,7 @@ import * as ownership from "./memory/ownership";
 import { me } from "./memory/self";
 import * as rwlocks from "./sync/rwlock";
 import * as deadlocks from "./threads/deadlock";
+import * as guests from "./threads/guest";
 import { sweep } from "./threads/sweep";
 import * as threads from "./threads/thread";
 import * as workers from "./threads/workers";
@@ -74,6 +75,15 @@ export function subscription_peek(subscription: i32): f64 {
 
 export function deadlock_begin(lock: i32, writing: bool): i32 {
   return swept(deadlocks.deadlock_begin(lock, writing));
+}
+
+export function guest_new(meta: i32): i32 {
+  return swept(guests.guest_new(meta));
+}
+
+export function guest_abandon(lock: i32): void {
+  guests.guest_abandon(lock);
+  sweepIfNeeded();
 }
 
 export function job_abort(job: i32, kill: bool): i32 {

@@ -2,6 +2,7 @@
 
 import channels from "./scenarios/channels.mjs";
 import frozen from "./scenarios/frozen.mjs";
+import guests from "./scenarios/guests.mjs";
 import locks from "./scenarios/locks.mjs";
 import loops from "./scenarios/loops.mjs";
 import maps from "./scenarios/maps.mjs";
@@ -23,6 +24,7 @@ const GROUPS = {
   "Maps and caches": maps,
   "Counters and locks": locks,
   "Parallel loops": loops,
+  "Wasm guests": guests,
   "Start-up, idling and crowding": process,
 };
 

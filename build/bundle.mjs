@@ -53,9 +53,10 @@ function scriptsOf(names, node, browser) {
 async function declarationsOfApi(forNode, core, buildId, frozen) {
   const { base, library } = await libraryFunctions(forNode, buildId, frozen);
   /** The fields of the host that every entry point has. Its core keeps the exports that its code names. */
-  const hostFor = (code) => {
+  const hostFor = (code, withAbi = false) => {
     const members = new Set(code.match(/(?<=\.)\w+/g));
-    const wasm = Buffer.from(cutDown(core, (name) => members.has(name), forNode)).toString("base64");
+    const isWanted = (name) => members.has(name) || (withAbi && name.startsWith("lw_"));
+    const wasm = Buffer.from(cutDown(core, isWanted, forNode)).toString("base64");
     return `wasm: "${wasm}",${forNode ? "\n  require: nodeModule.createRequire(process.execPath)," : ""}`;
   };
   return {
@@ -71,7 +72,7 @@ const api = library({
   library,
   importModule: (url) => import(/* webpackIgnore: true */ /* @vite-ignore */ url),
   evaluate: (script) => globalThis.eval(script),
-  ${hostFor(base + library)}
+  ${hostFor(base + library, true)}
 });
 `,
   };

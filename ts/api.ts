@@ -10,6 +10,8 @@ export { makeTopic, Topic, type TopicOptions } from "./channels/topic.js";
 export { registerClass } from "./codec/classes.js";
 export { freeze, freezeJson, frozenId, isFrozen, thaw } from "./frozen/frozen.js";
 export type { Frozen } from "./frozen/types.js";
+export { Guest } from "./guests/guest.js";
+export { type GuestOptions, loadGuest } from "./guests/load.js";
 export { type HeapHolder, heapReport } from "./inspection/heap-report.js";
 export { dumpThreads } from "./inspection/threads.js";
 export { currentJob, type JobContext, type StatefulJobContext } from "./jobs/context.js";

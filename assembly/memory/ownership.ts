@@ -21,12 +21,17 @@ import { addObject } from "./object-table";
 import { me } from "./self";
 import { scrap } from "./trash";
 
-export function own(block: i32): void {
-  const first = get(me + R_OWNED);
+/** Puts the block first on the list whose head is at `list`. `disown` takes it off any such list. */
+export function link(block: i32, list: i32): void {
+  const first = get(list);
   set(block + NEXT, first);
-  set(block + BACK, me + R_OWNED);
-  set(me + R_OWNED, block);
+  set(block + BACK, list);
+  set(list, block);
   if (first) set(first + BACK, block + NEXT);
+}
+
+export function own(block: i32): void {
+  inline.always(link(block, me + R_OWNED));
 }
 
 export function disown(block: i32): void {

@@ -11,6 +11,7 @@ import {
   FETCH_CLAIM,
   G_SERVICES,
   G_SLOT_HIGH,
+  GUEST,
   KIND,
   LOCK,
   NEXT,
@@ -66,6 +67,7 @@ import { reclaimTicket } from "../waiting/offers";
 import { disarm, subjectOf } from "../waiting/ticket";
 import { stopIdling, wakeThread } from "../waiting/wait-list";
 import { deadlock_end } from "./deadlock";
+import { guest_end_instance, guest_end_load } from "./guest";
 import { sweep } from "./sweep";
 import { thread_flag } from "./thread";
 
@@ -100,13 +102,15 @@ function reapTickets(): void {
   }
 }
 
-function reapLocks(): void {
+function reapListed(): void {
   for (let object = listed_next(0); object; object = listed_next(object)) {
     const kind = get(object + KIND);
     if (kind >= LOCK) reapTurn(object);
     if (kind === LOCK) reapHolder(object);
     if (kind === RWLOCK) reapRwLock(object);
+    if (kind === GUEST) guest_end_instance(object);
   }
+  guest_end_load();
 }
 
 function dropOwned(): void {
@@ -142,7 +146,7 @@ function cleanUp(killed: bool, keepMemory: bool): void {
   // Tickets and jobs name objects that only the thread's own references keep alive.
   reapTickets();
   reapExchange();
-  reapLocks();
+  reapListed();
   reapJobs();
   if (keepMemory) endComputations();
   else dropOwned();

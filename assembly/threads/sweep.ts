@@ -14,6 +14,7 @@ import {
   CONDITION,
   EXPIRING,
   FETCH_CLAIM,
+  GUEST,
   JOB,
   JOB_DEAD_RUNNER,
   JOB_INPUT,
@@ -49,6 +50,7 @@ import { shedClaim } from "../maps/computation";
 import { EXPIRING_WORD } from "../maps/layout";
 import { shedMap } from "../maps/map";
 import { get, set, write64 } from "../memory/access";
+import { freeChain } from "../memory/chain";
 import { ENTRY_HAZARD, retire } from "../memory/hazard";
 import { free, holdBlock } from "../memory/heap";
 import { removeObject } from "../memory/object-table";
@@ -57,15 +59,7 @@ import { me } from "../memory/self";
 import { scrap, shedBlock, shedObject } from "../memory/trash";
 import { refAt } from "../values/message";
 import { isBlock, shedWord } from "../values/word";
-
-/** Frees a list of blocks that hold nothing. */
-function freeChain(at: i32): void {
-  for (let block = get(at); block; block = get(at)) {
-    set(at, get(block + NEXT));
-    holdBlock(block);
-    free();
-  }
-}
+import { freeInstances } from "./guest";
 
 /** Lets go of one thing that the block holds. False once it holds nothing. */
 function shed(block: i32): bool {
@@ -97,6 +91,7 @@ function shed(block: i32): bool {
   if (kind === MAP) return shedMap(block);
   if (kind === TOPIC) return shedTopic(block);
   if (kind === PLAIN || kind === THREAD) return shedBlock(block + CELL);
+  if (kind === GUEST) freeInstances(block);
   if (kind >= LOCK) {
     freeChain(block + LOCK_READERS);
     return shedObject(block + LOCK_DEAD_HOLDER);

@@ -32,7 +32,7 @@ import { median, percentile } from "./statistics.mjs";
  * @property {string} [peer]
  * @property {number} [faster] At least this many times the peer's throughput.
  * @property {number} [within] At most this many times the peer's time.
- * @property {number} [limit] At most this value.
+ * @property {number} [limit] At most this value or, with a peer, this much above the peer's.
  *
  * @typedef {object} Session One contestant, in a process of its own that starts on the first run.
  * @property {(count: number) => Promise<Sample>} run
@@ -138,7 +138,7 @@ class Entry {
  * @param {Goal} goal @param {number | undefined} ours @param {number | undefined} theirs
  */
 function judge(goal, ours, theirs) {
-  const actual = goal.faster ? theirs / ours : goal.within ? ours / theirs : ours;
+  const actual = goal.faster ? theirs / ours : goal.within ? ours / theirs : ours - (goal.peer ? theirs : 0);
   const met = goal.faster ? actual >= goal.faster : actual <= (goal.within ?? goal.limit);
   return { kind: "target", ...goal, ...(Number.isFinite(actual) && { actual, met }) };
 }

@@ -50,6 +50,7 @@ export function figuresTable({ scenarios }) {
 /** @param {Result["goals"][number]} goal @param {keyof UNITS} unit */
 function describe({ kind, peer, faster, within, limit }, unit) {
   if (faster) return `${kind}: at least ${faster}x ${peer}`;
+  if (limit && peer) return `${kind}: at most ${format(limit, unit)} above ${peer}`;
   return `${kind}: at most ${within ? `${within}x the ${unit === "ns" ? "time" : "figure"} of ${peer}` : format(limit, unit)}`;
 }
 
@@ -61,7 +62,8 @@ export function goalsTable(reports) {
       for (const goal of goals.filter((each) => each.met !== undefined)) {
         const start = [name, describe(goal, unit)];
         const row = rows.get(start.join()) ?? [...start, ...reports.map(() => "not run")];
-        row[column + 2] = `${format(goal.actual, goal.peer ? "x" : unit)} ${goal.met ? "met" : "MISSED"}`;
+        row[column + 2] =
+          `${format(goal.actual, goal.limit === undefined ? "x" : unit)} ${goal.met ? "met" : "MISSED"}`;
         rows.set(start.join(), row);
       }
     }

@@ -1,6 +1,6 @@
-// Compiles a guest, with the flags that a module needs in order to share lockword's memory.
+// Compiles a guest with the manual's commands.
 import { execFileSync } from "node:child_process";
-import { mkdtempSync, readFileSync, rmSync, symlinkSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -9,40 +9,40 @@ import { fileURLToPath } from "node:url";
 const { resolve } = createRequire(import.meta.url);
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url));
 
-export const ASC_FLAGS = [
-  "-O3 --runtime stub --use abort=",
-  "--enable threads --importMemory --sharedMemory --maximumMemory 32768",
-].flatMap((line) => line.split(" "));
+const GUEST = "node_modules/lockword/assembly/guest";
 
-export const CLANG_FLAGS = [
-  "--target=wasm32 -O2 -ffreestanding -nostdlib -matomics -mbulk-memory -mmutable-globals",
-  "-Wl,--no-entry,--import-memory,--shared-memory,--export=__stack_pointer",
-  "-Wl,--initial-memory=1048576,--max-memory=2147483648",
-].flatMap((line) => line.split(" "));
+export const ASC_FLAGS = ["--config", `${GUEST}/asconfig.json`];
+export const CLANG_FLAGS = [`@${GUEST}/clang.flags`];
 
+/** Each runs in `folder`, and writes guest.wasm there. */
 const compilers = {
-  async assemblyscript(output, source = beside("guest.ts")) {
-    // asc looks for packages in node_modules, where lockword is not when this runs in its own repository.
-    symlinkSync(dirname(resolve("lockword/package.json")), join(dirname(output), "lockword"), "junction");
+  async assemblyscript(folder, source = beside("guest.ts"), flags) {
     const { default: asc } = await import("assemblyscript/asc");
-    const where = ["--baseDir", dirname(source), "--path", dirname(output), "-o", output];
-    const { error, stderr } = await asc.main([source, ...ASC_FLAGS, ...where]);
+    const where = ["--baseDir", folder, "-o", "guest.wasm"];
+    const { error, stderr } = await asc.main([source, ...where, ...ASC_FLAGS, ...flags]);
     if (error) throw new Error(`${error.message}\n${stderr}`);
   },
-  c(output, source = beside("guest.c")) {
-    const headers = dirname(resolve("lockword/lockword.h"));
-    execFileSync("clang", [source, ...CLANG_FLAGS, "-I", headers, "-o", output]);
+  c(folder, source = beside("guest.c"), flags) {
+    execFileSync("clang", [source, "-o", "guest.wasm", ...CLANG_FLAGS, ...flags], { cwd: folder });
   },
 };
 
-/** The module for `source`, a path; by default this folder's guest in that language. */
-export async function compile(language, source) {
+/**
+ * The bytes of a guest, for `loadGuest`.
+ * @param {"assemblyscript" | "c"} language
+ * @param {string} [source] an absolute path; by default this folder's guest in that language
+ * @param {string[]} flags more of the compiler's, such as where its static data goes
+ * @returns {Promise<Uint8Array>}
+ */
+export async function compile(language, source, flags = []) {
   if (!Object.hasOwn(compilers, language)) throw new Error(`Choose assemblyscript or c, not ${language}`);
   const folder = mkdtempSync(join(tmpdir(), "guest-"));
   try {
-    const output = join(folder, "guest.wasm");
-    await compilers[language](output, source);
-    return new WebAssembly.Module(readFileSync(output));
+    // The commands look for lockword in node_modules, where it is not when this runs in its own repository.
+    mkdirSync(join(folder, "node_modules"));
+    symlinkSync(dirname(resolve("lockword/package.json")), join(folder, "node_modules/lockword"), "junction");
+    await compilers[language](folder, source, flags);
+    return readFileSync(join(folder, "guest.wasm"));
   } finally {
     rmSync(folder, { recursive: true });
   }

@@ -1,26 +1,16 @@
-// An AssemblyScript guest. It has no `new`: AssemblyScript's own heap is not safe to share between threads.
+// An AssemblyScript guest.
 import {
   LW_FOREVER,
-  lw_alloc_local,
   lw_fixnum_add,
-  lw_free,
   lw_lock,
   lw_send_bytes,
   lw_send_number,
-  lw_status,
   lw_unlock,
 } from "lockword/assembly";
 
-/** Each instantiation writes static data again, which does a constant no harm. */
-const NAME = "AssemblyScript";
-
 function sendName(queue: i32): i32 {
-  const buffer = lw_alloc_local(NAME.length);
-  if (!buffer) return lw_status();
-  for (let i = 0; i < NAME.length; i++) store<u8>(buffer + i, NAME.charCodeAt(i));
-  const code = lw_send_bytes(queue, buffer, NAME.length, LW_FOREVER);
-  lw_free(buffer);
-  return code;
+  const name = String.UTF8.encode("AssemblyScript");
+  return lw_send_bytes(queue, changetype<usize>(name), name.byteLength, LW_FOREVER);
 }
 
 export function work(lock: i32, counter: i32, queue: i32, total: usize, rounds: i32): i32 {

@@ -11,6 +11,7 @@ import { createRequire } from "node:module";
 import { isMainThread, Worker } from "node:worker_threads";
 import {
   addressOf,
+  loadGuest,
   makeFixnum,
   makeLock,
   makeQueue,
@@ -21,7 +22,6 @@ import {
 } from "lockword";
 
 const ROUNDS = 10_000;
-const STACK_BYTES = 65_536;
 
 export function typescript({ lock, counter, queue, total }, rounds) {
   queue.enqueue(new TextEncoder().encode("TypeScript"));
@@ -32,7 +32,7 @@ export function typescript({ lock, counter, queue, total }, rounds) {
   }
 }
 
-/** The handles keep the objects alive for as long as a guest uses their addresses. */
+/** The handles keep the objects alive for as long as a plain host uses their addresses. */
 const addressesOf = ({ lock, counter, queue, total }) => [
   addressOf(lock),
   addressOf(counter),
@@ -40,23 +40,19 @@ const addressesOf = ({ lock, counter, queue, total }) => [
   total.view.byteOffset,
 ];
 
-/** The guest acts as the thread that runs this: if that is killed, the guest's locks and stack go with it. */
-export function guest(shared, rounds, core, module) {
-  const imports = wasmImports(core);
-  const { work, __stack_pointer } = new WebAssembly.Instance(module, imports).exports;
-  if (__stack_pointer) {
-    // Every instance of a C module starts with the same stack, so each must be given its own.
-    const stack = imports.lockword.lw_alloc_local(STACK_BYTES);
-    if (!stack) throw new Error("The heap has no room for a stack");
-    __stack_pointer.value = stack + STACK_BYTES;
-  }
-  const code = work(...addressesOf(shared), rounds);
+/** The guest acts as the thread that runs this: if that is killed, the guest's locks and memory go with it. */
+export function guest({ lock, counter, queue, total }, rounds, { call }) {
+  const code = call.work(lock, counter, queue, total, rounds);
   if (code < 0) throw new Error(`The guest failed with code ${code}`);
 }
 
+/** Guests that are loaded together need their static data apart. */
+const FLAGS = { assemblyscript: [], c: ["-Wl,--global-base=65536"] };
+
 async function main(languages) {
   const { compile } = await import("./compile.mjs");
-  const modules = await Promise.all(languages.map((language) => compile(language)));
+  const load = async (language) => loadGuest(await compile(language, undefined, FLAGS[language]));
+  const guests = await Promise.all(languages.map(load));
   const path = createRequire(import.meta.url).resolve("lockword/core.wasm");
   const core = new WebAssembly.Module(readFileSync(path));
   const shared = {
@@ -80,7 +76,7 @@ async function main(languages) {
   const workers = [
     ...twice(() => thread("typescript")),
     ...twice(plainHost),
-    ...modules.flatMap((module) => twice(() => thread("guest", core, module))),
+    ...guests.flatMap((each) => twice(() => thread("guest", each))),
   ];
   while (queue.size < workers.length) await sleep(1);
   const names = workers.map(() => new TextDecoder().decode(queue.dequeue()));

@@ -1,8 +1,10 @@
 // A pool's worker as a loop's helper: its job asks it to join the loop, and to take ranges until none is left.
 
+import { closureHandles } from "../codec/extensions.js";
 import { type Context, inJob } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
 import type { FixnumArray } from "../places/arrays.js";
+import { Type } from "../runtime/handle.js";
 import { myId } from "../runtime/instance.js";
 import type { Body } from "../threads/source.js";
 import { fail, Loop, type Work } from "./loop.js";
@@ -29,6 +31,9 @@ export function help(state: FixnumArray, member: number, job: Context, exported?
   };
   const leave = (): void => {
     state.set(member, 0);
+    // Left to the collector, a guest's function would keep the place of its static data taken.
+    const source = closureHandles.get(loop?.work.spec.closure as object);
+    if (source?.$handleType === Type.GuestFunction) source.dispose();
     (loop ?? state).dispose();
   };
   const rethrow = (error: unknown): never => {

@@ -213,6 +213,14 @@ export interface Core {
   job_waited(job: At, time: number): number;
   job_ran(job: At, time: number): number;
 
+  guest_begin_load(): number;
+  guest_end_load(): void;
+  guest_new(meta: At): At;
+  guest_alloc(guest: At, bytes: number): At;
+  guest_free(pointer: At): void;
+  guest_end_instance(guest: At): void;
+  guest_abandon(lock: At): void;
+
   workers_set_up(owner: At, count: number, starting: number): void;
   workers_mark(owner: At, index: number, state: number): void;
   workers_mark_idle(owner: At, index: number, queue: At, idle: Flag): void;

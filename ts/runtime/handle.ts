@@ -37,6 +37,8 @@ export enum Type {
   Ring,
   Topic,
   Subscription,
+  Guest,
+  GuestFunction,
 }
 
 /**
