@@ -1,5 +1,6 @@
 import { makeCache, makeChannel, makeClosure, makeFixnum, makeGate, runtime } from "lockword";
 import { describe, expect, test } from "vitest";
+import { blockingTest } from "../support/portable.js";
 import { failure, range, spawn, until } from "../support/threads.js";
 
 const LONG = 1e7;
@@ -57,7 +58,7 @@ describe("a stale value", () => {
   test("is given at once by fetch, while one call computes the next", async () => {
     const [cache, compute] = [await staleCache(), pending()];
     expect(await Promise.all(range(3).map(() => cache.fetch("a", compute)))).toEqual(["old", "old", "old"]);
-    expect([compute.calls, cache.fetchSync("a", never)]).toEqual([1, "old"]);
+    expect([compute.calls, await cache.fetch("a", never)]).toEqual([1, "old"]);
     await compute.end("resolve", "new");
     expect([cache.get("a"), await cache.fetch("a", never)]).toEqual(["new", "new"]);
     expect(cache.stats).toEqual({ size: 1, bytes: 192, hits: 6, misses: 0, evictions: 0 });
@@ -152,7 +153,7 @@ describe("a refresh", () => {
     expect(other.get("a")).toBe("new");
   });
 
-  test("by fetchSync gives its caller the new value, and the others the old", async () => {
+  blockingTest("by fetchSync gives its caller the new value, and the others the old", async () => {
     const [cache, began, gate] = [await staleCache(), makeGate(), makeGate()];
     const refresh = (cache, began, gate) =>
       cache.fetchSync("a", () => {
@@ -181,20 +182,20 @@ describe("a refresh", () => {
     expect(calls.value).toBe(1);
   });
 
-  test("passes to the next caller when its thread ends or is killed", async () => {
+  blockingTest("passes to the next caller when its thread ends or is killed", async () => {
     const cache = await staleCache();
     expect(await spawn((cache) => cache.fetch("a", () => new Promise(() => {})), cache).join()).toBe("old");
     const began = makeGate();
     const hang = (lw, cache, began) => cache.fetchSync("a", () => [began.open(), lw.sleepSync(1e6)]);
     const thread = spawn(hang, runtime, cache, began);
     await began.wait();
-    expect(cache.fetchSync("a", never)).toBe("old");
+    expect(await cache.fetch("a", never)).toBe("old");
     thread.destroy();
     await failure(thread.join());
     await until(() => cache.fetchSync("a", () => "new") === "new");
   });
 
-  test("passes an interrupt on to the caller of fetchSync", async () => {
+  blockingTest("passes an interrupt on to the caller of fetchSync", async () => {
     const [cache, began] = [await staleCache(), makeGate()];
     const hang = (lw, cache, began) => {
       try {
@@ -216,7 +217,7 @@ describe("a refresh that fails", () => {
     throw broken;
   };
 
-  test("leaves the old value, tells onError, and is tried again", async () => {
+  blockingTest("leaves the old value, tells onError, and is tried again", async () => {
     const errors = [];
     const [cache, compute] = [await staleCache({ onError: (...args) => errors.push(args) }), pending()];
     await cache.fetch("a", compute);
@@ -262,7 +263,7 @@ describe("an entry's time", () => {
     withClock(async () => {
       const [cache, options] = [makeCache({ maxEntries: 5 }), { ttl: (token) => token.left }];
       await cache.fetch("a", async () => ({ left: 50 }), options);
-      cache.fetchSync("b", () => ({ left: Infinity }), options);
+      await cache.fetch("b", () => ({ left: Infinity }), options);
       expect(await cache.fetch("c", () => ({ left: -5 }), options)).toEqual({ left: -5 });
       expect((await failure(cache.fetch("d", () => ({}), options))).message).toMatch(
         /ttl function.*undefined/,

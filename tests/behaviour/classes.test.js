@@ -278,7 +278,7 @@ describe("encode and decode", () => {
     hook({ decode: fail });
     const work = (lw) => {
       class Hooked {}
-      lw.registerClass(Hooked, { encode: () => [], decode: () => new Hooked() });
+      lw.registerClass(Hooked, { name: "Hooked", encode: () => [], decode: () => new Hooked() });
       throw new Error("failed", { cause: new Hooked() });
     };
     let pool;

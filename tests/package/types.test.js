@@ -13,6 +13,7 @@ addFixtures(cwd, "types");
 cpSync(join(cwd, "consumer.ts"), join(cwd, "consumer.cts"));
 
 const PROGRAMS = [
+  "cache-and-classes.ts",
   "consumer.ts",
   "module-pool.ts",
   "loops.ts",
