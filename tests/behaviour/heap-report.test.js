@@ -57,6 +57,7 @@ describe("heapReport", () => {
   test.each([
     ["shared-array", (size) => makeSharedArray(Uint8Array, size)],
     ["fixnum-array", (size) => lw.makeFixnumArray(size / 8)],
+    ["ring", (size) => lw.makeRing(Uint8Array, size)],
     ["frozen", (size) => lw.freeze({ text: "x".repeat(size) })],
     ["closure", (size) => lw.makeClosure((data) => data, bytes(size))],
   ])("a large %s has a line with no name", (kind, make) => {

@@ -33,6 +33,7 @@ describe("an unknown option", () => {
     ["makeChannel", "Capacity", "capacity", lw.makeChannel],
     ["makeQueue", "capacity", "name", lw.makeQueue],
     ["makeTopic", "capasity", "capacity", lw.makeTopic],
+    ["makeRing", "nam", "name", (options) => lw.makeRing(Uint8Array, 8, options)],
     ["makeSharedMap", "ttl", "name", (options) => lw.makeSharedMap([], options)],
     ["makeCache", "max", "maxEntries", cache],
     ["makeCache", "stalefor", "staleFor", cache],

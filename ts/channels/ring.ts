@@ -5,10 +5,11 @@ import { viewTypes } from "../codec/format.js";
 import { newObject } from "../objects/create.js";
 import { quoted, threadWithId } from "../objects/lookup.js";
 import { checkElements } from "../places/shared-array.js";
-import { checkName, checkOptions, refuse } from "../runtime/check.js";
+import { refuse } from "../runtime/check.js";
 import { DeadlockError, LockError } from "../runtime/errors.js";
 import { Claim, defineHandle, Named, type NameOption, Type } from "../runtime/handle.js";
 import { i32, read, wasm } from "../runtime/instance.js";
+import { onlyName } from "../runtime/known-options.js";
 import { ensureStack, ensureStackToRelease } from "../runtime/stack.js";
 import { arrayOfView } from "../runtime/views.js";
 import { beginAsync, hasWaiters, type Limits, waitAsync } from "../waiting/async-wait.js";
@@ -191,7 +192,7 @@ export function makeRing<View>(
   options?: NameOption,
 ): Ring<View> {
   const { index, size } = checkElements(type, capacity, "The capacity", 1);
-  const name = checkName(checkOptions(options).name);
+  const name = onlyName(options, "makeRing");
   const { ref, address } = newObject(L.RING, name, capacity, L.RING_ELEMENTS + size * capacity);
   i32[(address + L.RING_ELEMENT_BYTES) >> 2] = size;
   return new Ring(new Claim(ref, undefined, index));
