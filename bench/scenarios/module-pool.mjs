@@ -10,7 +10,8 @@ const incremented = (count) => (count * (count + 1)) / 2;
 const ALONE = { index: 0, of: 1 };
 const WINDOW = 1024;
 
-const modulePool = async () => (await import("lockword")).makeModulePool({ module }, { workerCount: 1 });
+const modulePool = async (metrics = false) =>
+  (await import("lockword")).makeModulePool({ module }, { workerCount: 1, metrics });
 
 /** @param {string} name */
 const plainPool = async (name) =>
@@ -37,6 +38,16 @@ const besideRun = (name, title, inFlight, { argument, exported, call }) => ({
   minCount: 4 * inFlight,
   goals: [within(1.2, "run")],
 });
+
+/** What the option `metrics` adds to a job. @param {string} name @param {string} title @param {number} inFlight */
+function withMetrics(name, title, inFlight) {
+  const contestant = (metrics) => async () => {
+    const pool = await modulePool(metrics);
+    return calls((i) => pool.call.increment(i), inFlight);
+  };
+  const contestants = { lockword: contestant(true), "no-metrics": contestant(false) };
+  return { name, title, contestants, expect: incremented, minCount: 4 * inFlight };
+}
 
 const NUMBER = { argument: (i) => i, exported: "increment", call: (pool, x) => pool.call.increment(x) };
 const ROW = { argument: payloads.object().make, exported: "nextId", call: (pool, x) => pool.call.nextId(x) };
@@ -68,6 +79,8 @@ export default [
   besideRun("module-call", "A call with a number, one at a time", 1, NUMBER),
   besideRun("module-call-many", "A call with a number, 256 in flight", 256, NUMBER),
   besideRun("module-call-object", "A call with a small object, one at a time", 1, ROW),
+  withMetrics("metrics-call", "A call with metrics, one at a time", 1),
+  withMetrics("metrics-call-many", "A call with metrics, 256 in flight", 256),
   {
     name: "module-call-sync",
     title: "A blocking call",

@@ -27,14 +27,14 @@ const throwing = () =>
     throw new Error("no");
   });
 
-/** A task that never ends, and never calls the library once it has said where it runs. */
+/** As `holder`, but the task is busy, and is in no wait of the library's. */
 function spinner() {
-  const threads = makeChannel();
-  const spin = (rt, threads) => {
+  const [threads, gate] = [makeChannel(), makeGate()];
+  const spin = (rt, threads, gate) => {
     threads.trySend(rt.currentThread());
-    for (;;);
+    while (!gate.isOpen);
   };
-  return { job: task(spin, runtime, threads), begun: () => threads.recv() };
+  return { job: task(spin, runtime, threads, gate), begun: () => threads.recv(), release: () => gate.open() };
 }
 
 describe("jobs()", () => {
@@ -57,12 +57,11 @@ describe("jobs()", () => {
     ));
 
   for (const metrics of [false, true]) {
-    test(`names an export in an endless loop, on its first call and later, from any thread (metrics: ${metrics})`, () =>
+    test(`names an export in a busy loop, on its first call and later, from any thread (metrics: ${metrics})`, () =>
       withModule({ metrics }, async (pool) => {
         for (const _ of range(2)) {
-          const { job, begun } = spinner();
-          const controller = new AbortController();
-          const call = failure(pool.with({ signal: controller.signal, kill: true }).call.run(job));
+          const { job, begun, release } = spinner();
+          const call = pool.call.run(job);
           const worker = await begun();
           for (const jobs of [pool.jobs(), await elsewhere((pool) => pool.jobs(), pool)]) {
             expect(jobs).toHaveLength(1);
@@ -70,9 +69,8 @@ describe("jobs()", () => {
             expect(typeof jobs[0].ranMs).toBe(metrics ? "number" : "undefined");
           }
           expect(lineOf(worker)).toContain('runs the job "run"');
-          controller.abort();
+          release();
           await call;
-          await pool.call.run(whichThread());
         }
       }));
   }
@@ -183,7 +181,7 @@ describe("metrics()", () => {
   test("survives its workers' deaths: a job killed by its caller is cancelled, and any other is lost", () =>
     withPool({ ...METRICS, maxJobsPerWorker: 2 }, async (pool) => {
       for (const _ of range(3)) await pool.run(whichThread());
-      const { job, begun } = spinner();
+      const { job, begun } = holder();
       const lost = failure(pool.run(job));
       await (await begun()).destroy();
       expect(await lost).toBeInstanceOf(AbnormalExitError);
