@@ -427,6 +427,21 @@ export const planted = [
     anywhere,
     /job_time/,
   ),
+  bug(
+    "a store for the CAS that adds a job's name",
+    "metrics: threads add the same names",
+    /a name was lost/,
+    "cmpxchg",
+    ofJobQueue(layout.JOBS_NAMES),
+  ),
+  bug(
+    "a lost job that its reaper does not count",
+    "kill: a worker that counts",
+    /jobs have ended/,
+    "rmw",
+    (at, _, { tally }) => at >= tally && at < tally + 32,
+    /thread_reap/,
+  ),
   bug("a store for the CAS that posts news", "jobs: two workers post news", /hang/, "cmpxchg", inNews),
   bug(
     "a reaper that does not repeat a killed runner's news",

@@ -8,6 +8,7 @@ import cache from "./maps/cache.mjs";
 import fetch from "./maps/fetch.mjs";
 import map from "./maps/map.mjs";
 import stale from "./maps/stale.mjs";
+import metrics from "./metrics.mjs";
 import objectTable from "./object-table.mjs";
 import offers from "./offers.mjs";
 import places from "./places.mjs";
@@ -31,6 +32,7 @@ export const scenarios = [
   deadlock,
   signals,
   jobs,
+  metrics,
   workers,
   heap,
   objectTable,
