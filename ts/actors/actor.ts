@@ -1,7 +1,7 @@
 // An actor's handle.
 
 import * as L from "../../assembly/layout.js";
-import { DEFAULT_NAME } from "../jobs/names.js";
+import { DEFAULT_NAME, selectorOfActor } from "../jobs/names.js";
 import { rejectQueued } from "../jobs/runner.js";
 import { Submitter } from "../jobs/submitter.js";
 import type { HostedActor } from "../pools/shared.js";
@@ -33,7 +33,7 @@ export class Actor<Message extends unknown[] = unknown[], Result = unknown> exte
   /** @internal */ declare $local: Submitter | undefined;
 
   private get $submitter(): Submitter {
-    this.$local ??= new Submitter(this, partsOf(this).mailbox, -this.id);
+    this.$local ??= new Submitter(this, partsOf(this).mailbox, selectorOfActor(this.id));
     return this.$local;
   }
 

@@ -85,6 +85,11 @@ export class JobNames {
   }
 }
 
+/** @internal A selector has 32 bits, in which a larger id would turn into an address. */
+export function selectorOfActor(id: number): number {
+  return id < 2 ** 31 ? -id : 0;
+}
+
 /** @internal If the name has been freed with its queue, this gives some other text of a bounded length. */
 export function nameOf(selector: number): string | undefined {
   if (selector < L.SHAPES) return undefined;
