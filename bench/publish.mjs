@@ -1,5 +1,5 @@
 // Writes reports of `cli.mjs --out` into a Markdown page, between its markers. Their chart, and a CSV file
-// of every figure, go beside it.
+// of every figure, go beside it. Further reports of one runtime turn the ratios of their scenarios into ranges.
 
 import { readFileSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
@@ -21,7 +21,10 @@ if (positionals.length === 0 || !RESULTS.test(before)) {
 
 const reports = positionals.map((path) => JSON.parse(readFileSync(path, "utf8")));
 const [svg, csv] = ["svg", "csv"].map((extension) => `${page.replace(/\.md$/, "")}.${extension}`);
-const hardware = reports.map(({ runtime, date, machine: { cpu, cores, memory, system }, settings }) => [
+const firsts = reports.filter(
+  (report) => report === reports.find(({ runtime }) => runtime === report.runtime),
+);
+const hardware = firsts.map(({ runtime, date, machine: { cpu, cores, memory, system }, settings }) => [
   runtime,
   `${cpu}, ${cores} cores, ${format(memory, "bytes")}, ${system}`,
   date.slice(0, 10),
@@ -33,7 +36,7 @@ const sections = [
   ...[...groups].map((group) => toMarkdown(summaryTable(reports, group))),
   toMarkdown([["Runtime", "Hardware", "Date", "Settings"], ...hardware]),
 ];
-writeFileSync(svg, chart(reports));
+writeFileSync(svg, chart(firsts));
 writeFileSync(csv, toCsv(reports));
 writeFileSync(
   page,

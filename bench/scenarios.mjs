@@ -1,4 +1,4 @@
-// The built-in scenarios, by the heading under which they are published.
+// All the built-in scenarios. published.mjs chooses those that the manual shows.
 
 import channels from "./scenarios/channels.mjs";
 import frozen from "./scenarios/frozen.mjs";
@@ -13,21 +13,17 @@ import programs from "./scenarios/programs.mjs";
 import realData from "./scenarios/real-data.mjs";
 import rings from "./scenarios/rings.mjs";
 
-const GROUPS = {
-  "Real data": realData,
-  "Frozen values": frozen,
-  "Whole programs": programs,
-  "Small jobs": pools,
-  "A module as a pool": modulePool,
-  Channels: channels,
-  Rings: rings,
-  "Maps and caches": maps,
-  "Counters and locks": locks,
-  "Parallel loops": loops,
-  "Wasm guests": guests,
-  "Start-up, idling and crowding": process,
-};
-
-export default Object.entries(GROUPS).flatMap(([group, scenarios]) =>
-  scenarios.map((each) => ({ group, ...each })),
-);
+export default [
+  realData,
+  frozen,
+  programs,
+  pools,
+  modulePool,
+  channels,
+  rings,
+  maps,
+  locks,
+  loops,
+  guests,
+  process,
+].flat();

@@ -1,5 +1,7 @@
 // Reports as tables: rows of strings, of which the first is the heading.
 
+import { median } from "./statistics.mjs";
+
 /** @typedef {Awaited<ReturnType<typeof import("./measure.mjs").measure>>} Result */
 /** @typedef {{ runtime: string, scenarios: Result[] }} Report */
 
@@ -78,39 +80,49 @@ function mainPeer({ goals, contestants }) {
 }
 
 /**
- * The first contestant's figure, and for a time, how many times faster than the peer it is. Where that peer did not
- * run, as in a browser, postMessage stands in for it.
- * @param {Result | undefined} scenario @param {string | undefined} peer
+ * The first contestant's figure, and for a time, how many times faster than the peer it is. Over several runs of the
+ * harness, that is their median and the range of their ratios. Where the peer did not run, as in a browser, postMessage
+ * stands in for it.
+ * @param {Result[]} runs @param {string | undefined} peer
  * @param {(contestant: Result["contestants"][number]) => number | undefined} figureOf
  */
-function comparison(scenario, peer, figureOf) {
-  const [ours, ...others] = scenario?.contestants ?? [];
-  if (!ours || figureOf(ours) === undefined) return "";
-  const figure = format(figureOf(ours), scenario.unit);
-  const other = [peer, "postMessage"]
-    .map((wanted) => others.find((each) => each.name === wanted && figureOf(each) !== undefined))
-    .find(Boolean);
+function comparison(runs, peer, figureOf) {
+  const figuresOf = (who) =>
+    runs.map(({ contestants }) => figureOf(contestants.find(({ name }) => name === who) ?? {}));
+  const hasRun = (who) => runs.length > 0 && !figuresOf(who).includes(undefined);
+  const subject = runs[0]?.contestants[0].name;
+  if (!hasRun(subject)) return "";
+  const [{ unit }] = runs;
+  const ours = figuresOf(subject);
+  const figure = format(median(ours), unit);
+  const other = [peer, "postMessage"].find(hasRun);
   if (!other) return figure;
+  const ratios = figuresOf(other).map((theirs, run) => Number((theirs / ours[run]).toPrecision(2)));
+  const range = [...new Set([Math.min(...ratios), Math.max(...ratios)])].join("–");
   const text =
-    scenario.unit === "ns"
-      ? `${figure}, **${Number((figureOf(other) / figureOf(ours)).toPrecision(2))}x**`
-      : `${figure} against ${format(figureOf(other), scenario.unit)}`;
-  return other.name === peer ? text : `${text} ${other.name}`;
+    unit === "ns"
+      ? `${figure}, **${range}x**`
+      : `${figure} against ${format(median(figuresOf(other)), unit)}`;
+  return other === peer ? text : `${text} ${other}`;
 }
 
 /**
- * A row for each scenario and peer, with a column for each report. The first report chooses the scenarios and peers.
+ * A row for each scenario and peer, with a column for each runtime. The first report chooses the scenarios and peers.
  * @param {Report[]} reports @param {string | undefined} group
  */
 export function summaryTable(reports, group) {
+  const runtimes = [...new Set(reports.map(({ runtime }) => runtime))];
+  const runsOf = (runtime, wanted) =>
+    reports
+      .filter((report) => report.runtime === runtime)
+      .flatMap(({ scenarios }) => scenarios.filter(({ name }) => name === wanted));
   const rows = reports[0].scenarios
     .filter((scenario) => scenario.group === group)
     .flatMap((scenario) => {
-      const results = reports.map(({ scenarios }) => scenarios.find(({ name }) => name === scenario.name));
       const row = (title, peer, figureOf) => [
         title,
         peer ?? "",
-        ...results.map((result) => comparison(result, peer, figureOf)),
+        ...runtimes.map((runtime) => comparison(runsOf(runtime, scenario.name), peer, figureOf)),
       ];
       const peers = scenario.beside ?? [mainPeer(scenario)];
       return [
@@ -118,7 +130,7 @@ export function summaryTable(reports, group) {
         ...(scenario.tail ? [row("Its 99th-percentile latency", peers[0], (each) => each.latency?.p99)] : []),
       ];
     });
-  return [[group ?? "Scenario", "Beside", ...reports.map(({ runtime }) => runtime.split(".")[0])], ...rows];
+  return [[group ?? "Scenario", "Beside", ...runtimes.map((runtime) => runtime.split(".")[0])], ...rows];
 }
 
 /** Every figure of every report. @param {Report[]} reports */

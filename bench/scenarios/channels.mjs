@@ -29,7 +29,6 @@ export default [
     title: "Numbers, thread to thread, capacity 1,024",
     ...flow(["postMessage", "ringbuf.js", "multithreading", "crossbeam", "Go"]),
     goals: NUMBERS,
-    chart: true,
   },
   {
     name: "numbers-unbounded",
@@ -72,7 +71,6 @@ export default [
     title: "Objects of four fields, thread to thread",
     ...flow(["postMessage", "multithreading"], { payload: "object" }),
     goals: [faster(3, "postMessage", "floor"), faster(8, "postMessage")],
-    chart: true,
   },
   {
     name: "topic",

@@ -179,7 +179,6 @@ const ONCE = { cold: true, runs: 1 };
 export default [
   {
     name: "map-get-number",
-    chart: true,
     title: "`get` of a number, among 100,000 string keys",
     contestants: each(["lockword", "lmdb", "Map"], (name) => filled(name, looping(work.getNumbers))),
     goals: [faster(4, "lmdb")],

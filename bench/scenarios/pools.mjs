@@ -26,7 +26,6 @@ export default [
     ...pool([...POOLS, "multithreading", "postMessage"]),
     ms: POOL_RUN_MS,
     goals: [faster(30, "piscina", "floor"), faster(120, "piscina")],
-    chart: true,
   },
   {
     name: "pool-1000",

@@ -134,10 +134,10 @@ const LARGE = { count: 1 };
 
 /** @type {import("../harness/measure.mjs").Scenario[]} */
 export default [
-  scenario("row", "One row of six fields", 12, { ...SMALL, chart: true }),
-  scenario("rows-1k", "1,000 rows", 3, { chart: true }),
+  scenario("row", "One row of six fields", 12, SMALL),
+  scenario("rows-1k", "1,000 rows", 3),
   scenario("rows-50k", "50,000 rows", 2, { ...LARGE, runs: 3 }),
-  scenario("manifests", "Package manifests", 2, { ...SMALL, chart: true }),
+  scenario("manifests", "Package manifests", 2, SMALL),
   scenario("lockfile", "A lockfile", 2),
   scenario("syntax-tree", "A syntax tree from acorn", 2, LARGE),
   scenario("many-keys", "An object of 2,000 keys", 1),

@@ -111,14 +111,28 @@ test("a built-in scenario runs with the chosen contestants and finds its own cou
   ]);
 });
 
+test("every published scenario exists, with its peers", async () => {
+  const { stdout } = await node(
+    "cli.mjs",
+    "--file",
+    fileURLToPath(new URL("../../../bench/published.mjs", import.meta.url)),
+    "--list",
+  );
+  expect(stdout).toMatch(/^pool-serial .* lockword, piscina$/m);
+});
+
 test("publishing replaces what is between the page's markers, and writes the chart and every figure", async () => {
   const [report, page] = [join(folder, "report.json"), join(folder, "page.md")];
   writeFileSync(page, "above\n<!-- results:start -->\nstale\n<!-- results:end -->\nbelow\n");
   expect((await mine("figures", "--out", report)).stdout).toMatch(/floor: at least 4x theirs +4x met/);
-  await node("publish.mjs", report, report, "--page", page);
+  const json = readFileSync(report, "utf8");
+  const [again, other] = [join(folder, "again.json"), join(folder, "other.json")];
+  writeFileSync(again, json.replace('"median": 80', '"median": 120'));
+  writeFileSync(other, json.replace('"runtime": "Node', '"runtime": "Other'));
+  await node("publish.mjs", report, other, again, "--page", page);
   const text = readFileSync(page, "utf8");
   expect(text).toMatch(
-    /^above\n.*\| figures \| theirs \| 20 ns, \*\*4x\*\* \| 20 ns, \*\*4x\*\* \|.*\nbelow\n$/s,
+    /^above\n.*\| figures \| theirs \| 20 ns, \*\*4–6x\*\* \| 20 ns, \*\*4x\*\* \|.*\nbelow\n$/s,
   );
   expect(text).not.toContain("stale");
   expect(readFileSync(join(folder, "page.svg"), "utf8")).toContain("50 M/s");
