@@ -1,5 +1,6 @@
-// Parallel loops: one long loop, many short ones, and a whole program made of short ones.
+// Parallel loops: one long loop, many short ones, a whole program made of short ones, and wasm kernels.
 
+import { DOUBLES, makeDoubles } from "../contestants/doubles.mjs";
 import { blur, checksum, hashRange, makeImage } from "../contestants/loop-jobs.mjs";
 import { faster } from "./fields.mjs";
 
@@ -12,6 +13,8 @@ const LONG_LOOP = 10_000_000;
 const WIDTH = 320;
 const HEIGHT = 240;
 const BLUR_STEPS = 100;
+
+const SORTED = 10_000_000;
 
 /**
  * How each contestant shares memory and runs a loop. `loop(count, job, ...args)` calls
@@ -65,6 +68,15 @@ function contestants(program) {
   );
 }
 
+/** @param {string} name of a kernel in examples/wasm */
+async function exampleGuest(name) {
+  const { loadGuest } = await import("lockword");
+  const { fileURLToPath } = await import("node:url");
+  const { compile } = await import("../../examples/wasm/compile.mjs");
+  const source = fileURLToPath(new URL(`../../examples/wasm/${name}.ts`, import.meta.url));
+  return loadGuest(await compile("assemblyscript", source));
+}
+
 function once(compute) {
   let value;
   return () => (value ??= compute());
@@ -114,6 +126,13 @@ function blurring({ array, loop }) {
   };
 }
 
+/** The same steps, each a loop over the rows in the SIMD guest. */
+async function blurringInGuest() {
+  const { array, loop } = await METHODS.lockword();
+  const rows = (await exampleGuest("blur")).fn("rows");
+  return blurring({ array, loop: (count, _job, ...args) => loop(count, rows, ...args, HEIGHT) });
+}
+
 const blurred = once(() => {
   let [from, to] = [makeImage(WIDTH, HEIGHT), new Uint8Array(WIDTH * HEIGHT)];
   for (let step = 0; step < BLUR_STEPS; step++) {
@@ -122,6 +141,44 @@ const blurred = once(() => {
   }
   return checksum(from);
 });
+
+/** Each gives the function that sorts `values` in place, and that array. */
+const SORTERS = {
+  async lockword() {
+    const { array } = await METHODS.lockword();
+    const { sort } = await import("../../examples/wasm/sort.mjs");
+    const kernel = await exampleGuest("sort");
+    return [(values) => sort(kernel, values), array(Float64Array, SORTED)];
+  },
+  // The engine would first copy an array that is shared.
+  "Float64Array.sort": () => [(values) => values.sort(), new Float64Array(SORTED)],
+};
+
+/** @param {keyof typeof DOUBLES} kind @returns {import("../harness/measure.mjs").Scenario} */
+function sorting(kind) {
+  const bitsOf = (values) => checksum(new Int32Array(values.buffer, values.byteOffset, 2 * SORTED));
+  const timing = (sorter) => async () => {
+    const [sort, values] = await sorter();
+    const input = makeDoubles(kind, SORTED);
+    return async () => {
+      values.set(input);
+      const start = performance.now();
+      await sort(values);
+      return { value: (performance.now() - start) * 1e6, result: bitsOf(values) };
+    };
+  };
+  return {
+    name: `sort-${kind}`,
+    title: `Sorting 10 million doubles with a guest on two cores: ${DOUBLES[kind].title}`,
+    contestants: Object.fromEntries(Object.entries(SORTERS).map(([name, sorter]) => [name, timing(sorter)])),
+    expect: once(() => bitsOf(makeDoubles(kind, SORTED).sort())),
+    count: 1,
+    runs: 3,
+    cores: THREADS,
+    nodeOnly: true,
+    goals: [faster(3, "Float64Array.sort")],
+  };
+}
 
 /** @type {import("../harness/measure.mjs").Scenario[]} */
 export default [
@@ -151,4 +208,14 @@ export default [
     nodeOnly: true,
     goals: [faster(1, "piscina"), faster(1.6, "one-thread")],
   },
+  {
+    name: "loop-blur-guest",
+    title: "The same blur as a SIMD guest on two cores, beside JavaScript on one",
+    contestants: { lockword: blurringInGuest, "one-thread": () => blurring(METHODS["one-thread"]()) },
+    expect: blurred,
+    cores: THREADS,
+    nodeOnly: true,
+    goals: [faster(4, "one-thread")],
+  },
+  ...Object.keys(DOUBLES).map(sorting),
 ];
