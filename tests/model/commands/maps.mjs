@@ -279,9 +279,11 @@ async function beginRefreshing({ at, keep }, slot, old) {
 
 /** One agent refreshes a stale value, which the others are given meanwhile. If it dies, the next to ask takes over. */
 async function refreshTogether(world) {
+  if (world.full) throw new Skip();
   const first = await some(world, "cache");
   const { agent, object: cache } = first;
-  if (world.full || cache.entries.size >= cache.maxEntries) throw new Skip();
+  // The stale value must evict nothing, since the model has no place for it.
+  if (cache.entries.size >= cache.maxEntries) await clear(world, first);
   const refs = [];
   for (const other of world.free) refs.push(await share(world, first, other));
   const onMain = refs.find((ref) => ref.agent === world.main);
