@@ -1,5 +1,6 @@
 // A pool's worker as a loop's helper: its job asks it to join the loop, and to take ranges until none is left.
 
+import { unknownInstances } from "../codec/classes.js";
 import { closureHandles } from "../codec/extensions.js";
 import { type Context, inJob } from "../jobs/context.js";
 import { isThenable } from "../jobs/runner.js";
@@ -24,10 +25,15 @@ export function asPartOf(job: Context, exported: Body): Body {
 export function help(state: FixnumArray, member: number, job: Context, exported?: Body): unknown {
   state.set(member, myId);
   let loop: Loop | undefined;
+  const unknown = unknownInstances;
   const takePart = (work: Work): unknown => {
     const joined = new Loop(state, work, job);
     loop = joined;
-    return andThen(exported ? asPartOf(job, exported) : bodyOf(work.spec), (body) => joined.runRanges(body));
+    const body = exported ? asPartOf(job, exported) : bodyOf(work.spec);
+    // The module that is loading may register the classes of the arguments.
+    if (isThenable(body) && unknownInstances > unknown)
+      return body.then(() => andThen(copyWork(state), takePart));
+    return andThen(body, (loaded) => joined.runRanges(loaded));
   };
   const leave = (): void => {
     state.set(member, 0);

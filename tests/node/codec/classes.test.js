@@ -2,7 +2,15 @@
 
 import { Decimal } from "decimal.js";
 import Fastify, { errorCodes } from "fastify";
-import { defvar, makeActor, makeClosure, makeModulePool, makePool, makeThread } from "lockword";
+import {
+  defvar,
+  makeActor,
+  makeClosure,
+  makeModulePool,
+  makePool,
+  makeThread,
+  parallelReduce,
+} from "lockword";
 import { afterAll, expect, test } from "vitest";
 import { failure } from "../../support/threads.js";
 import "../fixtures/classes.mjs";
@@ -35,6 +43,12 @@ test("the state of an actor on a pool, and a closure's arguments", async () => {
   expect(results.map(digits)).toEqual(["0.2", "0.2"]);
   actor.close();
   await Promise.all([first.stop(), second.stop()]);
+});
+
+test("a loop's arguments and results", async () => {
+  const options = { args: [price], threads: 1 };
+  const sum = await parallelReduce(30, { module, export: "sumRange" }, (a, b) => a.plus(b), options);
+  expect(digits(sum)).toBe("3");
 });
 
 test("Fastify answers for a job's error as for its own", async () => {
