@@ -81,12 +81,21 @@ export async function libraryFunctions(forNode, buildId, frozen) {
   // esbuild adds digits to a name that two files use.
   const live = exports.filter((name) => variables.has(name) || variables.has(name.replace(/\d+$/, "")));
 
+  /** What an export is called inside the shared chunk, where another file may have taken its name. */
+  const renamed = new Map(
+    Array.from(textOf("shared").matchAll(/^ {2}(\w+) as (\w+),?$/gm), ([, local, name]) => [name, local]),
+  );
+  const localName = (name) => renamed.get(name) ?? name;
+
   const lower = textOf("shared").replace(/^export \{[\s\w$,]*\};\n$/m, "");
-  const upper = textOf("library").replace(/^import \{[\s\w$,]*\} from "\.\/shared\.js";\n/, "");
+  const upper = textOf("library").replace(
+    /^import \{(?:\s+[\w$]+,)*\s+[\w$]+\s+\} from "\.\/shared\.js";\n/,
+    "",
+  );
   if (/^(import|export) /m.test(lower + upper)) throw new Error("esbuild has renamed what the chunks share");
   // The library repeats the plain numbers, mostly offsets and codes, so that a minifier can fold them in or drop them.
   const numbers = [...lower.matchAll(/^var (\w+) = -?\d+;$/gm)].filter(
-    ([, name]) => exports.includes(name) && !live.includes(name),
+    ([, name]) => exports.includes(name) && !live.includes(name) && !renamed.has(name),
   );
   const constants = exports.filter(
     (name) => !live.includes(name) && !numbers.some((each) => each[1] === name),
@@ -101,11 +110,11 @@ if (globalThis[KEY]) return globalThis[KEY];
 
 ${lower}
 // Engines inline a class's getters, so these are as quick to read as the variables themselves.
-class BaseVariables {${live.map((name) => `\n  get ${name}() { return ${name}; }`).join("")}
+class BaseVariables {${live.map((name) => `\n  get ${name}() { return ${localName(name)}; }`).join("")}
 }
 const BASE = {
   HOST,
-  BASE_VARIABLES: new BaseVariables(),${list(constants)}
+  BASE_VARIABLES: new BaseVariables(),${list(constants.map((name) => (renamed.has(name) ? `${name}: ${localName(name)}` : name)))}
 };
 Object.defineProperty(globalThis, KEY, { value: BASE });
 return BASE;
