@@ -16,6 +16,7 @@ const LAYERS = {
       "guests",
       "process-queue",
       "lisp",
+      "inspect",
     ],
   ],
 };

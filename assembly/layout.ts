@@ -252,6 +252,8 @@ export const THREAD_INTERRUPT = 40;
 export const THREAD_LOST_JOBS = 44;
 /** 1 if a caller learns of the thread's death through its job. */
 export const THREAD_DEATH_REPORTED = 48;
+/** One more than the platform's id of the thread's worker, or 0 until the thread has entered the heap. */
+export const THREAD_WORKER = 60;
 /** Started by the library, which can therefore destroy it. */
 export const SPAWNED = 1;
 export const KEEPS_ALIVE = 2;

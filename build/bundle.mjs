@@ -4,6 +4,7 @@
 import { readFileSync } from "node:fs";
 import { build } from "esbuild";
 import { hashOf } from "./files.mjs";
+import { serverFunction } from "./inspector.mjs";
 import { libraryFunctions, TARGET } from "./library.mjs";
 import { cutDown } from "./wasm.mjs";
 
@@ -18,9 +19,9 @@ async function exportedNames(file) {
 
 /**
  * These import the main entry point by name, as a user does. The checks of arguments take `Handle` from there too.
- * @param {string} name @param {"esm" | "cjs"} format
+ * @param {string} name @param {"esm" | "cjs"} format @param {Record<string, string>} [define]
  */
-async function secondaryEntry(name, format) {
+async function secondaryEntry(name, format, define) {
   const setup = (plugin) =>
     plugin.onResolve({ filter: /^\.+\/(index|handle)\.js$/ }, () => ({ path: "lockword", external: true }));
   const { outputFiles } = await build({
@@ -28,6 +29,7 @@ async function secondaryEntry(name, format) {
     bundle: true,
     write: false,
     format,
+    define,
     target: TARGET,
     platform: format === "cjs" ? "node" : "neutral",
     plugins: [{ name: "main entry", setup }],
@@ -102,9 +104,11 @@ export async function bundle(core, frozen) {
     node.sync,
     browser.sync,
   );
-  for (const name of ["lisp", "node"]) {
-    files[`${name}.js`] = await secondaryEntry(name, "esm");
-    files[`${name}.cjs`] = await secondaryEntry(name, "cjs");
+  const server = await serverFunction((define) => secondaryEntry("inspect/server", "cjs", define));
+  const define = { SERVER_FUNCTION: JSON.stringify(server) };
+  for (const name of ["lisp", "node", "inspect"]) {
+    files[`${name}.js`] = await secondaryEntry(name, "esm", define);
+    files[`${name}.cjs`] = await secondaryEntry(name, "cjs", define);
   }
   return files;
 }

@@ -3,8 +3,8 @@
 import * as api from "./api.js";
 import { origin } from "./channels/queue.js";
 import { extensions } from "./codec/extensions.js";
+import { inspectSupport } from "./inspect-support.js";
 import { describeHolders } from "./inspection/heap-report.js";
-import { threadStates } from "./inspection/threads.js";
 import { installProcessQueue } from "./process-queue/process-queue.js";
 import { localSupervisor } from "./requests/supervisor-port.js";
 import { connectWholeCore, holders } from "./runtime/instance.js";
@@ -23,9 +23,15 @@ Object.assign(localSupervisor, { serve, supervise } satisfies typeof localSuperv
 
 export type Runtime = typeof api & { readonly runtime: Runtime };
 
+// biome-ignore-start lint/style/noRestrictedGlobals: the build must see the constant to leave out what is for Node
 /** @internal What the other entry points, a new thread's first lines and the tests need. Not for users. */
-// biome-ignore lint/style/noRestrictedGlobals: the build must see the constant here to leave the process queue out
-export const internal = { boot, origin, threadStates, makeProcessQueue: FOR_NODE && installProcessQueue() };
+export const internal = {
+  boot,
+  origin,
+  makeProcessQueue: FOR_NODE && installProcessQueue(),
+  forInspect: FOR_NODE && inspectSupport(),
+};
+// biome-ignore-end lint/style/noRestrictedGlobals: see above
 
 /** The library's exports as one sendable value: pass it to a function source, which cannot import. */
 export const runtime: Runtime = { ...restoreNames(api) } as Runtime;

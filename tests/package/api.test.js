@@ -69,9 +69,12 @@ function wasmSignatures() {
   return [...imports.sort(), ...exports.sort()].join("");
 }
 
-test.each(["index", "sync", "lisp", "node"])("the declarations of %s.ts are as reported", async (entry) => {
-  await expect(declarationsOf(entry)).toMatchFileSnapshot(`api/${entry}.api.md`);
-});
+test.each(["index", "sync", "lisp", "node", "inspect"])(
+  "the declarations of %s.ts are as reported",
+  async (entry) => {
+    await expect(declarationsOf(entry)).toMatchFileSnapshot(`api/${entry}.api.md`);
+  },
+);
 
 test("the imports and exports of core.wasm are as reported", async () => {
   await expect(wasmSignatures()).toMatchFileSnapshot("api/core.wasm.txt");

@@ -16,6 +16,13 @@ writeFiles(project, {
   "server-cjs.js": server.replace(/new URL\(.*?\)/, '__dirname + "/worker.js"'),
   "processes.js": `import { makeProcessQueue } from "lockword/node";
     makeProcessQueue().run(process.execPath, ["-p", "6 * 7"]).then(({ stdout }) => console.log(stdout.trim()));`,
+  "inspected.js": `import { makeThread } from "lockword";
+    import { prometheus, serveInspector, stackOf } from "lockword/inspect";
+    makeThread(() => { for (;;); }, { name: "busy", daemon: true });
+    serveInspector().then(async ({ url }) => {
+      const get = (path) => fetch(url.replace("/?", path + "?")).then((response) => response.text());
+      console.log(await get("/"), await get("/state"), prometheus(), await stackOf("busy"));
+    });`,
 });
 
 function deployment(type) {
@@ -28,6 +35,9 @@ function deployment(type) {
 async function expectToWork(cwd) {
   expect(JSON.parse(await succeed(["server.js"], { cwd }))).toEqual(REPORT);
   expect(await succeed(["processes.js"], { cwd })).toBe("42\n");
+  expect(await succeed(["inspected.js"], { cwd })).toMatch(
+    /^<!doctype html>.*"name":"busy".*\nlockword_threads 2\n.*#<THREAD "busy"> is /s,
+  );
 }
 
 test.each([
@@ -44,6 +54,7 @@ test.each([
       server: isModule ? "server.js" : "server-cjs.js",
       worker: "worker.js",
       processes: "processes.js",
+      inspected: "inspected.js",
     },
     platform: "node",
     bundle: true,
@@ -62,7 +73,7 @@ test.each(["commonjs", "module"])("webpack, for production, to %s", async (type)
     mode: "production",
     target: "node20",
     context: project,
-    entry: { server: "./server.js", processes: "./processes.js" },
+    entry: { server: "./server.js", processes: "./processes.js", inspected: "./inspected.js" },
     experiments: { outputModule: module },
     output: { path, module, filename: "[name].js" },
   });
@@ -77,7 +88,7 @@ test("Vite's server build, with its dependencies bundled", async () => {
       ssr: true,
       outDir,
       emptyOutDir: false,
-      rollupOptions: { input: ["server.js", "worker.js", "processes.js"] },
+      rollupOptions: { input: ["server.js", "worker.js", "processes.js", "inspected.js"] },
     },
   };
   writeFiles(project, { "vite.config.js": `export default ${JSON.stringify(config)}` });

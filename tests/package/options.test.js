@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { ROOT } from "../support/run.js";
 
 const TYPES = join(ROOT, "dist/types/ts");
-const entries = ["index", "lisp", "node"].map((name) => join(TYPES, `${name}.d.ts`));
+const entries = ["index", "lisp", "node", "inspect"].map((name) => join(TYPES, `${name}.d.ts`));
 
 /** A readonly property belongs to a value that the library made, such as the token that `attach` takes. */
 const isOption = (node) =>

@@ -30,6 +30,7 @@ interface Builtins {
   crypto: typeof import("node:crypto");
   diagnostics_channel: typeof import("node:diagnostics_channel");
   fs: typeof import("node:fs");
+  http: typeof import("node:http");
   inspector: typeof import("node:inspector");
   module: typeof import("node:module");
   os: typeof import("node:os");

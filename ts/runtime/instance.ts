@@ -121,7 +121,9 @@ export function enter(id: number): void {
   myId = id;
   record = recordOf(id);
   out = (record + L.R_OUT) >> 2;
-  interrupt = (read(record + L.R_THREAD) + L.THREAD_INTERRUPT) >> 2;
+  const thread = read(record + L.R_THREAD);
+  interrupt = (thread + L.THREAD_INTERRUPT) >> 2;
+  if (thread) Atomics.store(i32, (thread + L.THREAD_WORKER) >> 2, basics.workerId() + 1);
 }
 
 /** Takes a slot for a thread that is about to start, and gives its id. A `service` is one of the library's own. */

@@ -30,6 +30,11 @@ export class Thread<Result = unknown> extends Named {
     return threadIdOf(this.$live());
   }
 
+  /** @internal Node's `threadId` of it, or -1 while it has yet to start. */
+  get $workerId(): number {
+    return read(this.$live() + L.THREAD_WORKER) - 1;
+  }
+
   /** @internal */
   $is(flags: number): boolean {
     return threadHas(this.$live(), flags);

@@ -2,7 +2,7 @@ import { makeBarrier, makeGate, makeLock, makeRwLock, runtime } from "lockword";
 import { expect, test } from "vitest";
 import { asleep, spawn } from "../../support/threads.js";
 
-const { threadStates } = runtime[Symbol.for("lockword.internal")];
+const { threadStates } = runtime[Symbol.for("lockword.internal")].forInspect;
 
 /** For each thread: the places in `threads` of those that block it, and whether it is deadlocked. */
 function graphOf(threads) {
