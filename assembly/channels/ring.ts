@@ -37,6 +37,11 @@ import { me, myId, recordOf } from "../memory/self";
 import { wake_all } from "../waiting/wait-list";
 
 const CLOSED_BIT: u64 = (<u64>1) << 63;
+/**
+ * After each count: the low half of how far its side may go, as it last found. Only that side uses it, to leave the
+ * other's cache line alone until it gets there.
+ */
+const LIMIT = 8;
 
 /**
  * A thread has ended from when its reaper begins. The reads are in the order in which a slot changes hands: R_ID
@@ -65,13 +70,17 @@ function takeRole(role: i32): bool {
 export function ring_begin(ring: i32, writes: bool, wanted: i32): i32 {
   if (!takeRole(ring + (writes ? RING_WRITER : RING_READER))) return NOT_OWNER;
   const capacity = get(ring + CAPACITY);
-  const tail = read64(ring + TAIL);
-  const head = read64(ring + HEAD);
-  const size = <i32>(tail - head);
-  if (tail & CLOSED_BIT && (writes || !size)) return CLOSED;
-  const available = writes ? capacity - size : size;
-  if (!available) return WAIT;
-  set(me + R_OUT, <i32>((writes ? tail : head) % <u64>capacity));
+  const own = ring + (writes ? TAIL : HEAD);
+  const position = read64(own);
+  if (position & CLOSED_BIT) return CLOSED;
+  let available = get(own + LIMIT) - <i32>position;
+  if (available < wanted || !available) {
+    const other = read64(ring + (writes ? HEAD : TAIL));
+    available = <i32>(other - position) + (writes ? capacity : 0);
+    if (!available) return other & CLOSED_BIT ? CLOSED : WAIT;
+    set(own + LIMIT, <i32>position + available);
+  }
+  set(me + R_OUT, <i32>(position % <u64>capacity));
   return min(available, wanted);
 }
 

@@ -111,7 +111,8 @@ const ring = (name, capacity, threads, { lostWithReader = 0, prepare, ...more } 
   *setUp(main, threads) {
     const object = yield* make(main, RING, capacity, RING_ELEMENTS + 4 * capacity);
     yield main.core.probe_set(object + RING_ELEMENT_BYTES, 4);
-    for (const count of [HEAD, TAIL]) yield main.core.probe_set(object + count, -2);
+    // After each count comes its side's limit.
+    for (const count of [HEAD, HEAD + 8, TAIL, TAIL + 8]) yield main.core.probe_set(object + count, -2);
     if (prepare) yield* prepare(main, threads, object);
     return { object, lostWithReader };
   },
