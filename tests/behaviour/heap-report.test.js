@@ -1,5 +1,6 @@
 import * as lw from "lockword";
 import { describe, expect, test } from "vitest";
+import { TOOLS } from "../support/small-guests.js";
 
 const { heapReport, heapStats, makeSharedArray } = lw;
 const KiB = 1024;
@@ -66,6 +67,14 @@ describe("heapReport", () => {
     value[DISPOSE]();
   });
 
+  test("a guest has the stacks of its instances", async () => {
+    const guest = await lw.loadGuest(TOOLS, { name: "deep", stackBytes: 600 * KiB });
+    guest.call.add(1, 2);
+    const lines = linesNamed("deep");
+    expect(lines.map((line) => [line.kind, Math.floor(line.bytes / (600 * KiB))])).toEqual([["guest", 1]]);
+    guest.dispose();
+  });
+
   test("small unnamed objects are summed by kind", () => {
     const before = bytesOf("word-array");
     const arrays = Array.from({ length: 500 }, () => lw.makeWordArray(8));
@@ -99,22 +108,25 @@ describe("heapReport", () => {
     expect(bytesOf("share")).toBe(before);
   });
 
-  test("heldBy names a thread that is blocked, until it has ended", async () => {
-    const [map, started, stop] = [lw.makeSharedMap([], { name: "held" }), lw.makeGate(), lw.makeGate()];
-    const body = (map, started, stop) => {
-      started.open();
-      stop.waitSync();
-      return map.size;
-    };
-    const thread = lw.makeThread(body, { name: "keeper", args: [map, started, stop] });
-    await started.wait();
-    map.dispose();
-    expect(linesNamed("held").map((line) => line.heldBy)).toEqual([["keeper"]]);
-    expect(linesNamed("keeper").map((line) => line.kind)).toEqual(["thread"]);
-    stop.open();
-    await thread.join();
-    expect(linesNamed("held").flatMap((line) => line.heldBy)).toEqual([]);
-  });
+  test.each([["keeper"], [null]])(
+    "heldBy has a blocked thread with the name %s, until it has ended",
+    async (name) => {
+      const [map, started, stop] = [lw.makeSharedMap([], { name: "held" }), lw.makeGate(), lw.makeGate()];
+      const body = (map, started, stop) => {
+        started.open();
+        stop.waitSync();
+        return map.size;
+      };
+      const thread = lw.makeThread(body, { name, args: [map, started, stop] });
+      await started.wait();
+      map.dispose();
+      expect(linesNamed("held").map((line) => line.heldBy)).toEqual([[thread.name]]);
+      expect(linesNamed(thread.name).map((line) => line.kind)).toEqual(["thread"]);
+      stop.open();
+      await thread.join();
+      expect(linesNamed("held").flatMap((line) => line.heldBy)).toEqual([]);
+    },
+  );
 
   test.each([
     ["pool", () => lw.makePool(([gate]) => gate.waitSync(), { name: "busy", workerCount: 1 }), "run", "stop"],

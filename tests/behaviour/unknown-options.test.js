@@ -1,5 +1,6 @@
 import * as lw from "lockword";
 import { describe, expect, test } from "vitest";
+import { TOOLS } from "../support/small-guests.js";
 
 /** What `step` warns of. Whatever it gives is stopped and disposed of. */
 async function warningsOf(step) {
@@ -15,6 +16,8 @@ async function warningsOf(step) {
   }
   return warnings;
 }
+
+class Point {}
 
 const idle = () => {};
 const pool = (options) => lw.makePool(idle, { idleTimeout: 1, ...options });
@@ -39,6 +42,8 @@ describe("an unknown option", () => {
     ["makeCache", "stalefor", "staleFor", cache],
     ["defvar", "nmae", "name", (options) => lw.defvar(1, options)],
     ["freezeJson", "line", "lines", (options) => lw.freezeJson("1", options)],
+    ["loadGuest", "stackSize", "stackBytes", (options) => lw.loadGuest(TOOLS, options)],
+    ["registerClass", "encoder", "encode", (options) => lw.registerClass(Point, options)],
     ["makePool", "maxThreads", "workerCount", pool],
     ["makePool", "minThreads", "minWorkers", pool],
     ["makePool", "concurrentTasksPerWorker", "concurrencyPerWorker", pool],

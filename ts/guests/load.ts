@@ -6,10 +6,11 @@ import { Box, newBox } from "../objects/box.js";
 import { describe, start } from "../objects/create.js";
 import { readUrl } from "../platform/files.js";
 import { tagOf } from "../platform/objects.js";
-import { checkInteger, checkName, checkOptions, refuse } from "../runtime/check.js";
+import { checkInteger, checkName, refuse } from "../runtime/check.js";
 import { UnsupportedError } from "../runtime/errors.js";
 import { Claim, type NameOption, Type } from "../runtime/handle.js";
 import { allocated, f64, u8, unique, wasm } from "../runtime/instance.js";
+import { knownOptions } from "../runtime/known-options.js";
 import { waitAsync } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
 import { Anatomy, MOVE_DATA, refuseMistakes, type StaticData } from "./examine.js";
@@ -104,7 +105,10 @@ export async function loadGuest<Exports = AnyExports>(
   source: { readonly href: string } | ArrayBufferLike | ArrayBufferView | Fetched,
   options?: GuestOptions,
 ): Promise<Guest<Exports>> {
-  const { name: givenName, stackBytes: wanted = 65536 } = checkOptions(options);
+  const { name: givenName, stackBytes: wanted = 65536 } = knownOptions(options, "loadGuest", {
+    name: true,
+    stackBytes: true,
+  });
   const name = checkName(givenName);
   const stackBytes = (checkInteger(wanted, "stackBytes", 1, 2 ** 30) + 15) & -16;
   start();

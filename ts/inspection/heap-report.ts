@@ -8,6 +8,8 @@ import { start } from "../objects/create.js";
 import { show } from "../runtime/check.js";
 import { Claim, Named, prototypes, Type } from "../runtime/handle.js";
 import { capacity, read, recordOf, wasm } from "../runtime/instance.js";
+import { threadHas } from "../runtime/thread-fields.js";
+import { Thread } from "../threads/thread.js";
 import { Apportionment, blocksOwnedBy } from "./blocks.js";
 import { forEachObject, typeOf, visit } from "./objects.js";
 
@@ -35,10 +37,12 @@ function mayHaveName(object: number): boolean {
   return prototypes[typeOf(object)] instanceof Named && read(object + L.META) !== 0;
 }
 
-/** The library's own threads have none that users know. */
+/** A thread always has one, unless it is the library's own, which users do not know. */
 function nameOf(object: number): string | undefined {
-  const isHidden = read(object + L.KIND) === L.THREAD && read(object + L.FLAGS) & L.SERVICE;
-  return isHidden || !mayHaveName(object) ? undefined : new Visited(new Claim(0, undefined, 0, object)).name;
+  const claim = new Claim(0, undefined, 0, object);
+  if (typeOf(object) === Type.Thread)
+    return threadHas(object, L.SERVICE) ? undefined : new Thread(claim).name;
+  return mayHaveName(object) ? new Visited(claim).name : undefined;
 }
 
 class Survey {
@@ -60,8 +64,8 @@ class Survey {
     for (let slot = 1; slot < read(L.G_SLOT_HIGH); slot++) this.noteHandles(recordOf(slot));
     forEachObject((object) => {
       // Workers have handles of a pool's queue, but its jobs are the pool's.
-      if (mayHaveName(object) || (this.heldBy.has(object) && typeOf(object) !== Type.JobQueue))
-        heap.holders.add(object);
+      const isHeld = this.heldBy.has(object) && typeOf(object) !== Type.JobQueue;
+      if (isHeld || mayHaveName(object) || this.owned.has(object)) heap.holders.add(object);
     });
     forEachObject((object) => heap.holders.has(object) && this.measure(object));
     const shared = Array.from({ length: L.ROOT_CELL_COUNT }, (_, index) => read(L.ROOT_CELLS + 8 * index));
