@@ -3,6 +3,7 @@ import {
   DeadlockError,
   Guest,
   HeapFullError,
+  heapReport,
   heapStats,
   loadGuest,
   makeChannel,
@@ -297,10 +298,11 @@ describe("memory comes back", () => {
 
   test("after a dispose, from threads that are idle", async () => {
     const before = usedMiB();
-    const guest = await loadGuest(TOOLS, { stackBytes: LARGE });
+    const guest = await loadGuest(TOOLS, { name: "large", stackBytes: LARGE });
     await parallelFor(8, guest.fn("length"));
     guest.call.take(LARGE);
     expect(usedMiB() - before).toBeGreaterThan(40);
+    expect(heapReport().find(({ name }) => name === "large").bytes).toBeGreaterThan(3 * LARGE);
     guest.dispose();
     expect(usedMiB() - before).toBeLessThan(8);
   });

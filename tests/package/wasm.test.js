@@ -41,7 +41,7 @@ test("instances of a C module share its static data, written once, and keep thei
       import { makeChannel, makeThread, runtime } from "lockword";
       import { compile } from "./compile.mjs";
       const core = new WebAssembly.Module(readFileSync("node_modules/lockword/dist/core.wasm"));
-      const module = await compile("c", resolve("state.c"));
+      const module = new WebAssembly.Module(await compile("c", resolve("state.c")));
       const visit = (rt, core, module, inbox, outbox, mark) => {
         const imports = rt.wasmImports(core);
         const { visit, __stack_pointer } = new WebAssembly.Instance(module, imports).exports;

@@ -4,6 +4,7 @@
 
 import { ClosedError, currentThread, selectSync, sleepSync, TimeoutError, trySelect } from "lockword";
 import { useFrozen } from "./frozen.mjs";
+import { useGuest } from "./guests.mjs";
 import { lookAtHeap } from "./looker.mjs";
 import { useMaps } from "./maps.mjs";
 import { survivorOfRings, victimOfRings } from "./rings.mjs";
@@ -104,6 +105,10 @@ export function topicUser(world, waits) {
   repeat(world, () => useTopic(world, waits));
 }
 
+export function guestUser(world) {
+  repeat(world, () => useGuest(world));
+}
+
 export function looker(world) {
   repeat(world, () => lookAtHeap(world));
 }
@@ -114,5 +119,8 @@ export function ringUser(world, waits) {
 
 export function play(role, started, world, waits) {
   started.trySend(true);
-  ({ producer, consumer, holder, mapUser, ringUser, frozenUser, topicUser, looker })[role](world, waits);
+  ({ producer, consumer, holder, mapUser, ringUser, frozenUser, topicUser, looker, guestUser })[role](
+    world,
+    waits,
+  );
 }

@@ -1,8 +1,9 @@
 // Kills threads at random moments among busy producers, consumers, lock holders, users of maps, topics and frozen
-// values, threads that report on the heap, and the workers of pools.
+// values, guests, threads that report on the heap, and the workers of pools.
 
 import * as lockword from "lockword";
 import { DISPOSE, makeFrozen } from "./frozen.mjs";
+import { makeGuests } from "./guests.mjs";
 import { auditMaps, makeMaps } from "./maps.mjs";
 import { makePools, submitJobs } from "./pools.mjs";
 import { makeRings } from "./rings.mjs";
@@ -11,7 +12,17 @@ import { auditTopics, makeTopics } from "./topics.mjs";
 
 const { allThreads, heapStats, makeChannel, makeFixnum, makeThread, sleep } = lockword;
 const module = new URL("./roles.mjs", import.meta.url);
-const ROLES = ["producer", "consumer", "holder", "mapUser", "ringUser", "frozenUser", "topicUser", "looker"];
+const ROLES = [
+  "producer",
+  "consumer",
+  "holder",
+  "mapUser",
+  "ringUser",
+  "frozenUser",
+  "topicUser",
+  "looker",
+  "guestUser",
+];
 /** Anything that takes this long counts as a hang. */
 const UNLESS_HUNG = { timeout: 120_000 };
 
@@ -61,6 +72,7 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   world.rings = makeRings();
   world.frozen = makeFrozen();
   world.topics = makeTopics();
+  world.guests = await makeGuests();
   const pools = makePools(UNLESS_HUNG);
   const killed = Object.fromEntries(
     [...ROLES, ...pools.map(({ pool }) => pool.name)].map((role) => [role, 0]),
@@ -142,8 +154,11 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   const topicMessages = world.topics.received.value;
   const mapRounds = world.maps.rounds.value;
   const ringElements = world.rings.elements.value;
+  if (!world.guests.rounds.value) world.faults.enqueue("no guest has run");
   const frozenRounds = world.frozen.rounds.value;
-  for (const handle of [world.maps, world.rings, world.frozen, world.topics].flatMap(Object.values))
+  for (const handle of [world.maps, world.rings, world.frozen, world.topics, world.guests].flatMap(
+    Object.values,
+  ))
     handle[DISPOSE]();
 
   // A producer can die between sending and counting, and a consumer between receiving and counting.

@@ -91,9 +91,7 @@ function functionOf(handle: Handle, index: number, isSource: boolean): WasmFunct
   let run: WasmFunction;
   let count = 0;
   const name = (): string => `${handle.$meta<Description>().functions[index]}() of ${handle.$title()}`;
-  return (...args) => {
-    handle.$live();
-    start();
+  const call = (args: unknown[]): unknown => {
     if (instance === undefined || instance.isEnded) {
       instance = instanceOf(handle);
       run = instance.exports[localOf(handle).functions[index]];
@@ -112,18 +110,30 @@ function functionOf(handle: Handle, index: number, isSource: boolean): WasmFunct
           value,
         );
     }
+    const running = instance;
+    const earlierHolds = running.holds.length;
     try {
-      instance.setArgumentCount?.(count);
+      running.setArgumentCount?.(count);
       const result = run(...args);
-      instance.returned?.();
-      if (instance.holds.length > 0) instance.holds.length = 0;
+      running.returned?.();
+      if (running.holds.length > earlierHolds) running.holds.length = earlierHolds;
       return result;
     } catch (cause) {
       // The engine throws this as it converts the arguments, before the guest has run.
-      if ((cause as Error).name !== "TypeError") throw instance.end(cause);
+      if ((cause as Error).name !== "TypeError") throw running.end(cause);
       throw new TypeError(`${name()} takes a bigint for each 64-bit integer, and a number for the rest`, {
         cause,
       });
+    }
+  };
+  return (...args) => {
+    handle.$live();
+    start();
+    handle.$pin();
+    try {
+      return call(args);
+    } finally {
+      handle.$unpin();
     }
   };
 }

@@ -1,6 +1,7 @@
 // One thread's instance of a guest: its imports, its stack, and what becomes of both at a trap.
 //
-// No import runs users' code. So a call is never re-entered, and no handle is disposed of or collected while it lasts.
+// No import runs users' code, so no argument is disposed of or collected while the guest runs. The exception is a hook
+// such as `Error.prepareStackTrace`, which runs between a trap and `end`, and may call or dispose of the guest.
 
 import { wasmImports } from "../places/guests.js";
 import { allocated, module as core, data, heapFull, u8, wasm } from "../runtime/instance.js";
@@ -136,6 +137,7 @@ export class Instance {
 
   /** Does for the instance what the reaper does for a thread, since its state may be half changed. Gives the error. */
   end(error: unknown): unknown {
+    if (this.isEnded) return error;
     this.isEnded = true;
     for (const lock of this.holds.splice(0)) wasm.guest_abandon(lock);
     this.leave();

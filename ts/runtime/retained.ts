@@ -82,6 +82,16 @@ export class Measurement {
     else if (kind === L.MAP) this.lookIntoMap(block, times);
     else if (kind === L.CHANNEL) this.lookIntoChannel(block, times);
     else if (kind === L.TOPIC) this.lookIntoTopic(block, times);
+    else if (kind === L.GUEST) this.lookIntoGuest(field(L.GUEST_TABLE), times);
+  }
+
+  private lookIntoGuest(table: number, times: number): void {
+    if (!this.count(table, times)) return;
+    for (let slot = 1; slot < L.SLOTS; slot++) {
+      let block = i32[(table >> 2) + slot];
+      for (let left = this.sample ** 2; left > 0 && this.count(block, times); left--)
+        block = i32[(block + L.NEXT) >> 2];
+    }
   }
 
   private lookIntoTopic(topic: number, times: number): void {

@@ -7,6 +7,7 @@ import { unlessHung } from "../driver.mjs";
 import { assertEmpty, assertSound, collectInHelpers } from "../heap-watch.mjs";
 import "./channels.mjs";
 import "./frozen.mjs";
+import "./guests.mjs";
 import "./locks.mjs";
 import "./maps.mjs";
 import "./objects.mjs";
