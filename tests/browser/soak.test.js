@@ -5,6 +5,7 @@ import { LONG } from "../support/heap.js";
 import { inEachBrowser, project } from "./site.js";
 
 cpSync(new URL("../soak", import.meta.url), join(project, "soak"), { recursive: true });
+cpSync(new URL("../support/small-guests.js", import.meta.url), join(project, "support/small-guests.js"));
 
 inEachBrowser((visit) => {
   // Few, since Chromium takes 2 s to end a busy thread.

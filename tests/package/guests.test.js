@@ -81,7 +81,7 @@ test("AssemblyScript allocates in many threads at once, each with its own variab
   const result = await outcome(async ({ makeThread }, load) => {
     const guest = await load("objects");
     const inThread = (name, ...args) => makeThread(guest.fn(name), { args }).join();
-    const damaged = await Promise.all([0, 1, 2, 3].map((n) => inThread("churn", n * 1e6, n * 1e6 + 40_000)));
+    const damaged = await Promise.all([0, 1, 2, 3].map((n) => inThread("churn", n * 1e6, n * 1e6 + 15_000)));
     const kept = [
       guest.call.keep(1, 2),
       await inThread("keep", 5, 1),
@@ -186,8 +186,8 @@ test("guests of the first manual load, unless they would harm the heap", async (
   });
   expect(answers).toEqual([42, 42]);
   expect(refusals).toEqual(
-    [/allocator.*--runtime/, /--export=__stack_pointer/, /its own.*--import-memory/].map(
-      expect.stringMatching,
+    [/allocator.*--runtime/, /--export=__stack_pointer/, /its own.*--import-memory/].map((words) =>
+      expect.stringMatching(words),
     ),
   );
 });

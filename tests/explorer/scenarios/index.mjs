@@ -1,6 +1,7 @@
 import channel from "./channel.mjs";
 import clock from "./clock.mjs";
 import deadlock from "./deadlock.mjs";
+import guests from "./guests.mjs";
 import heap from "./heap.mjs";
 import jobs from "./jobs.mjs";
 import locks from "./locks.mjs";
@@ -42,6 +43,7 @@ export const scenarios = [
   fetch,
   stale,
   threads,
+  guests,
 ].flat();
 
 export function scenarioNamed(name) {
