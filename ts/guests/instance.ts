@@ -110,9 +110,9 @@ export class Instance {
     const { abi, holds } = this;
     const guarded: Record<string, WasmFunction> = {};
     for (const [name, step] of Object.entries(abi)) {
-      guarded[name] = (a, b, c, d, e) => {
+      guarded[name] = (...args) => {
         ensureStackToRelease();
-        return step(a, b, c, d, e);
+        return step(...args);
       };
     }
     guarded.lw_lock = (lock, timeout) => {

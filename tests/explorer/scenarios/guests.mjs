@@ -114,7 +114,11 @@ export default [
     outlives: true,
     kill: [0],
   }),
-  instances("kill: freeing a guest", [inTurn(allocate, dispose), inTurn(allocate, dispose)], { kill: [0] }),
+  instances("kill: freeing a guest", [inTurn(allocate, dispose), inTurn(allocate, dispose)], {
+    kill: [0],
+    // A kill where no engine stops a thread can leak one object, and this one holds both instances.
+    mostLeaked: 10,
+  }),
   { name: "kill: loading a guest", threads: [inTurn(load, makeAndDrop), load, load], kill: [0] },
   trapping("guest: a trap abandons a lock"),
   trapping("kill: abandoning a lock", { kill: [0] }),
