@@ -62,6 +62,15 @@ describe.each(BROWSERS)("in %s, the inspector's page", (name) => {
     });
   });
 
+  test("picks a long job out from short ones in a pool without metrics", async () => {
+    const { url, order } = await startService();
+    order("untimedLongJob");
+    await withPage(browser, url, async (page) => {
+      await expectText(page, "#stuck.warn p").toMatch(/^“plain-\d” has run a job for [\d.]+\ss\.$/);
+      expect(await textsOf(page, "#threads tr.warn .badge")).toEqual(["Long job"]);
+    });
+  });
+
   test("shows names as text, fits a phone, and loads nothing else", async () => {
     const { url, order } = await startService();
     const names = [...ODD_NAMES, "w".repeat(300)];
