@@ -24,13 +24,12 @@ export { makeSharedMap, SharedMap } from "./maps/map.js";
 export { ModulePool, type ModulePoolOptions, makeModulePool } from "./module-pool/module-pool.js";
 export type { ModuleCaller } from "./module-pool/types.js";
 export {
-  type ParallelOptions,
   parallelFor,
   parallelForSync,
   parallelReduce,
   parallelReduceSync,
-  type RangeSource,
 } from "./parallel/parallel.js";
+export type { ParallelOptions, RangeSource } from "./parallel/types.js";
 export { addressOf, type WasmImports, wasmImports } from "./places/guests.js";
 export { type Binding, defaultSpecialBindings, defvar, Special } from "./places/special.js";
 export type { ResourceLimits } from "./platform/types.js";

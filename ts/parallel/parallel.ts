@@ -17,8 +17,6 @@ import { helperCount } from "./helpers.js";
 import { type Collector, LoopCall, type Plan } from "./loop-call.js";
 import type { ParallelOptions, PoolLoopOptions, RangeName, RangeSource, RangeValue } from "./types.js";
 
-export type { ParallelOptions, RangeSource };
-
 type Abortable = Pick<AsyncWaitOptions, "signal">;
 type Options = ParallelOptions & Abortable & { initial?: unknown; pool?: unknown };
 type Combine = (a: unknown, b: unknown) => unknown;
