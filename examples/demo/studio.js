@@ -11,7 +11,7 @@ const VIEWS = {
 };
 
 const $ = (id) => document.getElementById(id);
-const colourOf = (number) => `hsl(${(number * 137 + 20) % 360} 85% 66%)`;
+const colourOf = (number) => `hsl(${(number * 137 + 20) % 360} 75% 55%)`;
 const context = $("canvas").getContext("2d");
 const image = new ImageData(WIDTH, HEIGHT);
 /** The button signals `requests`, and the worker that takes the request sends its thread to `victims`. */
@@ -108,6 +108,8 @@ $("kill").onclick = () => {
   refresh();
 };
 $("views").onclick = ({ target }) => target.value && draw(VIEWS[target.value]);
+$("in").onclick = () => draw({ ...picture.view, span: picture.view.span / 4 });
+$("out").onclick = () => draw({ ...picture.view, span: picture.view.span * 4 });
 $("canvas").onclick = ({ offsetX, offsetY, shiftKey, target }) => {
   const { re, im, span, depth } = picture.view;
   const step = span / target.clientWidth;

@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { makeOrders } from "../../examples/demo/orders.js";
 import { BROWSERS, launch, withPage } from "../support/browser.js";
 import { ROOT } from "../support/run.js";
 
@@ -24,6 +25,59 @@ async function finishedPicture(page) {
       digest: new Uint8Array(await crypto.subtle.digest("SHA-1", data)).join(),
     };
   });
+}
+
+const { rows: ORDERS } = makeOrders(500_000);
+const collator = new Intl.Collator("en");
+
+/** The ids that the grid should show, by none of the demo's own filtering or sorting. */
+function expectedIds(text, column, direction) {
+  const words = text.toLowerCase().split(" ");
+  const matches = ({ customer, city, product }) => {
+    const all = `${customer} ${city} ${product}`.toLowerCase();
+    return words.every((word) => all.includes(word));
+  };
+  const compare = typeof ORDERS[0][column] === "string" ? collator.compare : (a, b) => a - b;
+  return ORDERS.filter(matches)
+    .sort((a, b) => direction * compare(a[column], b[column]))
+    .map(({ id }) => id);
+}
+
+/** Checks the count, and that each row in sight is the one for its place. Gives those places. */
+async function expectRows(page, ids) {
+  await until(page, "#rows[aria-busy=false]");
+  expect(await textsOf(page, "#trouble, #matches")).toEqual([
+    "",
+    `${ids.length.toLocaleString("en")} of 500,000 rows`,
+  ]);
+  const lines = await page.$$eval("#rows tbody tr", (all) =>
+    all.map((line) => [line.ariaRowIndex - 2, Number(line.cells[0].textContent)]),
+  );
+  expect(lines.length).toBeGreaterThanOrEqual(Math.min(ids.length, 3));
+  expect(lines).toEqual(lines.map(([place]) => [place, ids[place]]));
+  return lines.map(([place]) => place);
+}
+
+/** The controls that are not wholly on the screen, or that something covers. */
+const hiddenControls = (page, selector) =>
+  page.$$eval(selector, (all) =>
+    all
+      .filter((control) => {
+        const { left, top, right, bottom } = control.getBoundingClientRect();
+        const isOnTop = control.contains(document.elementFromPoint((left + right) / 2, (top + bottom) / 2));
+        return !isOnTop || left < 0 || top < 0 || right > innerWidth || bottom > innerHeight;
+      })
+      .map((control) => control.outerHTML),
+  );
+
+async function expectInSightOnPhones(page, selector) {
+  for (const [width, height] of [
+    [360, 600],
+    [740, 340],
+  ]) {
+    await page.setViewport({ width, height });
+    expect(await hiddenControls(page, selector)).toEqual([]);
+  }
 }
 
 test("the demo's server gives only the demo's files", async () => {
@@ -66,5 +120,71 @@ describe.each(BROWSERS)("in %s, the demo", (name) => {
       expect(await textsOf(page, "#chart .bar > :last-child")).toEqual(
         Array(6).fill(expect.stringMatching(/^[\d.]+[KM]?\/s$/)),
       );
+    }));
+
+  test("keeps the picture's controls in sight on a phone, and zooms by its buttons", () =>
+    withPage(browser, url, async (page) => {
+      await expectInSightOnPhones(page, "nav a, canvas, input, button:not(#race)");
+      const pictureAfter = async (selector) => {
+        await page.click(selector);
+        return (await finishedPicture(page)).digest;
+      };
+      const whole = await pictureAfter("[value=whole]");
+      expect(await pictureAfter("#out")).not.toBe(whole);
+      expect(await pictureAfter("#in")).toBe(whole);
+    }));
+
+  test("filters and sorts the grid as plain JavaScript does, from the keyboard", () =>
+    withPage(browser, `${url}grid.html`, async (page) => {
+      const press = async (selector, key) => {
+        await page.focus(selector);
+        await page.keyboard.press(key);
+      };
+      const byTotal = expectedIds("", "total", -1);
+      expect(await expectRows(page, byTotal)).toContain(0);
+      await press("#rows", "ArrowDown");
+      await until(page, "tbody tr:first-child[aria-rowindex='3']");
+      await press("#rows", "End");
+      await until(page, "tr[aria-rowindex='500001']");
+      await expectRows(page, byTotal);
+      expect(await hiddenControls(page, "th button, #rows tbody tr:last-child td")).toEqual([]);
+
+      await page.type("#filter", "OTTER é tea");
+      await expectRows(page, expectedIds("otter é tea", "total", -1));
+      for (const [column, direction] of [
+        ["city", 1],
+        ["city", -1],
+        ["date", 1],
+      ]) {
+        await press(`th.${column} button`, "Enter");
+        expect(await expectRows(page, expectedIds("otter é tea", column, direction))).toContain(0);
+        expect(
+          await textsOf(page, `th.${column}[aria-sort^=${direction > 0 ? "asc" : "desc"}]`),
+        ).toHaveLength(1);
+      }
+
+      // Each of these comes in the same task as the one before, and so is sure to cancel it.
+      const typeAtOnce = (...texts) =>
+        page.$eval(
+          "#filter",
+          (filter, texts) => {
+            for (const value of texts) Object.assign(filter, { value }).dispatchEvent(new Event("input"));
+          },
+          texts,
+        );
+      const [cancelled] = await textsOf(page, "#cancelled");
+      await typeAtOnce("", "o", "<b>(.*");
+      await expectRows(page, []);
+      await typeAtOnce("lima", "i");
+      await expectRows(page, expectedIds("i", "date", 1));
+      expect(await textsOf(page, "#cancelled")).toEqual([String(Number(cancelled) + 3)]);
+
+      await press("#compare", "Enter");
+      await until(page, "#verdict:not(:empty)");
+      expect(await textsOf(page, "#verdict")).toEqual(["Both gave the same rows and order."]);
+      expect(await textsOf(page, "#figures td")).toEqual(
+        Array(10).fill(expect.stringMatching(/^\d+( ms)?$/)),
+      );
+      await expectInSightOnPhones(page, "nav a, input, button");
     }));
 });
