@@ -13,6 +13,7 @@ import {
   makeTopic,
   registerClass,
   runtime,
+  select,
   TimeoutError,
   thaw,
 } from "lockword";
@@ -255,23 +256,24 @@ describe("encode and decode", () => {
     throw broken;
   };
 
-  test("send nothing if encode throws, and lose nothing if decode does", async () => {
-    const [channel, counter] = [makeChannel(), makeFixnum(7)];
+  test("send nothing if encode throws", async () => {
+    const channel = makeChannel();
     hook({ encode: fail });
-    expect(await failure(channel.send([counter, new Hooked(1)]))).toBe(broken);
+    expect([await failure(channel.send([makeFixnum(), new Hooked(1)])), channel.size]).toEqual([broken, 0]);
+  });
+
+  test.each([
+    ["recv", (channel) => channel.recv()],
+    ["recvMany", (channel) => channel.recvMany(5).then(([first]) => first)],
+    ["select", (channel) => select([channel]).then(({ value }) => value)],
+  ])("fail one %s if decode throws, and the channel goes on", async (_, receive) => {
+    const [channel, counter] = [makeChannel(), makeFixnum(7)];
     hook({ decode: fail });
-    channel.trySend([counter, new Hooked(counter), counter.value, makeFixnum(8)]);
-    channel.trySend("next");
+    channel.trySend([counter, new Hooked(counter), makeFixnum(8)]);
+    channel.trySend([counter]);
     counter.dispose();
-    expect([await failure(channel.recv()), channel.size]).toEqual([broken, 2]);
-    hook();
-    const [first, hooked, , last] = channel.tryRecv();
-    expect([first.value, hooked.inner === first, last.value, channel.tryRecv()]).toEqual([
-      7,
-      true,
-      8,
-      "next",
-    ]);
+    expect([await failure(receive(channel)), channel.size]).toEqual([broken, 1]);
+    expect((await receive(channel))[0].value).toBe(7);
   });
 
   test("cannot keep a failure from being reported", async () => {
@@ -310,9 +312,24 @@ describe("encode and decode", () => {
     channel.trySend(new Changing());
     registerClass(Changing, { encode: () => 0, decode: () => new Changing() });
     expect(() => channel.tryRecv()).toThrow(/"Changing".*alike in both/);
-    registerClass(Changing);
-    expect(channel.tryRecv()).toBeInstanceOf(Changing);
   });
+});
+
+test("a class that is made anew takes over its name, with a warning unless that was given", () => {
+  const [{ warn }, warnings] = [console, []];
+  const load = (options) => {
+    class Reloaded {}
+    registerClass(Reloaded, options);
+    return Reloaded;
+  };
+  console.warn = (text) => warnings.push(text);
+  try {
+    const versions = [load(), load(), load({ name: "Reloaded" })];
+    expect(versions.map((type) => copy(new type()) instanceof versions[2])).toEqual([true, true, true]);
+    expect(warnings).toEqual([expect.stringMatching(/"Reloaded" replaces another/)]);
+  } finally {
+    console.warn = warn;
+  }
 });
 
 test("registerClass refuses what cannot work, and changes nothing", () => {
@@ -323,7 +340,6 @@ test("registerClass refuses what cannot work, and changes nothing", () => {
     [[class A {}, { name: 1 }], /name must be a string/],
     [[class B {}, { encode: String }], /decode must be a function/],
     [[class C extends Money {}], /private members/],
-    [[class D {}, { name: "Point" }], /Another class is registered as "Point"/],
     [[Point, { name: "Dot" }], /registered as "Point" already/],
     ...[Object, Array, Map, Error, TimeoutError, Lock].map((type) => [[type], /knows already/]),
   ])

@@ -34,7 +34,7 @@ interface Registration {
 const BUILT_IN = /^(Object|Function|\w*Array|Map|Set|Date|RegExp|ArrayBuffer|DataView)$/;
 
 const byName = new Map<string, Registration>();
-const byPrototype = new Map<object, Registration>();
+const byPrototype = new WeakMap<object, Registration>();
 /**
  * What arrived as the fields of a class that this thread lacks. Passing it on keeps the class, as the supervisor must
  * for the cause of a worker's death.
@@ -197,9 +197,10 @@ export function registerClass<T extends object, Encoded>(
   const earlier = byPrototype.get(prototype);
   if (earlier && earlier.name !== name)
     throw new TypeError(`${title} is registered as ${show(earlier.name)} already: keep to one name`);
-  if (!earlier && byName.has(name))
-    throw new TypeError(
-      `Another class is registered as ${show(name)} already: give this one its own { name }`,
+  // A module that is loaded again makes its classes anew, which cannot be told from a clash of names.
+  if (!earlier && byName.has(name) && given.name === undefined)
+    console.warn(
+      `lockword: ${title} replaces another of that name. Give a { name }: its own, or the same if that is meant`,
     );
   const registration = { name, type, encode, decode };
   byName.set(name, registration);

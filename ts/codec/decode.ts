@@ -127,17 +127,12 @@ class Decoder extends GraphReader {
     }
   }
 
-  /** What a class's `decode` throws is this thread's failure, as if it lacked the class. */
   private instance(form: Form): unknown {
     const isLenient = this.byte() !== 0;
     const name = this.value() as string;
     const value = this.value();
     if (form === Form.Extended) this.defineFields(value as object);
-    if (!extensions.revive) return value;
-    this.lacksClass = true;
-    const instance = extensions.revive(value, name, form, isLenient);
-    this.lacksClass = false;
-    return instance;
+    return extensions.revive ? extensions.revive(value, name, form, isLenient) : value;
   }
 
   private map(): Map<unknown, unknown> {
@@ -255,8 +250,7 @@ export function copyOf(message: number, attached?: unknown[], handles?: unknown[
 
 /**
  * The value of a token that the thread owns, whose message is then freed. If it is too deep for what is left of the
- * stack, or holds a kind of handle that this thread has not loaded or an instance that it fails to make, it goes to
- * `putBack` before the error is thrown.
+ * stack, or holds a kind of handle that this thread has not loaded, it goes to `putBack` before the error is thrown.
  */
 export function consume(token: number, attached?: unknown[], putBack?: PutBack): unknown {
   if (token < L.HEAP) {
