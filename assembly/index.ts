@@ -57,7 +57,7 @@ export {
   fetch_waiters,
 } from "./maps/computation";
 export { fetch_is_claim, fetch_version } from "./maps/fetch";
-export { map_entry, map_expiry, map_kept_until, map_size, map_version } from "./maps/map";
+export { map_entry, map_expiry, map_size, map_version } from "./maps/map";
 export { value_hold } from "./memory/hazard";
 export { heap_allocated, heap_allow_reserve, heap_refused } from "./memory/heap";
 export { object_next } from "./memory/object-table";

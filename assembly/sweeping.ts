@@ -136,8 +136,8 @@ export function map_new(meta: i32, seedLow: u64, seedHigh: u64, maxEntries: i32,
   return swept(maps.map_new(meta, seedLow, seedHigh, maxEntries, maxBytes));
 }
 
-export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32, staleFor: f64): f64 {
-  return swept(maps.map_get(map, key, form, now, purpose, staleFor));
+export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32): f64 {
+  return swept(maps.map_get(map, key, form, now, purpose));
 }
 
 export function map_release(): void {

@@ -108,7 +108,7 @@ function reportNumber(number: f64): f64 {
 
 export function lw_map_get_number(map: i32, key: i32, keyLength: i32): f64 {
   if (!report(stageKey(map, key, keyLength))) return f64.NaN;
-  return reportNumber(map_get(map, keyAt, keyForm, 0, PEEK, 0));
+  return reportNumber(map_get(map, keyAt, keyForm, 0, PEEK));
 }
 
 export function lw_map_add(map: i32, key: i32, keyLength: i32, diff: f64): f64 {
@@ -121,7 +121,7 @@ export function lw_map_get_bytes(map: i32, key: i32, keyLength: i32, to: i32, ca
   const code = stageKey(map, key, keyLength);
   if (code < 0) return code;
   if (!isBuffer(to, capacity)) return unstageKey(LW_BAD_ARGUMENT);
-  const token = tokenWith(map_get(map, keyAt, keyForm, 0, PEEK, 0));
+  const token = tokenWith(map_get(map, keyAt, keyForm, 0, PEEK));
   const length = token >= HEAP ? findBytes(token) : -1;
   if (length > 0 && length <= capacity) memory.copy(<usize>to, <usize>foundAt, <usize>length);
   map_release();

@@ -88,6 +88,8 @@ export const PEEK = 0;
 export const USE = 1;
 /** As USE, and a cache counts a hit or a miss. */
 export const COUNTED_USE = 2;
+/** As USE, and a cache counts a hit. After a miss, a second read does the counting. */
+export const COUNTED_HIT = 3;
 
 // The states of a computation; see computation.ts.
 export const FETCH_RUNNING = 0;

@@ -4,7 +4,7 @@
 // A key is given as the address of its bytes and its form (see layout.ts), and a value as in values/word.ts.
 // A write takes the value's message whether or not it succeeds. `now` and `expiry` are milliseconds on the
 // caller's clock: 0 in a map that is not a cache, and an `expiry` of 0 is never. A value is kept for `staleFor`
-// after its expiry. It then counts towards the totals, and is absent to all but a `map_get` that asks for it.
+// after its expiry. It then counts towards the totals, and is absent unless `now` is set back to before its expiry.
 //
 // A read gives a number, or NaN with a token or ABSENT in R_OUT. A message stays in the map, and is valid until
 // `map_release` or the thread's next operation on any map.
@@ -35,6 +35,7 @@ import { keyOrder, useKey } from "./key";
 import {
   ABSENT,
   CHANGED,
+  COUNTED_HIT,
   COUNTED_USE,
   EXPIRING_TTL,
   MAP_BYTES,
@@ -82,10 +83,9 @@ function fail(code: i32): f64 {
   return f64.NaN;
 }
 
-/** The version and the times of what the last `map_get` found. */
+/** The version and the expiry of what the last `map_get` found. */
 let version: u64 = 0;
 let expiryFound: u64 = 0;
-let keptUntilFound: u64 = 0;
 
 export function map_version(): u64 {
   return version;
@@ -93,11 +93,6 @@ export function map_version(): u64 {
 
 export function map_expiry(): f64 {
   return <f64>expiryFound;
-}
-
-/** For a value that has an expiry. */
-export function map_kept_until(): f64 {
-  return <f64>keptUntilFound;
 }
 
 /** Gives `found` to the caller if it `isHit`, and keeps it protected only if the caller has a message to read. */
@@ -111,23 +106,19 @@ function giveFound(isHit: bool): f64 {
   }
   version = versionOf(word);
   expiryFound = expiryOf(word);
-  if (expiryFound) keptUntilFound = keptUntil(word);
   const content = isHit ? contentOf(word) : <u64>0;
   if (!isBlock(content)) release();
   return content ? unpack(content) : fail(ABSENT);
 }
 
-/**
- * `purpose` is PEEK, USE or COUNTED_USE, and must be PEEK unless the map is a cache. A stale value is given if it expired
- * less than `staleFor` ago.
- */
-export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32, staleFor: f64): f64 {
+/** `purpose` must be PEEK unless the map is a cache. */
+export function map_get(map: i32, key: i32, form: i32, now: f64, purpose: i32): f64 {
   useKey(map, key, form);
   find(map, <u64>now);
-  const hit = inline.always(isLive(found, now, staleFor));
+  const hit = inline.always(isLive(found, now));
   if (purpose !== PEEK) {
     if (hit) countRead(map);
-    if (purpose === COUNTED_USE) countLookup(map, hit);
+    if (purpose === COUNTED_USE || (hit && purpose === COUNTED_HIT)) countLookup(map, hit);
   }
   return inline.always(giveFound(hit));
 }

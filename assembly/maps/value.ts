@@ -53,11 +53,11 @@ export function keptUntil(word: u64): u64 {
   return inline.always(timeOf(word, EXPIRING_KEPT_UNTIL));
 }
 
-/** Whether it is a value that has not expired by `now`, or did so less than `staleFor` ago. */
-export function isLive(word: u64, now: f64, staleFor: f64 = 0): bool {
+/** Whether it is a value that has not expired by `now`. */
+export function isLive(word: u64, now: f64): bool {
   if (!isBlock(word)) return word !== 0;
   const kind = get(<i32>word + KIND);
-  return kind === EXPIRING ? <f64>get64(<i32>word + EXPIRING_AT) + staleFor > now : kind !== REF;
+  return kind === EXPIRING ? <f64>get64(<i32>word + EXPIRING_AT) > now : kind !== REF;
 }
 
 /** The number, token or message, without its expiry. */

@@ -139,6 +139,25 @@ describe("a refresh", () => {
     expect([await cache.fetch("a", () => "new"), cache.get("a")]).toEqual(["later", "new"]);
   });
 
+  test.each([
+    ["time-out", () => ({ timeout: 1 })],
+    ["signal", () => ({ signal: AbortSignal.timeout(1) })],
+  ])("that hangs is tried again once it has outlasted its call's %s and the ttl", async (_, limits) => {
+    const [cache, hung, next] = [await staleCache({ staleFor: Infinity }), pending(), pending()];
+    expect(await cache.fetch("a", hung, { ...limits(), ttl: 5 })).toBe("old");
+    await until(() => cache.fetch("a", next) && next.calls > 0);
+    await next.end("resolve", "new");
+    await hung.end("resolve", "late");
+    expect([cache.get("a"), cache.size]).toEqual(["new", 1]);
+  });
+
+  test("that is only slower than the ttl stays the only one", async () => {
+    const [cache, slow] = [await staleCache({ ttl: 1 }), pending()];
+    await cache.fetch("a", slow);
+    await new Promise((resolve) => setTimeout(resolve, 10));
+    expect([await cache.fetch("a", slow), slow.calls]).toEqual(["old", 1]);
+  });
+
   test("outlasts its caller's signal, time-out and handle", async () => {
     const [cache, compute, controller] = [await staleCache(), pending(), new AbortController()];
     const channel = makeChannel();
@@ -323,6 +342,22 @@ describe("an entry's time", () => {
     };
     const verdicts = await Promise.all(range(2).map(() => spawn(count, cache).join()));
     expect([verdicts, cache.get("a")]).toEqual([[true, true], 4000]);
+  });
+
+  test("loses no update of a session that other threads touch", async () => {
+    const [cache, gate] = [makeCache({ maxEntries: 5, ttl: LONG }).set("a", { visits: 0 }), makeGate()];
+    const visit = (cache, gate) => {
+      gate.waitSync();
+      for (let i = 0; i < 1000; i++) {
+        if (!cache.touch("a")) return false;
+        cache.update("a", ({ visits }) => ({ visits: visits + 1 }));
+      }
+      return true;
+    };
+    const threads = range(3).map(() => spawn(visit, cache, gate));
+    gate.open();
+    expect(await Promise.all(threads.map((thread) => thread.join()))).toEqual([true, true, true]);
+    expect(cache.get("a")).toEqual({ visits: 3000 });
   });
 
   test("is checked", async () => {

@@ -26,7 +26,7 @@ import {
   isPresent,
   type Lifetime,
   MISSING,
-  Revision,
+  type Revision,
   readKey,
   readValue,
 } from "./entries.js";
@@ -129,7 +129,7 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
     return { ttl, staleFor: meta.staleFor };
   }
 
-  /** @internal */
+  /** @internal A stale value is given if it expired less than `staleFor` ago. */
   override $read(
     map: number,
     key: K,
@@ -137,15 +137,14 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
     revision?: Revision,
     staleFor = 0,
   ): V | typeof MISSING {
+    const now = Math.max(clockOf(map) - staleFor, 0);
     try {
-      return readValue(map, key, clockOf(map), purpose, revision, staleFor) as V | typeof MISSING;
+      return readValue(map, key, now, purpose, revision) as V | typeof MISSING;
     } catch (error) {
       if (!(error instanceof HeapFullError)) throw error;
       // The handles in a value need heap. If it was a long key that did, this throws again and nothing is evicted.
       isPresent(readKey(map, key, 0, M.PEEK));
-      return evictingIfFull(map, () => readValue(map, key, clockOf(map), M.USE, revision, staleFor)) as
-        | V
-        | typeof MISSING;
+      return evictingIfFull(map, () => readValue(map, key, now, M.USE, revision)) as V | typeof MISSING;
     }
   }
 
@@ -266,6 +265,7 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
       key,
       ttl: typeof ttl === "number" ? ttl : meta.ttl,
       read: () => this.$read(map, key, M.USE),
+      readKept: (found) => this.$read(map, key, M.COUNTED_USE, found, options.staleFor ?? Infinity),
       write: (value, version) => {
         const time = typeof ttl === "number" ? ttl : checkComputedTtl(ttl(value));
         allowExpiry(map, time);
@@ -302,13 +302,9 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
     const limits = beginAsync(options);
     const wanted = checkFetchOptions(options);
     checkFunction(compute, "What computes the value");
-    const found = new Revision();
-    const value = this.$read(this.$live(), key, M.COUNTED_USE, found, wanted.staleFor ?? Infinity);
-    if (value === MISSING)
-      return new Fetch(this.$target(key, wanted), limits.signal).run(compute, limits.timeout);
-    if (found.isStale && this.$at)
-      void new Fetch(this.$target(key, wanted), undefined, found.version).refresh(compute);
-    return ready(value);
+    const value = this.$read(this.$live(), key, M.COUNTED_HIT);
+    if (value !== MISSING) return ready(value);
+    return new Fetch(this.$target(key, wanted), limits.signal).run(compute, limits.timeout);
   }
 
   /**
@@ -319,11 +315,8 @@ export class SharedCache<K extends MapKey = MapKey, V = unknown> extends SharedM
     const timeout = beginSync(options);
     const wanted = checkFetchOptions(options);
     checkFunction(compute, "What computes the value");
-    const found = new Revision();
-    const value = this.$read(this.$live(), key, M.COUNTED_USE, found, wanted.staleFor ?? Infinity);
-    if (value === MISSING) return new Fetch(this.$target(key, wanted)).runSync(compute, timeout);
-    if (!found.isStale || !this.$at) return value;
-    return new Fetch(this.$target(key, wanted), undefined, found.version).refreshSync(compute, value);
+    const value = this.$read(this.$live(), key, M.COUNTED_HIT);
+    return value === MISSING ? new Fetch(this.$target(key, wanted)).runSync(compute, timeout) : value;
   }
 }
 

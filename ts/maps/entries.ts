@@ -40,7 +40,6 @@ const NO_VERSION = BigInt(0);
 export class Revision {
   version = NO_VERSION;
   expiry = 0;
-  isStale = false;
 }
 
 /** A copy of the key's value, or MISSING. It fills in `revision` first, since decoding may run code that reads a map. */
@@ -50,13 +49,11 @@ export function readValue(
   now: number,
   purpose: number,
   revision?: Revision,
-  staleFor = 0,
 ): unknown {
-  const result = readKey(map, key, now, purpose, staleFor);
+  const result = readKey(map, key, now, purpose);
   if (revision) {
     revision.version = wasm.map_version();
     revision.expiry = wasm.map_expiry();
-    revision.isStale = revision.expiry !== 0 && revision.expiry <= now;
   }
   return valueFrom(result);
 }
@@ -70,9 +67,9 @@ export function isPresent(result: number): boolean {
 }
 
 /** The core's read, for `valueFrom` or `isPresent`. */
-export function readKey(map: number, key: MapKey, now: number, purpose: number, staleFor = 0): number {
+export function readKey(map: number, key: MapKey, now: number, purpose: number): number {
   const form = stageKey(key);
-  const result = wasm.map_get(map, keyAt, form, now, purpose, staleFor);
+  const result = wasm.map_get(map, keyAt, form, now, purpose);
   unstageKey();
   return result;
 }

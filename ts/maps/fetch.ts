@@ -14,8 +14,9 @@ import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, myId, now, wasm } from "../runtime/instance.js";
 import { onLimit, waitAsync } from "../waiting/async-wait.js";
 import { block } from "../waiting/blocking.js";
+import { ready } from "../waiting/time-slice.js";
 import { haltIfDoomed, PENDING, type Wait } from "../waiting/wait.js";
-import { evictingIfFull, isPresent, MISSING, readKey } from "./entries.js";
+import { evictingIfFull, isPresent, MISSING, Revision, readKey } from "./entries.js";
 import { clockOf } from "./expiry-clock.js";
 import { keyAt, type MapKey, stageKey, stageVersion, unstageKey } from "./keys.js";
 
@@ -27,6 +28,8 @@ export interface FetchTarget<K, V> {
   /** A computation that nobody wants keeps its key for no longer than this. */
   ttl: number;
   read(): V | typeof MISSING;
+  /** As `read`, but gives a stale value too, and counts the hit or miss. */
+  readKept(found: Revision): V | typeof MISSING;
   /** Stores the value if the key still has the placeholder or the stale value of that version. */
   write(value: V, version: bigint): void;
   /** Takes the failure of a refresh, and never throws. */
@@ -56,13 +59,22 @@ export class Fetch<K extends MapKey, V> {
   private version = BigInt(0);
   /** That of the computation which this call runs or waits on, if that is in this thread. */
   private failure: Failure | undefined = undefined;
+  /** The version of the value that this call is to refresh, if any. */
+  private stale: bigint | undefined = undefined;
 
-  /** `stale` is the version of the value that this call is to refresh, if any. */
   constructor(
     private readonly target: FetchTarget<K, V>,
     private readonly signal?: AbortSignal,
-    private readonly stale?: bigint,
   ) {}
+
+  /** Gives the value that is kept, if any, and sets `stale` if it has expired. */
+  private readKept(): V | typeof MISSING {
+    const found = new Revision();
+    const value = this.target.readKept(found);
+    if (value !== MISSING && found.expiry && found.expiry <= clockOf(this.target.map))
+      this.stale = found.version;
+    return value;
+  }
 
   /** Stages the key that holds the placeholder. */
   private stage(): number {
@@ -224,13 +236,19 @@ export class Fetch<K extends MapKey, V> {
     throw new TypeError(`fetchSync() cannot await a promise of ${this.subject()}: use fetch()`);
   }
 
+  private computeSync(compute: (key: K) => V): V {
+    return this.succeed(this.call((key) => this.refusePromise(compute(key))));
+  }
+
   runSync(compute: (key: K) => V, timeout: number): V {
     this.target.handle.$pin();
     try {
+      const kept = this.readKept();
+      if (kept !== MISSING) return this.stale === undefined ? kept : this.refreshSync(compute, kept);
       for (;;) {
         let value = this.begin();
         if (value !== MISSING) return value;
-        if (this.claim) return this.succeed(this.call((key) => this.refusePromise(compute(key))));
+        if (this.claim) return this.computeSync(compute);
         this.blockForOther(timeout);
         value = this.outcome();
         if (value !== MISSING) return value;
@@ -291,6 +309,9 @@ export class Fetch<K extends MapKey, V> {
       waitAsync(this.wait(), { timeout: this.timeLeft(timeout), signal: this.signal });
     this.target.handle.$pin();
     try {
+      const kept = this.readKept();
+      if (this.stale !== undefined) void this.refresh(compute, timeout);
+      if (kept !== MISSING) return ready(kept);
       for (;;) {
         let value = this.begin();
         if (value !== MISSING) return value;
@@ -336,9 +357,9 @@ export class Fetch<K extends MapKey, V> {
   }
 
   /** Gives the new value, or `old` if another call computes it or this one fails to. */
-  refreshSync(compute: (key: K) => V, old: V): V {
+  private refreshSync(compute: (key: K) => V, old: V): V {
     try {
-      return this.beginRefresh() ? this.succeed(this.call((key) => this.refusePromise(compute(key)))) : old;
+      return this.beginRefresh() ? this.computeSync(compute) : old;
     } catch (error) {
       // An interrupt is meant for the caller, and is delivered only once.
       if (error instanceof InterruptedError) throw error;
@@ -347,17 +368,23 @@ export class Fetch<K extends MapKey, V> {
     }
   }
 
-  /** Never rejects, and has no limits of a caller's. It gives up its claim once the stale value is no longer kept. */
-  async refresh(compute: (key: K) => V | PromiseLike<V>): Promise<void> {
+  /** Never rejects. As in `awaitOwn`, it loses its claim once it has outlasted both its call's limits and the `ttl`. */
+  private async refresh(compute: (key: K) => V | PromiseLike<V>, timeout: number): Promise<void> {
     let cancel: (() => void) | undefined;
+    const giveUp = (): void => {
+      cancel?.();
+      cancel = onLimit(
+        { timeout: this.timeLeft(this.target.ttl), signal: undefined },
+        () => this.abandon(),
+        true,
+      );
+    };
     try {
       if (!this.beginRefresh()) return;
-      const timeout = wasm.map_kept_until() - clockOf(this.target.map);
       const [result, pending] = this.start(compute);
       if (!pending) return void this.succeed(result as V);
-      const finished = this.finish(result as PromiseLike<V>);
-      cancel = onLimit({ timeout, signal: undefined }, () => this.abandon(), true);
-      await finished;
+      cancel = onLimit({ timeout, signal: this.signal }, giveUp, true);
+      await this.finish(result as PromiseLike<V>);
     } catch (error) {
       this.report(error);
     } finally {

@@ -125,8 +125,7 @@ export interface Core {
   map_size(map: At): number;
   map_version(): bigint;
   map_expiry(): number;
-  map_kept_until(): number;
-  map_get(map: At, key: At, form: number, now: number, purpose: number, staleFor: number): number;
+  map_get(map: At, key: At, form: number, now: number, purpose: number): number;
   map_release(): void;
   map_set(
     map: At,

@@ -191,7 +191,7 @@ describe("keys chosen to collide", () => {
     for (const key of keys) {
       const args = [map, 8, Buffer.from(key).copy(bytes, 8) << layout.KEY_TYPE_BITS];
       wasm.map_set(...args, 0, 0, 0, 0, 0);
-      wasm.map_get(...args, 0, layout.PEEK, 0);
+      wasm.map_get(...args, 0, layout.PEEK);
       buckets[words[(wasm.map_entry() + layout.NODE_ORDER) >> 2] >>> 20]++;
     }
     expect([wasm.map_size(map), Math.max(...buckets) <= 10]).toEqual([4096, true]);

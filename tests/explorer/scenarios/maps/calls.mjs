@@ -95,7 +95,7 @@ export const get = (key, now) =>
     const call = state.history.begin(key, "get");
     const value = yield* valueFrom(
       t,
-      yield t.core.map_get(...args, now ?? state.time, state.time ? USE : PEEK, 0),
+      yield t.core.map_get(...args, now ?? state.time, state.time ? USE : PEEK),
     );
     state.history.end(call, value, saw(value));
     return value;

@@ -76,7 +76,7 @@ const fullHeap = scenario(
 
 /** Replaces the value, and then again with a message at the address of the first, if that is free by then. */
 function* reuseAddress(t, state) {
-  yield t.core.map_get(...(yield* staged(t, state, A)), 0, PEEK, 0);
+  yield t.core.map_get(...(yield* staged(t, state, A)), 0, PEEK);
   const first = t.out;
   yield* set(A, 2)(t, state);
   // Asking for more than the heap has returns the thread's cached blocks to their pages.

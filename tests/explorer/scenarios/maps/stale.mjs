@@ -37,10 +37,10 @@ function* storeRefreshed(t, state, value, stale) {
   if (result === CHANGED) state.saw("not stored");
 }
 
-/** A fetch of A that never computes for a miss, as `refreshSync` of ts/maps/fetch.ts. Without `value` it fails. */
+/** A fetch of A that never computes for a miss, as `runSync` of ts/maps/fetch.ts. Without `value` it fails. */
 const refresh = (value) =>
   function* (t, state) {
-    const read = yield t.core.map_get(...(yield* staged(t, state, A)), state.time, USE, Infinity);
+    const read = yield t.core.map_get(...(yield* staged(t, state, A)), 0, USE);
     const [stale, expiry] = [yield t.core.map_version(), yield t.core.map_expiry()];
     state.results.push(yield* valueFrom(t, read));
     if (!expiry || expiry > state.time) return;
@@ -49,7 +49,7 @@ const refresh = (value) =>
       block = yield t.core.fetch_begin(...(yield* stagedVersion(t, state, stale)), state.time);
     if (yield t.core.fetch_is_claim(block)) {
       const placeholder = yield t.core.fetch_version();
-      yield* valueFrom(t, yield t.core.map_get(...(yield* staged(t, state, A)), 0, PEEK, 0));
+      yield* valueFrom(t, yield t.core.map_get(...(yield* staged(t, state, A)), 0, PEEK));
       if ((yield t.core.map_version()) !== stale) state.saw("too late");
       else if (value) {
         state.computed.push(value);
