@@ -19,6 +19,7 @@ const PROGRAMS = [
   "loops.ts",
   "job-context.ts",
   "frozen.ts",
+  "inspect.ts",
   "guests.ts",
   "rings.ts",
   "topics.ts",

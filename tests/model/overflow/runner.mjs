@@ -8,6 +8,7 @@ import { assertEmpty, assertSound, collectInHelpers } from "../heap-watch.mjs";
 import "./channels.mjs";
 import "./frozen.mjs";
 import "./guests.mjs";
+import "./inspect.mjs";
 import "./locks.mjs";
 import "./maps.mjs";
 import "./objects.mjs";
