@@ -282,7 +282,7 @@ describe("memory comes back", () => {
     expect(usedMiB() - before).toBeLessThan(8);
   });
 
-  test("after a kill, while the guest lives", async () => {
+  test("when destroy() kills a thread that never waits, while the guest lives", async () => {
     const guest = await loadGuest(TOOLS, { stackBytes: LARGE });
     const [lock, started] = [makeLock({ important: true }), makeChannel()];
     const before = usedMiB();
