@@ -1,8 +1,8 @@
 // Starting Node's workers.
 //
 // A supervisor finds its start message in `workerData`, since the thread that starts it may block at once. In any other
-// worker `workerData` is the user's. Such a worker asks for its message on `parentPort`, and does so only once it
-// listens, so that no preload's listener can take the message first.
+// worker `workerData` is the user's. Such a worker asks for its message on `parentPort`, and is answered on a port of
+// its own, since a preload may listen to `parentPort` or unreference it.
 
 import type * as Threads from "node:worker_threads";
 import { build, builtin, HOST_FUNCTIONS, host, isNodeItself, newSharedWords } from "./host.js";
@@ -34,7 +34,8 @@ interface Advance extends EarlyStart {
 }
 
 const ADVANCE = "lockword start";
-const READY = "lockword is ready for its start message";
+/** The key under which a worker sends the port for its start message. */
+const READY = "lockword ready";
 
 /**
  * What a worker runs first. The library is not part of this text, which Node parses twice and with no cache.
@@ -53,10 +54,14 @@ const bootstrap = (isSupervisor: boolean): string => `{
   };
   const start = (require) => {
     globalThis.require ??= require;
-    const { parentPort, workerData } = require("node:worker_threads");
+    const { MessageChannel, parentPort, workerData } = require("node:worker_threads");
     if (${isSupervisor}) return boot(require, workerData);
-    parentPort.once("message", (message) => boot(require, message));
-    parentPort.postMessage("${READY}");
+    const { port1, port2 } = new MessageChannel();
+    port1.on("message", (message) => {
+      port1.close();
+      boot(require, message);
+    });
+    parentPort.postMessage({ "${READY}": port2 }, [port2]);
   };
   if (typeof require === "function") start(require);
   else import("node:module").then((module) => start(module.createRequire(process.cwd() + "/")));
@@ -161,10 +166,12 @@ function newThread(message: NodeStartMessage, settings: WorkerSettings): WorkerL
     worker.off("message", answer);
     message.port.close();
   };
-  const answer = (request: unknown): void => {
-    if (request !== READY) return;
+  const answer = (request: { [READY]?: Threads.MessagePort } | undefined): void => {
+    const port = request?.[READY];
+    if (!port) return;
     worker.off("message", answer).off("exit", callOff);
-    worker.postMessage(message, transferListOf(message));
+    worker.once("exit", () => port.close());
+    port.postMessage(message, transferListOf(message));
   };
   return linkTo(worker.on("message", answer).once("exit", callOff));
 }

@@ -98,3 +98,14 @@ test("preloads get it, and may use the library, listen to parentPort and start w
     stderr: "",
   });
 });
+
+test("a preload that listens to parentPort hears nothing of the start, and may unreference it", async () => {
+  const cwd = folderWith({
+    "required.cjs": `require("node:worker_threads").parentPort.on("message", () => process.exit()).unref();`,
+    "main.mjs": `import { makePool } from "lockword";
+      const isReferenced = () => require("node:worker_threads").parentPort.hasRef();
+      const pool = makePool(isReferenced, { workerCount: 1, execArgv: ["--require", "./required.cjs"] });
+      console.log(await pool.run());`,
+  });
+  expect(await runNode(["main.mjs"], { cwd })).toMatchObject({ stdout: "false\n", stderr: "" });
+});
