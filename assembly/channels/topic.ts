@@ -12,7 +12,7 @@
 //     TOPIC_END, and whose description keeps the topic allocated.
 //
 // Receiving has two steps, between which the caller decodes the message where it is: `subscription_peek` and
-// `subscription_advance`. Only the second takes it, so a receive that fails or is cut short loses nothing.
+// `subscription_advance`. Only the second takes it, so a receive that is cut short loses nothing.
 
 import {
   CAPACITY,

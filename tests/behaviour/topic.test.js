@@ -10,6 +10,7 @@ import {
   makeQueue,
   makeSharedArray,
   makeTopic,
+  registerClass,
   runtime,
   Subscription,
   select,
@@ -39,6 +40,9 @@ function drain(subscription) {
     values.push(value);
   return values;
 }
+
+class Undecodable {}
+registerClass(Undecodable, { encode: () => "{", decode: JSON.parse });
 
 const trap = new Set(["trap"]);
 
@@ -303,6 +307,16 @@ describe("a subscription", () => {
     expect([await first, await second]).toEqual([1, 2]);
   });
 
+  test("tells promises of a lag, a bad message and the end, also after it is disposed of", async () => {
+    const { topic, subscription } = subscribed({ name: "news", capacity: 1 });
+    const pending = range(3).map(() => failure(subscription.recv()));
+    subscription.dispose();
+    publishAll(topic, ["missed", new Undecodable()]);
+    topic.close();
+    const names = (await Promise.all(pending)).map(({ name }) => name);
+    expect(names).toEqual(["LaggedError", "SyntaxError", "ClosedError"]);
+  });
+
   blockingTest("times out while it blocks", () => {
     const { topic, subscription } = subscribed();
     expect(thrown(() => subscription.recvSync({ timeout: 1 }))).toBeInstanceOf(TimeoutError);
@@ -315,12 +329,36 @@ describe.each([
   ["tryRecv", (subscription) => subscription.tryRecv()],
   ["a select", (subscription) => trySelect([makeChannel(), subscription])?.value],
 ])("code that runs while %s decodes a topic's message", (_form, receive) => {
-  test("can fail, and the message is still the next", () => {
+  const fail = () => JSON.parse("{");
+
+  test("can fail, once, and the subscription goes on", () => {
+    const { topic, subscription } = subscribed();
+    const other = topic.subscribe();
+    publishAll(topic, [[makeFixnum(7), trap], "second"]);
+    expect(thrown(() => meddling(fail, () => receive(subscription)))).toBeInstanceOf(SyntaxError);
+    expect([receive(subscription), receive(other)[0].value]).toEqual(["second", 7]);
+  });
+
+  test("can be a class's decode that always fails, and the subscription goes on", () => {
+    const { topic, subscription } = subscribed();
+    publishAll(topic, [new Undecodable(), "second"]);
+    expect(thrown(() => receive(subscription))).toBeInstanceOf(SyntaxError);
+    expect(receive(subscription)).toBe("second");
+  });
+
+  test("can overflow the stack, and the message is still the next", () => {
     const { topic, subscription } = subscribed();
     publishAll(topic, [[makeFixnum(7), trap], "second"]);
-    const fail = () => JSON.parse("{");
-    expect(thrown(() => meddling(fail, () => receive(subscription)))).toBeInstanceOf(SyntaxError);
+    const overflow = () => 1 + overflow();
+    expect(thrown(() => meddling(overflow, () => receive(subscription))).message).toMatch(/stack|recursion/);
     expect([receive(subscription)[0].value, receive(subscription)]).toEqual([7, "second"]);
+  });
+
+  test("can take it and then fail, and the receive gives the next", () => {
+    const { topic, subscription } = subscribed();
+    publishAll(topic, [[makeFixnum(7), trap], "second"]);
+    const takeAndFail = () => fail(subscription.tryRecv());
+    expect(meddling(takeAndFail, () => receive(subscription))).toBe("second");
   });
 
   test("can push it out of the topic, and it arrives whole", () => {

@@ -1,10 +1,10 @@
 // The handle to a subscription: a position in a topic. A message is decoded where it is, and taken only after that.
 
 import * as L from "../../assembly/layout.js";
-import { copyOf } from "../codec/decode.js";
+import { copyOf, isStackOverflow } from "../codec/decode.js";
 import { readProtected } from "../codec/protected-read.js";
 import { withDropsDeferred } from "../runtime/deferred-drops.js";
-import { LaggedError } from "../runtime/errors.js";
+import { HeapFullError, LaggedError } from "../runtime/errors.js";
 import { defineHandle, disposeKey, Named, Type } from "../runtime/handle.js";
 import { i32, out, wasm } from "../runtime/instance.js";
 import { ensureStack } from "../runtime/stack.js";
@@ -22,11 +22,19 @@ function topicOf(subscription: number): number {
   return i32[(subscription + L.SUBSCRIPTION_TOPIC) >> 2];
 }
 
-/** PENDING if another user of the subscription took the message while it was decoded. */
+/**
+ * PENDING if another user of the subscription took the message while it was decoded. A message that fails to decode is
+ * taken too, or it would block all those behind it, unless the cause is one that may pass.
+ */
 function decodeAndTake<T>(subscription: number, position: number, message: number): T | typeof PENDING {
   const handles: Disposable[] = [];
-  const value = copyOf(message, undefined, handles) as T;
-  if (wasm.subscription_advance(subscription, position)) return value;
+  try {
+    const value = copyOf(message, undefined, handles) as T;
+    if (wasm.subscription_advance(subscription, position)) return value;
+  } catch (error) {
+    const mayPass = error instanceof HeapFullError || isStackOverflow(error);
+    if (mayPass || wasm.subscription_advance(subscription, position)) throw error;
+  }
   // A thread that only blocks runs no finalizers.
   for (const handle of handles) handle[disposeKey]();
   return PENDING;

@@ -28,6 +28,10 @@ type Ownership = "adopt" | "copy" | Handle | unknown[];
 /** Takes over a message that could not be decoded this time, and is as it was before the attempt. */
 export type PutBack = (message: number) => void;
 
+export function isStackOverflow(error: unknown): boolean {
+  return error instanceof Error && /call stack size|much recursion/.test(error.message);
+}
+
 class Decoder extends GraphReader {
   private ownership: Ownership = "copy";
   private refsRead = 0;
@@ -65,9 +69,7 @@ class Decoder extends GraphReader {
 
   /** Whether the failure was this thread's and not the message's, so that another attempt may succeed. */
   mayRetryAfter(error: unknown): boolean {
-    return (
-      this.lacksClass || (error instanceof Error && /call stack size|much recursion/.test(error.message))
-    );
+    return this.lacksClass || isStackOverflow(error);
   }
 
   private refuseClass(): never {
