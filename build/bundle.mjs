@@ -58,7 +58,7 @@ async function declarationsOfApi(forNode, core, buildId, frozen) {
   const hostFor = (code, withAbi = false) => {
     const members = new Set(code.match(/(?<=\.)\w+/g));
     const isWanted = (name) => members.has(name) || (withAbi && name.startsWith("lw_"));
-    const wasm = Buffer.from(cutDown(core, isWanted, forNode)).toString("base64");
+    const wasm = Buffer.from(cutDown(core, isWanted, forNode)).toString("hex");
     return `wasm: "${wasm}",${forNode ? "\n  require: nodeModule.createRequire(process.execPath)," : ""}`;
   };
   return {

@@ -6,7 +6,7 @@ import { parse } from "./wasm.mjs";
 
 /**
  * @typedef {object} FrozenModule
- * @property {string} base64
+ * @property {string} hex
  * @property {number[]} simd the range of its bytes that an engine without SIMD must be given as zeros
  */
 
@@ -76,5 +76,5 @@ export async function compileFrozen(flags = []) {
   const blanked = binaryen.readBinary(bytes.slice().fill(0, ...simd));
   blanked.setFeatures(withoutSimd);
   if (!blanked.validate()) throw new Error(`Only ${WITH_SIMD} may use SIMD`);
-  return { base64: Buffer.from(bytes).toString("base64"), simd };
+  return { hex: Buffer.from(bytes).toString("hex"), simd };
 }

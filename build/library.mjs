@@ -69,7 +69,7 @@ export async function libraryFunctions(forNode, buildId, frozen) {
     define: {
       FOR_NODE: `${forNode}`,
       BUILD_ID: JSON.stringify(buildId),
-      FROZEN_WASM: `"${frozen.base64}"`,
+      FROZEN_WASM: `"${frozen.hex}"`,
       FROZEN_SIMD_START: `${frozen.simd[0]}`,
       FROZEN_SIMD_END: `${frozen.simd[1]}`,
     },

@@ -7,11 +7,11 @@ import { putInCell } from "../objects/cell.js";
 import { start } from "../objects/create.js";
 import { readBytes, writeBytes } from "../platform/bytes.js";
 import { readShortText } from "../platform/text.js";
-import { fromBase64 } from "../platform/wasm-support.js";
+import { fromHex } from "../platform/wasm-support.js";
 import { Claim } from "../runtime/handle.js";
 import { allocated, capacity, f64, heapFull, i32, memory, u8, wasm } from "../runtime/instance.js";
 
-/** The module as base64, and where in it the body of the one function with SIMD begins and ends. */
+/** The module in hexadecimal, and where in it the body of the one function with SIMD begins and ends. */
 declare const FROZEN_WASM: string;
 declare const FROZEN_SIMD_START: number;
 declare const FROZEN_SIMD_END: number;
@@ -45,7 +45,7 @@ let compiled: WebAssembly.Module | undefined;
 export let hasSimd = false;
 
 function compile(): WebAssembly.Module {
-  const bytes = fromBase64(FROZEN_WASM);
+  const bytes = fromHex(FROZEN_WASM);
   hasSimd = WebAssembly.validate(bytes);
   // Zeros are a body with no locals that only traps.
   return new WebAssembly.Module(hasSimd ? bytes : bytes.fill(0, FROZEN_SIMD_START, FROZEN_SIMD_END));

@@ -55,15 +55,10 @@ export function bufferToTry(memory: WebAssembly.Memory): ArrayBufferLike {
   return (FOR_NODE ? memory : new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true })).buffer;
 }
 
-/** @internal Worklets have no `atob`. */
-export function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
-  if (FOR_NODE) return Buffer.from(base64, "base64");
-  const digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-  const sixBits = (index: number): number => digits.indexOf(base64[index]);
-  return new Uint8Array((3 * base64.replace(/=+$/, "").length) >> 2).map((_, index) => {
-    const first = Math.floor((4 * index) / 3);
-    return ((sixBits(first) << 6) | sixBits(first + 1)) >> (4 - 2 * (index % 3));
-  });
+/** @internal Modules are embedded in hexadecimal, which keeps their bytes aligned and so compresses better than base64. */
+export function fromHex(hex: string): Uint8Array<ArrayBuffer> {
+  if (FOR_NODE) return Buffer.from(hex, "hex");
+  return new Uint8Array(hex.length / 2).map((_, at) => Number.parseInt(hex.slice(2 * at, 2 * at + 2), 16));
 }
 
 /** @internal Whether this thread may block. `words` is any shared memory. */

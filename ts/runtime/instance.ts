@@ -6,7 +6,7 @@ import * as L from "../../assembly/layout.js";
 import { basics } from "../platform/basics.js";
 import { restBetweenCollections, suggestCollection } from "../platform/collector.js";
 import { clock, host } from "../platform/host.js";
-import { fromBase64, mayBlock } from "../platform/wasm-support.js";
+import { fromHex, mayBlock } from "../platform/wasm-support.js";
 import { HeapFullError, UnsupportedError } from "./errors.js";
 import type { Core } from "./exports.js";
 import { ensureStack, loadStackChecks } from "./stack.js";
@@ -90,7 +90,7 @@ export function connect(shared: WebAssembly.Memory, compiled?: WebAssembly.Modul
   loadStackChecks();
   ensureStack();
   coreText = compiled ? undefined : host.wasm;
-  module = compiled ?? new WebAssembly.Module(fromBase64(coreText as string));
+  module = compiled ?? new WebAssembly.Module(fromHex(coreText as string));
   memory = shared;
   // The loader's own `exports` wrap each function in a closure.
   wasm = instantiateSync(module, { env: { memory, now } as never }).instance.exports as unknown as Core;
