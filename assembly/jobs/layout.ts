@@ -15,8 +15,12 @@ export const TALLY_LOST = 24;
 // Its two histograms are interleaved: add one of these to each of the offsets below.
 export const OF_WAITS = 0;
 export const OF_RUNS = 8;
-/** In nanoseconds. */
-export const TALLY_SUM = 32;
+/**
+ * The sum of the times' whole milliseconds, and that of the nanoseconds left over. One word of nanoseconds would wrap: the
+ * waits of a million queued jobs add up to centuries within hours.
+ */
+export const TALLY_SUM_MS = 32;
+export const TALLY_SUM_NS = 48;
 /** The bits of a number of milliseconds. It seldom changes, so it is not on the line of the counts. */
 export const TALLY_MAX = 64;
 export const TALLY_BUCKETS = 128;

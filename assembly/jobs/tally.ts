@@ -23,7 +23,8 @@ import {
   TALLY_FAILED,
   TALLY_LOST,
   TALLY_MAX,
-  TALLY_SUM,
+  TALLY_SUM_MS,
+  TALLY_SUM_NS,
   TIME_BUCKETS,
 } from "./layout";
 import { tallyOf } from "./names";
@@ -69,6 +70,12 @@ function bucketAt(histogram: i32, ms: f64): i32 {
   return histogram + TALLY_BUCKETS + min(max(bucket, 0), TIME_BUCKETS - 1) * BUCKET_BYTES;
 }
 
+function addToSum(histogram: i32, ms: f64): void {
+  const whole = <u64>ms;
+  if (whole) add64(histogram + TALLY_SUM_MS, whole);
+  add64(histogram + TALLY_SUM_NS, <u64>((ms - <f64>whole) * 1e6));
+}
+
 function addTimes(tally: i32, waited: f64, ran: f64): void {
   const waits = inline.always(bucketAt(tally + OF_WAITS, waited));
   const runs = inline.always(bucketAt(tally + OF_RUNS, ran));
@@ -76,8 +83,8 @@ function addTimes(tally: i32, waited: f64, ran: f64): void {
   raiseMax(tally + OF_RUNS, ran);
   add64(waits, 1);
   add64(runs, 1);
-  add64(tally + OF_WAITS + TALLY_SUM, <u64>(waited * 1e6));
-  add64(tally + OF_RUNS + TALLY_SUM, <u64>(ran * 1e6));
+  inline.always(addToSum(tally + OF_WAITS, waited));
+  inline.always(addToSum(tally + OF_RUNS, ran));
 }
 
 /** A job that its caller has given up is cancelled, however it then ends. */

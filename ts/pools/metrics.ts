@@ -74,7 +74,7 @@ function readHistogram(at: number): Histogram {
   const buckets = Array.from({ length: J.TIME_BUCKETS }, (_, bucket) =>
     readCount(at + J.TALLY_BUCKETS + bucket * J.BUCKET_BYTES),
   );
-  const sum = readCount(at + J.TALLY_SUM) / 1e6;
+  const sum = readCount(at + J.TALLY_SUM_MS) + readCount(at + J.TALLY_SUM_NS) / 1e6;
   const [max] = new Float64Array(BigUint64Array.of(wasm.word_get(at + J.TALLY_MAX)).buffer);
   return { buckets, sum, max };
 }

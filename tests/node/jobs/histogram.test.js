@@ -28,7 +28,7 @@ function histogramOf(times) {
   const count = (offset) => Number(data.getBigUint64(at + offset, true));
   const histogram = {
     buckets: range(J.TIME_BUCKETS).map((bucket) => count(J.TALLY_BUCKETS + bucket * J.BUCKET_BYTES)),
-    sum: count(J.TALLY_SUM) / 1e6,
+    sum: count(J.TALLY_SUM_MS) + count(J.TALLY_SUM_NS) / 1e6,
     max: data.getFloat64(at + J.TALLY_MAX, true),
   };
   core.drop(ref);
@@ -61,4 +61,9 @@ test("each bound is the least time of the next bucket", () => {
 
 test("a time beyond the buckets is 0 or the maximum", () => {
   expect(summarize(histogramOf([0, 0, 1e-5, 1e10]))).toMatchObject({ p50: 0, p90: 1e10, max: 1e10 });
+});
+
+test("the mean stays right when the times add up to centuries, as the waits of a long queue do", () => {
+  const day = 86_400_000;
+  expect(summarize(histogramOf(range(400_000).map(() => day))).mean).toBe(day);
 });
