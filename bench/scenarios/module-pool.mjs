@@ -46,7 +46,8 @@ function withMetrics(name, title, inFlight) {
     return calls((i) => pool.call.increment(i), inFlight);
   };
   const contestants = { lockword: contestant(true), "no-metrics": contestant(false) };
-  return { name, title, contestants, expect: incremented, minCount: 4 * inFlight };
+  const goals = [{ kind: "target", peer: "no-metrics", limit: 150 }];
+  return { name, title, contestants, expect: incremented, minCount: 4 * inFlight, goals };
 }
 
 const NUMBER = { argument: (i) => i, exported: "increment", call: (pool, x) => pool.call.increment(x) };
