@@ -264,3 +264,61 @@ test("a job's signal ends its loop between two ranges, also in the worker that r
     gate.open();
     expect([await outcomes.recv(PATIENTLY), runs.value]).toEqual(["AbortError", 1]);
   }));
+
+test("a time-out aborts the ranges' signals also while their caller is in a range", () =>
+  withRanges({ workerCount: 2 }, async (pool) => {
+    const [begun, aborted, gate] = [makeFixnum(), makeFixnum(), makeGate()];
+    const untilAborted = (rt, begun, aborted, gate) => {
+      begun.incf();
+      const { signal } = rt.currentJob();
+      while (!signal.aborted && !gate.isOpen) rt.sleepSync(1);
+      if (signal.aborted) aborted.incf();
+    };
+    const job = (rt, options) => rt.parallelForSync(9, "range", { ...options, timeout: 30 });
+    const task = makeClosure(job, runtime, calling(pool, untilAborted, runtime, begun, aborted, gate));
+    try {
+      while (!begun.value)
+        expect((await failure(pool.with(PATIENTLY).call.run(task))).message).toContain("a parallel loop");
+      expect(aborted.value).toBe(begun.value);
+    } finally {
+      gate.open();
+    }
+  }));
+
+test("the death of the caller aborts the running ranges' signals", () =>
+  withRanges({}, async (pool) => {
+    const [callers, begun, aborted, gate] = [makeChannel(), makeGate(), makeGate(), makeGate()];
+    const untilAborted = (rt, begun, aborted, gate) => {
+      begun.open();
+      const { signal } = rt.currentJob();
+      while (!signal.aborted && !gate.isOpen) rt.sleepSync(1);
+      aborted.open();
+    };
+    const call = (rt, callers, options) => {
+      callers.trySend(rt.currentThread());
+      rt.parallelForSync(9, "range", options);
+    };
+    const options = calling(pool, untilAborted, runtime, begun, aborted, gate);
+    const ended = failure(elsewhere(call, runtime, callers, options));
+    await begun.wait(PATIENTLY);
+    await callers.tryRecv().destroy();
+    await ended;
+    await aborted.wait(PATIENTLY).finally(() => gate.open());
+  }));
+
+test("a signal that a range has kept is not aborted by a later loop's failure", () =>
+  withRanges({}, async (pool) => {
+    const job = (rt, keep, spoil) => {
+      rt.parallelForSync(1, "range", keep);
+      try {
+        rt.parallelForSync(1, "range", spoil);
+      } catch {}
+      return globalThis.kept.aborted;
+    };
+    const keep = (rt) => Object.assign(globalThis, { kept: rt.currentJob().signal });
+    const spoil = () => {
+      throw new Error("no");
+    };
+    const task = makeClosure(job, runtime, calling(pool, keep, runtime), calling(pool, spoil));
+    expect(await pool.call.run(task)).toBe(false);
+  }));

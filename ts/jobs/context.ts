@@ -22,8 +22,8 @@ function ignore(): void {}
 export class Context implements StatefulJobContext {
   private $signal: AbortSignal | undefined = undefined;
   private $isAsync = false;
-  /** Set for a stream, which is of no use without its caller, so that the caller's death aborts it too. */
-  $needsCaller = false;
+  /** Decides in place of the caller's abort, for a job that has more reasons to stop than that. */
+  $abortsIf: (() => boolean) | undefined = undefined;
   private $abortWatcher: Task<undefined> | undefined = undefined;
 
   /** `$job` is 0 once the job has ended, and for one that runs on the spot, outside the queue. */
@@ -34,7 +34,7 @@ export class Context implements StatefulJobContext {
   ) {}
 
   private get $isAborted(): boolean {
-    if (this.$needsCaller) return this.$unwanted;
+    if (this.$abortsIf) return this.$abortsIf();
     return this.$job !== 0 && (wasm.job_state(this.$job) & L.JOB_ABORTED) !== 0;
   }
 

@@ -141,7 +141,8 @@ export async function produce(
   context: Context,
 ): Promise<void> {
   try {
-    context.$needsCaller = true;
+    // A stream is of no use without its caller, so the caller's death aborts it too.
+    context.$abortsIf = () => context.$unwanted;
     link.phase.value = Phase.Stepping;
     if (link.items.closed || context.$unwanted) return;
     const source = await start();

@@ -226,9 +226,9 @@ export class LoopCall {
   }
 
   /** `bodyHere` gives the source's function, or undefined if this thread cannot run it while it blocks. */
-  runSync(bodyHere: () => Body | undefined): void {
+  runSync(bodyHere: (loop: Loop) => Body | undefined): void {
     try {
-      const body = bodyHere();
+      const body = bodyHere(this.loop);
       this.loop.work.mayAwait = !body;
       const handles = this.publish();
       // In a browser, arguments that only postMessage can carry have to be awaited too.

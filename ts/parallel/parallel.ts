@@ -6,7 +6,7 @@ import { ModulePool } from "../module-pool/module-pool.js";
 import { start } from "../objects/create.js";
 import { partsOf } from "../pools/shared.js";
 import { asPartOf } from "../ranges/helper.js";
-import type { RangeResult } from "../ranges/loop.js";
+import type { Loop, RangeResult } from "../ranges/loop.js";
 import { checkArray, checkFunction, checkInteger, refuse } from "../runtime/check.js";
 import { type KnownKeys, knownOptions } from "../runtime/known-options.js";
 import { type Body, load, type Spec, specOf, workerMakerOf } from "../threads/source.js";
@@ -80,17 +80,17 @@ function isAsync(body: unknown): boolean {
 }
 
 /** A thread that blocks can neither import a module nor await a range, and only a pool's workers have its exports. */
-function bodyHere({ spec, pool }: Plan, source: unknown): Body | undefined {
+function bodyHere({ spec, pool }: Plan, source: unknown, loop: Loop): Body | undefined {
   if (!pool) return spec.module || isAsync(source) ? undefined : (load(spec) as Body);
   const worker = pool.$worker;
   if (!worker) return undefined;
   const body = ownExport(source as string);
-  return isAsync(body) ? undefined : asPartOf(new Context(0, worker.state, 0), body);
+  return isAsync(body) ? undefined : asPartOf(loop, new Context(0, worker.state, 0), body);
 }
 
 function runSync(plan: Plan, source: unknown, options: Options | undefined, collector?: Collector): void {
   const timeout = Math.max(Math.min(beginSync(options), timeLeft()), 0);
-  if (plan.count) new LoopCall(plan, timeout, collector).runSync(() => bodyHere(plan, source));
+  if (plan.count) new LoopCall(plan, timeout, collector).runSync((loop) => bodyHere(plan, source, loop));
 }
 
 /** Folds the ranges' results in the order of the indexes. */

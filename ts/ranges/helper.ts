@@ -17,7 +17,9 @@ function andThen<T>(value: T | PromiseLike<T>, next: (value: T) => unknown): unk
 }
 
 /** A module pool's export as a loop's function. Unlike other ranges, its own can use `currentJob()`. */
-export function asPartOf(job: Context, exported: Body): Body {
+export function asPartOf(loop: Loop, job: Context, exported: Body): Body {
+  // The caller cannot abort the job if it is dead, or busy in a range of its own.
+  job.$abortsIf = () => job.$unwanted || loop.hasFailed;
   return (...args) => inJob(job, () => exported(...args));
 }
 
@@ -29,7 +31,7 @@ export function help(state: FixnumArray, member: number, job: Context, exported?
   const takePart = (work: Work): unknown => {
     const joined = new Loop(state, work, job);
     loop = joined;
-    const body = exported ? asPartOf(job, exported) : bodyOf(work.spec);
+    const body = exported ? asPartOf(joined, job, exported) : bodyOf(work.spec);
     // The module that is loading may register the classes of the arguments.
     if (isThenable(body) && unknownInstances > unknown)
       return body.then(() => andThen(copyWork(state), takePart));

@@ -81,6 +81,8 @@ export class Loop {
   private lastBatchEnd = 0;
   /** How far the caller must have folded before this thread takes another range. */
   private mustBeFolded = 0;
+  /** Once this thread has left the loop, its state may be freed or serve another. */
+  private hasLeft = false;
 
   /** `job` is the one by which a helper takes part. */
   constructor(
@@ -97,6 +99,14 @@ export class Loop {
 
   get failure(): number {
     return this.get(FAILURE);
+  }
+
+  /** Looks for a time-out and for deaths first. False once this thread has left the loop. */
+  get hasFailed(): boolean {
+    if (this.hasLeft) return false;
+    this.checkDeadline();
+    this.checkMembers();
+    return this.failure !== 0;
   }
 
   /** Whether no range is left to take. Some may still be running. */
@@ -140,8 +150,7 @@ export class Loop {
   /** The start of a range that is now this thread's, or -1 if it is to take no more. */
   private takeRange(): number {
     if (awaitedSignals.size) for (const signal of awaitedSignals.values()) signal.aborted;
-    this.checkDeadline();
-    this.checkMembers();
+    if (this.hasFailed) return -1;
     for (let start = this.get(NEXT); start < this.work.count && !this.failure; ) {
       const seen = this.state.compareAndSwap(NEXT, start, this.endOfRange(start));
       if (seen === start) return start;
@@ -197,12 +206,14 @@ export class Loop {
 
   /** Drops this thread's references. Those in the arguments stay, since a range may have kept them. */
   dispose(): void {
+    this.hasLeft = true;
     this.work.results?.dispose();
     this.state.dispose();
   }
 
   /** As `dispose`, after a loop that succeeded, but gives the state ready for another. */
   recycle(): FixnumArray {
+    this.hasLeft = true;
     this.work.results?.dispose();
     putInCell(this.state.$at + L.CELL, 0);
     this.state.set(NEXT, 0);
