@@ -108,7 +108,7 @@ export class Submitter {
   }
 
   private nameOf(input: unknown, selector: number): string | undefined {
-    return this.owner.$jobName?.(selector, input instanceof Carried ? input.pair[0] : input);
+    return this.owner.$jobName?.(selector, input instanceof Carried ? input.pair.input : input);
   }
 
   private accept(

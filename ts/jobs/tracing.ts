@@ -18,9 +18,9 @@ interface TraceEvent {
   error?: unknown;
 }
 
-/** @internal Stands for the input of a job that has a carrier. */
+/** @internal Stands for the input of a job that has a carrier. The keys tell, in an error, which could not be sent. */
 export class Carried {
-  constructor(readonly pair: [input: unknown, carrier: unknown]) {}
+  constructor(readonly pair: { input: unknown; carrier?: unknown }) {}
 }
 
 /** @internal What to encode for an input that may be `Carried`. */
@@ -73,7 +73,7 @@ export function traceCall(
   pool.$live();
   const event: TraceEvent = { pool, name: pool.$jobName(selector, input), carrier: undefined };
   return trace(channel, event, () =>
-    send(event.carrier === undefined ? input : new Carried([input, event.carrier])),
+    send(event.carrier === undefined ? input : new Carried({ input, carrier: event.carrier })),
   );
 }
 
@@ -85,7 +85,7 @@ export function traceJob(
   carries: boolean,
   run: (input: unknown) => unknown,
 ): unknown {
-  const [input, carrier] = carries ? (payload as Carried["pair"]) : [payload];
+  const { input, carrier }: Carried["pair"] = carries ? (payload as Carried["pair"]) : { input: payload };
   const channel = jobTracer.active;
   if (!channel || !pool.$jobName) return run(input);
   return trace(channel, { pool, name: pool.$jobName(selector, input), carrier }, () => run(input));

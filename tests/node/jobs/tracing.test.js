@@ -141,7 +141,7 @@ test("a worker with no subscriber gets its input without the carrier, and one th
     async (pool) => {
       traceCalls((index) => (index ? () => {} : "carried"));
       expect(await pool.run(2)).toEqual([2]);
-      expect((await failure(pool.run(3))).message).toMatch(/function/);
+      expect((await failure(pool.run(3))).message).toContain("a function at value.carrier");
       expect(pool.stats).toMatchObject({ queued: 0, completed: 1, failed: 0 });
     },
     (job) => [job],
