@@ -80,11 +80,6 @@ export class Apportionment extends Measurement {
       this.countChain(block + L.HEAD, times);
       this.countChain(block + L.JOBS_NAMES, times);
       for (const job of this.jobs.get(block) ?? []) this.follow(job, times);
-    } else if (kind === L.GUEST) {
-      // Each thread's instance has a list of blocks: its stack, and its AssemblyScript objects.
-      const table = i32[(block + L.GUEST_TABLE) >> 2];
-      const slots = this.count(table, times) ? read(L.G_SLOT_HIGH) : 0;
-      for (let slot = 1; slot < slots; slot++) this.countChain(table + 4 * slot, times);
     }
   }
 
