@@ -23,9 +23,14 @@ export const LISTED_PAGE_HAZARD = 17;
 export const JOB_PAGE_HAZARD = 18;
 /** The value of a cell or of a map's entry. */
 export const VALUE_HAZARD = 19;
-/** This hazard and the next protect two neighbouring entries of a map, in either order; or an object that is looked up. */
+/** This hazard and the next protect two neighbouring entries of a map, in either order. */
 export const ENTRY_HAZARD = 20;
-const HAZARDS = 22;
+/**
+ * An object that is looked up; see object-table.ts. An object may be huge, so it must not be handed to an idle thread
+ * whose hazard names an earlier block at its address. This hazard is therefore never left set.
+ */
+export const OBJECT_HAZARD = 22;
+const HAZARDS = 23;
 const OWED = 1;
 
 function hazardAt(record: i32, hazard: i32): i32 {
@@ -80,7 +85,7 @@ export function retire(): void {
   const block = retiring & ~63;
   const hazard = (retiring & 63) === HELD_HAZARD ? VALUE_HAZARD : retiring & 63;
   // Segments, entries and values can be protected by either of two hazards, whose numbers differ by these bits.
-  let twin = hazard < HELD_HAZARD ? TAIL_HAZARDS : hazard >= ENTRY_HAZARD ? 1 : 0;
+  let twin = hazard < HELD_HAZARD ? TAIL_HAZARDS : (hazard & ~1) === ENTRY_HAZARD ? 1 : 0;
   if (hazard === VALUE_HAZARD) twin = VALUE_HAZARD ^ HELD_HAZARD;
   for (let slot = read(G_SLOT_HIGH) - 1; slot > 0; slot--) {
     const record = recordOf(slot);
@@ -90,7 +95,7 @@ export function retire(): void {
   set(me + R_RETIRING, 0);
   if (hazard === VALUE_HAZARD) {
     scrap(block);
-  } else if (twin) {
+  } else if (twin || hazard === OBJECT_HAZARD) {
     holdBlock(block);
     free();
   } else {

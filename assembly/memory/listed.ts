@@ -7,7 +7,7 @@
 
 import { G_PAGE_HIGH, HEAP, HEAP_FULL, PAGE_BITS, PAGE_BYTES, R_VISITING, REFS } from "../layout";
 import { cas, read, set } from "./access";
-import { ENTRY_HAZARD, LISTED_PAGE_HAZARD, protect, protects, unprotect } from "./hazard";
+import { LISTED_PAGE_HAZARD, OBJECT_HAZARD, protect, protects, unprotect } from "./hazard";
 import { classOfPage, LISTED_CLASS } from "./heap";
 import { watchObject } from "./object-table";
 import { ref_new } from "./ownership";
@@ -57,9 +57,9 @@ export function visit(object: i32): bool {
 export function object_visit(object: i32): bool {
   endVisit();
   if (!object) return false;
-  protect(ENTRY_HAZARD, object);
+  protect(OBJECT_HAZARD, object);
   const isAlive = watchObject(object) && beginVisit(object);
-  unprotect(ENTRY_HAZARD);
+  unprotect(OBJECT_HAZARD);
   return isAlive;
 }
 

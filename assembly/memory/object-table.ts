@@ -25,7 +25,7 @@ export function removeObject(object: i32): bool {
   return get(G_OBJECT_TABLE) !== 0 && (clear64(wordOf(object), bit(object >> 6)) & WATCHED) !== 0;
 }
 
-/** For an address that the caller has named in ENTRY_HAZARD. True if an object is there, which then stays allocated. */
+/** For an address that the caller has named in OBJECT_HAZARD. True if an object is there, which then stays allocated. */
 export function watchObject(object: i32): bool {
   return (or64(wordOf(object), WATCHED) & ~WATCHED & bit(object >> 6)) !== 0;
 }

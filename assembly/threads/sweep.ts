@@ -51,7 +51,7 @@ import { EXPIRING_WORD } from "../maps/layout";
 import { shedMap } from "../maps/map";
 import { get, set, write64 } from "../memory/access";
 import { freeChain } from "../memory/chain";
-import { ENTRY_HAZARD, retire } from "../memory/hazard";
+import { OBJECT_HAZARD, retire } from "../memory/hazard";
 import { free, holdBlock } from "../memory/heap";
 import { removeObject } from "../memory/object-table";
 import { discard } from "../memory/ownership";
@@ -115,7 +115,7 @@ export function sweep(): void {
     const isWatched = get(block + KIND) >= PLAIN && removeObject(block);
     set(me + R_TRASH, get(block + NEXT));
     if (isWatched) {
-      set(me + R_RETIRING, block | ENTRY_HAZARD);
+      set(me + R_RETIRING, block | OBJECT_HAZARD);
       retire();
     } else {
       holdBlock(block);

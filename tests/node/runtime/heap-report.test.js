@@ -62,3 +62,39 @@ test("a request that is too large for an empty heap names no holder", async () =
   });
   expect(message).toMatch(/are needed\. Receive/);
 });
+
+test("an object that a report has seen is freed at once, even where a map's entry was", async () => {
+  const failures = await evaluate((lw) => {
+    lw.configure({ heapBytes: 2 ** 21 });
+    const failures = [];
+    for (let size = 1; size <= 100; size++) {
+      // This leaves hazards that name entries. With keys this long, each of those starts a page, as an array does.
+      const map = lw.makeSharedMap();
+      for (let index = 0; index < size; index++) map.set("k".repeat(3000) + index, index);
+      map.dispose();
+      try {
+        for (let round = 0; round < 2; round++) {
+          const array = lw.makeSharedArray(Uint8Array, 1.2e6);
+          // The report that an error makes leaves this thread's other hazards as they are.
+          try {
+            lw.makeSharedArray(Uint8Array, 1.2e6);
+          } catch {}
+          array.dispose();
+        }
+      } catch {
+        failures.push(size);
+      }
+    }
+    return failures;
+  });
+  expect(failures).toEqual([]);
+});
+
+test("the table of objects fits after the largest heap", async () => {
+  const kinds = await evaluate((lw) => {
+    lw.configure({ heapBytes: 2 ** 31 - 2 ** 25 });
+    const lock = lw.makeLock({ name: "kept" });
+    return [lw.heapStats().capacity, lw.heapReport().find(({ name }) => name === lock.name).kind];
+  });
+  expect(kinds).toEqual([2 ** 31 - 2 ** 25, "lock"]);
+});
