@@ -24,7 +24,15 @@ const GROUPS = {
       "stringify",
     ),
   ],
-  "Loops and wasm kernels": ["loop-short", "loop-blur", "guest-call", "guest-loop"],
+  "Loops and wasm kernels": [
+    "sort-normal",
+    "sort-prices",
+    "loop-short",
+    "loop-blur",
+    "loop-blur-guest",
+    "guest-call",
+    "guest-loop",
+  ],
   "A job that is copied there and back": [
     ...ofEach("echo", "row", "rows-1k", "syntax-tree", "many-keys", "text-latin1"),
     ...ofEach("echo", "bytes-64k", "bytes-1m", "moved", "shared"),
