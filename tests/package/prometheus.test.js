@@ -37,7 +37,7 @@ test("promtool accepts the metrics, whatever the names", async () => {
     const series = seriesOf(text);
     expect(new Map(series).size).toBe(series.length);
     const counts = series.filter(([key]) => key.startsWith("lockword_job_run_seconds_count"));
-    expect(counts.map(([, count]) => count)).toEqual([2, 2, 2]);
+    expect(counts.map(([, count]) => count)).toEqual([1, 1, 1, 1, 1, 1]);
   }
   await Promise.all([inspector.close(), ...pools.map((pool) => pool.stop())]);
   for (const cache of caches) cache.dispose();

@@ -14,7 +14,7 @@ function quoted(text: string): string {
   return `"${escaped.replace(/\p{Surrogate}/gu, "\ufffd")}"`;
 }
 
-/** The format allows no series twice, so values with the same labels are merged. */
+/** The format allows no series twice, so values with the same labels are summed. */
 export class Exposition {
   private readonly families = new Map<string, Family>();
 
@@ -23,7 +23,6 @@ export class Exposition {
     name: string,
     type: "counter" | "gauge" | "histogram",
     help: string,
-    merge = (a: number, b: number): number => a + b,
   ): (labels: Labels, value: number, suffix?: string) => void {
     const family = this.families.get(name) ?? {
       heading: `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`,
@@ -33,8 +32,7 @@ export class Exposition {
     return (labels, value, suffix = "") => {
       const pairs = Object.entries(labels).map(([label, text = ""]) => `${label}=${quoted(text)}`);
       const key = `${name}${suffix}${pairs.length ? `{${pairs.join(",")}}` : ""}`;
-      const before = family.series.get(key);
-      family.series.set(key, before === undefined ? value : merge(before, value));
+      family.series.set(key, (family.series.get(key) ?? 0) + value);
     };
   }
 

@@ -1,4 +1,7 @@
 // The metrics that Prometheus gets. Their names are public: dashboards and alerts depend on them.
+//
+// The label `id` keeps objects of one name apart. Their sum would fall when one is freed, and Prometheus would take that
+// for a restart, and count all of the other's total again.
 
 import { heapStats, type SharedCache } from "../index.js";
 import type { Histogram } from "../jobs/histogram.js";
@@ -27,7 +30,7 @@ function addHistogram(
 }
 
 function addPool(out: Exposition, pool: PoolBase): void {
-  const labels = { pool: pool.name };
+  const labels = { pool: pool.name, id: String(pool.$at) };
   const { workerCount, queued, running, completed, failed } = pool.stats;
   out.family("lockword_pool_max_workers", "gauge", "The pool's workerCount.")(labels, workerCount);
   out.family("lockword_pool_workers", "gauge", "Workers that are alive.")(labels, pool.liveWorkers);
@@ -45,10 +48,8 @@ function addPool(out: Exposition, pool: PoolBase): void {
     "lockword_pool_oldest_job_seconds",
     "gauge",
     "How long the oldest running job has run.",
-    Math.max,
   );
-  oldest(labels, 0);
-  for (const { ranMs = 0 } of pool.jobs()) oldest(labels, ranMs / 1000);
+  oldest(labels, pool.jobs().reduce((most, { ranMs = 0 }) => Math.max(most, ranMs), 0) / 1000);
   // Prometheus has a label `job` of its own.
   for (const [name, tally] of metrics.jobs) {
     const job = { ...labels, name };
@@ -69,7 +70,7 @@ function addPool(out: Exposition, pool: PoolBase): void {
 }
 
 function addCache(out: Exposition, cache: SharedCache<never, unknown>): void {
-  const labels = { cache: cache.name };
+  const labels = { cache: cache.name, id: String(cache.$at) };
   const { size, bytes, hits, misses, evictions } = cache.stats;
   out.family("lockword_cache_entries", "gauge", "Entries in the cache.")(labels, size);
   out.family("lockword_cache_bytes", "gauge", "The size of those entries.")(labels, bytes);
@@ -99,7 +100,7 @@ function addHeap(out: Exposition): void {
   out.family("lockword_heap_largest_free_bytes", "gauge", "Its longest free stretch.")({}, largestFree);
 }
 
-/** The process's pools, caches, threads and heap, in Prometheus's text format. Objects of one name are summed. */
+/** The process's pools, caches, threads and heap, in Prometheus's text format. */
 export function prometheus(): string {
   const out = new Exposition();
   readPools((pool) => addPool(out, pool));

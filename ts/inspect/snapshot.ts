@@ -6,6 +6,7 @@ import { library } from "./library.js";
 import { readCaches, readPools } from "./objects.js";
 import { keyOf, type Recorder } from "./recorder.js";
 import type { PoolRow, State, ThreadRow } from "./state.js";
+import { threadsWithoutKeys } from "./threads.js";
 
 /** For each thread. */
 const MOST_JOBS = 4;
@@ -25,7 +26,7 @@ function largestHolders(): HeapHolder[] {
 }
 
 function threadRows(recorder: Recorder): ThreadRow[] {
-  const states = library().threadStates();
+  const states = threadsWithoutKeys();
   return states.map(({ id, name, jobs, waitsFor, awaits, holds, reads, deadlocked }) => {
     const rows = jobs.map(({ key, title, name, ranMs = recorder.seenForMs(key) }) => ({
       title,

@@ -10,6 +10,7 @@ import { type AsyncWaitOptions, allThreads, Thread, TimeoutError, UnsupportedErr
 import { refuse } from "../runtime/check.js";
 import type { Attempt } from "../waiting/wait.js";
 import { library } from "./library.js";
+import { threadsWithoutKeys } from "./threads.js";
 
 /** A thrown value gets a stack only while the Runtime domain is enabled, which ends with the session. */
 const MESSAGES = [
@@ -50,9 +51,7 @@ function lineOf({ functionName, url, lineNumber, columnNumber }: Runtime.CallFra
 }
 
 function describe(thread: Thread, frames: Runtime.CallFrame[]): string {
-  const state = library()
-    .threadStates()
-    .find(({ id }) => id === thread.$threadId);
+  const state = threadsWithoutKeys().find(({ id }) => id === thread.$threadId);
   if (!frames.length)
     return `is idle in its event loop${state?.awaits ? `, and awaits ${state.awaits}` : ""}`;
   return `${state?.waitsFor ? `is blocked, and waits for ${state.waitsFor}` : "is running"}${frames.map(lineOf).join("")}`;

@@ -9,7 +9,7 @@ const { prometheus, serveInspector, stackOf } = await import("lockword/inspect")
 cover({ prometheus }, async (sweep) => {
   const cache = lw.makeCache({ name: "swept", maxEntries: 8 });
   cache.set("key", 1);
-  assert.match(await sweep(), /^lockword_cache_entries{cache="swept"} 1$/m);
+  assert.match(await sweep(), /^lockword_cache_entries{cache="swept",id="\d+"} 1$/m);
   cache.dispose();
 });
 

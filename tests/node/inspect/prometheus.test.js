@@ -5,7 +5,8 @@ import { growthOver } from "../../support/heap.js";
 import { seriesOf } from "../../support/inspector.js";
 import { until } from "../../support/threads.js";
 
-const scrape = () => Object.fromEntries(seriesOf(prometheus()));
+const withoutIds = () => seriesOf(prometheus().replace(/,id="\d+"/g, ""));
+const scrape = () => Object.fromEntries(withoutIds());
 
 test("it has a pool's counts and times, and looking leaves nothing in the heap", async () => {
   const pool = makePool((job) => (job.waitSync ? job.waitSync() : JSON.parse(job)), {
@@ -43,17 +44,28 @@ test("it has a pool's counts and times, and looking leaves nothing in the heap",
   await Promise.all([...held, pool.stop()]);
 });
 
-test("names are escaped, and objects of one name are summed", () => {
-  const names = ["twin", "twin", 'a"b\\c\nd', "\ud800", "\udfff", undefined, ""];
+test("names are escaped", () => {
+  const names = ["twin", 'a"b\\c\nd', "\ud800", undefined];
   const caches = names.map((name) => makeCache({ name, maxEntries: 8 }));
   for (const cache of caches) cache.set("key", 1);
-  const series = seriesOf(prometheus()).filter(([key]) => key.startsWith("lockword_cache_entries"));
+  const series = withoutIds().filter(([key]) => key.startsWith("lockword_cache_entries"));
   expect(series.sort()).toEqual([
-    ['lockword_cache_entries{cache=""}', 2],
+    ['lockword_cache_entries{cache=""}', 1],
     ['lockword_cache_entries{cache="a\\"b\\\\c\\nd"}', 1],
-    ['lockword_cache_entries{cache="twin"}', 2],
-    ['lockword_cache_entries{cache="\ufffd"}', 2],
+    ['lockword_cache_entries{cache="twin"}', 1],
+    ['lockword_cache_entries{cache="\ufffd"}', 1],
   ]);
   for (const cache of caches) cache.dispose();
   expect(prometheus()).not.toContain("twin");
+});
+
+test("no counter falls when one of two objects with the same name is freed", () => {
+  const caches = [1, 2].map(() => makeCache({ name: "twin", maxEntries: 8 }));
+  for (const cache of caches) cache.get("key");
+  const misses = () => seriesOf(prometheus()).filter(([key]) => key.includes('misses_total{cache="twin"'));
+  const before = misses();
+  caches[0].dispose();
+  expect(misses()).toHaveLength(1);
+  expect(before).toContainEqual(misses()[0]);
+  caches[1].dispose();
 });

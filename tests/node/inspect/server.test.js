@@ -5,7 +5,7 @@ import { afterAll, expect, test } from "vitest";
 import { startProgram } from "../../support/children.js";
 import { at } from "../../support/inspector.js";
 import { evaluate } from "../../support/run.js";
-import { failure, until } from "../../support/threads.js";
+import { failure, spawn, until } from "../../support/threads.js";
 
 const token = "a b&c=é?";
 const { url, close } = await serveInspector({ token });
@@ -69,6 +69,25 @@ test("it shows names, and no argument, result or stored value", async () => {
   cache.dispose();
 });
 
+test.each([["secret"], ['" in #<CACHE> secret'], ["secret".repeat(200)], [987654321]])(
+  "it does not show the key of a fetch that is waited for (%#)",
+  async (key) => {
+    const cache = makeCache({ name: "sessions", maxEntries: 8 });
+    const gate = makeGate();
+    const fetches = [cache.fetch(key, () => gate.wait().then(() => 1))];
+    const waiter = spawn((cache, key) => cache.fetchSync(key, () => 2), cache, key);
+    await until(() => dumpThreads().includes("waits for the value of"));
+    const { threads } = JSON.parse(await textAt(url, "/state"));
+    const { id, waitsFor } = threads.find(({ name }) => name === waiter.name);
+    const shown = JSON.stringify(threads) + (await textAt(url, "/stack", { thread: id }));
+    gate.open();
+    await Promise.all([...fetches, waiter.join()]);
+    cache.dispose();
+    expect(waitsFor).toMatch(/^a value( in #<CACHE "sessions">)?$/);
+    expect(shown).not.toMatch(/secret|987654321/);
+  },
+);
+
 test("bad options and a port in use are errors, and close() frees the port", async () => {
   for (const options of [{ token: "" }, { token: 1 }, { host: "" }, { port: "80" }, 80])
     await expect(serveInspector(options)).rejects.toThrow(TypeError);
@@ -102,7 +121,7 @@ test("it starts and answers at a full heap, and keeps no process alive", async (
     return [
       state.heap.holders[0].name,
       state.pools[0].completed,
-      prometheus().includes('lockword_pool_completed_jobs_total{pool="idle"} 1'),
+      /^lockword_pool_completed_jobs_total{pool="idle",id="\d+"} 1$/m.test(prometheus()),
       await stackOf("idle-1"),
     ];
   });
