@@ -16,15 +16,15 @@ export const LONG_MS = 3000;
 /** For each thread that waits for a lock: for which and on whom, and since when each look has found just that. */
 let lockWaits = new Map<number, { locks: string[]; holders: ThreadRow[]; key: string; since: number }>();
 
+const heldBy = ({ holds, reads }: ThreadRow): string[] => [...holds, ...reads];
+
 /** Call with each new state. A lock is known by its title, so of several with one name any may be meant. */
 export function noteLockWaits({ threads, process }: State): void {
   const before = lockWaits;
   lockWaits = new Map();
   for (const { id, waitsFor, awaits } of threads) {
     const wantedFrom = (other: ThreadRow): string[] =>
-      other.id === id
-        ? []
-        : [...other.holds, ...other.reads].filter((lock) => (waitsFor || awaits).includes(lock));
+      other.id === id ? [] : heldBy(other).filter((lock) => (waitsFor || awaits).includes(lock));
     const holders = threads.filter((other) => wantedFrom(other).length);
     const locks = [...new Set(holders.flatMap(wantedFrom))];
     const key = JSON.stringify([process.pid, locks, holders.map((holder) => holder.id)]);
@@ -47,15 +47,22 @@ function deadlocks({ threads }: State): Finding[] {
 
 function longLockWaits({ threads, process }: State): Finding[] {
   const long = new Map([...lockWaits].filter(([, { since }]) => process.uptimeMs - since >= LONG_MS));
+  // A title that is held more than once, as those of unnamed locks are, does not say whom a thread waits for.
+  const held = threads.flatMap(heldBy);
+  const isCertain = (lock: string): boolean => held.indexOf(lock) === held.lastIndexOf(lock);
+  const blockersOf = (id: number): number[] => {
+    const locks = long.get(id)?.locks.filter(isCertain) ?? [];
+    return threads.filter((other) => heldBy(other).some((lock) => locks.includes(lock))).map(({ id }) => id);
+  };
   const waitsForItself = (id: number): boolean => {
-    const reached = new Set(long.get(id)?.holders.map((holder) => holder.id));
-    for (const each of reached) for (const holder of long.get(each)?.holders ?? []) reached.add(holder.id);
+    const reached = new Set(blockersOf(id));
+    for (const each of reached) for (const next of blockersOf(each)) reached.add(next);
     return reached.has(id);
   };
   return threads.flatMap((thread): Finding[] => {
     const wait = long.get(thread.id);
     if (!wait || thread.deadlocked) return [];
-    const holders = wait.holders.map(({ name }) => quoted(name)).join(", ");
+    const holders = wait.holders.map(({ name }) => quoted(name)).join(" or ");
     const text = `${quoted(thread.name)} has been seen waiting for ${time(process.uptimeMs - wait.since)} for ${wait.locks.join(", ")}, held by ${holders}.`;
     const verdict = waitsForItself(thread.id)
       ? ({ tone: "bad", label: "Likely deadlock" } as const)
