@@ -29,6 +29,12 @@ function viewOf(type: number, buffer: ArrayBufferLike, byteOffset: number, lengt
   return new (viewClass(type))(buffer, byteOffset, length) as Elements;
 }
 
+/** Whether another thread can lengthen the array at any moment. `set` would then copy more than was measured. */
+function canGrow(array: Elements): boolean {
+  const buffer: object = bufferOf.call(array);
+  return "growable" in buffer && Reflect.get(memory.buffer, "growable", buffer);
+}
+
 /** @internal Whoever uses it keeps the ring allocated. */
 export class RingCopier {
   private readonly elements: Elements;
@@ -75,9 +81,9 @@ export class RingCopier {
       this.copyPart(writes, array, start, index, beforeEnd);
       this.copyPart(writes, array, start + beforeEnd, 0, count - beforeEnd);
     } else if (!writes) this.readByBatches(array, index, count);
+    else if (canGrow(array) || (isLong && beforeEnd < length)) this.writeOneByOne(array, start, index, count);
     else if (beforeEnd === length) this.elements.set(array, index);
-    else if (!isLong) this.writeByBatch(array, start, index, count);
-    else this.writeOneByOne(array, index, count);
+    else this.writeByBatch(array, start, index, count);
     return wasm.ring_commit(this.at, writes, count);
   }
 
@@ -106,10 +112,10 @@ export class RingCopier {
     wasm.ring_copy(this.at, true, index, record + L.R_BATCH + start * this.elementBytes, count);
   }
 
-  /** The language has no other way to copy a part of a long array without making a view of it. */
-  private writeOneByOne(from: Elements, index: number, count: number): void {
+  /** The language has no other way to copy a part of a long or growing array without making a view of it. */
+  private writeOneByOne(from: Elements, start: number, index: number, count: number): void {
     const { elements } = this;
-    for (let i = 0; i < count; i++) {
+    for (let i = start; i < start + count; i++) {
       elements[index++] = from[i];
       if (index === elements.length) index = 0;
     }
