@@ -39,7 +39,7 @@ import { wake_all } from "../waiting/wait-list";
 const CLOSED_BIT: u64 = (<u64>1) << 63;
 /**
  * After each count: the low half of how far its side may go, as it last found. Only that side uses it, to leave the
- * other's cache line alone until it gets there.
+ * other's cache line alone until it gets there. The other's count only rises, so it holds for the role's next thread too.
  */
 const LIMIT = 8;
 

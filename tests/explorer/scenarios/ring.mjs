@@ -161,6 +161,12 @@ export default [
   ring("ring: a role passes on", 3, [inTurn(write([11]), leave), write([21]), write([31])], {
     reaches: ["kept out", "took over"],
   }),
+  ring(
+    "ring: limits pass on with their roles",
+    3,
+    [inTurn(write([11, 12]), read(1), leave), inTurn(read(1), write([21]), write([31, 32, 33]), read(3))],
+    { reaches: ["took over"] },
+  ),
   ring("ring: a role is not inherited with an id", 1, [inTurn(), takeOver], { prepare: reuseId }),
   ring("kill: a ring's writer", 3, [stream(AS_WATCHER), read(2, AS_WATCHER)], {
     kill: [0],
