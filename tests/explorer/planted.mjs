@@ -1019,6 +1019,7 @@ export const planted = [
     "load",
     inRecord(layout.R_GENERATION),
   ),
+  bug("a reader's limit that lies past the writer", "ring: blocking", /torn/, "load", ofObject(HEAD + 8)),
   bug("a size that counts what was read", "ring: size", /never had/, "load", ofObject(HEAD), /ring_size/),
   bug(
     "a cycle of fetches that goes unseen",
