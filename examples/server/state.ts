@@ -24,6 +24,6 @@ export const makeState = (catalog: Frozen<Catalog>, limits: Limits) => ({
   pages: makeCache<string, string>({ name: "pages", maxBytes: 64 * 2 ** 20 }),
   renderer: makeModulePool<typeof import("./markdown.ts")>(
     { module: new URL("./markdown.ts", import.meta.url) },
-    { name: "render", workerCount: 1, idleTimeout: 60_000, maxQueue: limits.maxQueue },
+    { name: "render", workerCount: 1, idleTimeout: 60_000, maxQueue: limits.maxQueue, metrics: true },
   ),
 });
