@@ -93,6 +93,18 @@ test("AssemblyScript allocates in many threads at once, each with its own variab
   expect(result).toEqual({ damaged: [0, 0, 0, 0], kept: [11, 5, 0, 112] });
 });
 
+test("threads do not share the pieces of a template literal", async () => {
+  const wrong = await outcome(async ({ makeThread }, load) => {
+    const format = (await load("objects")).fn("format");
+    return Promise.all([1, 20, 400].map((width) => makeThread(format, { args: [width, 100_000] }).join()));
+  });
+  expect(wrong).toEqual([0, 0, 0]);
+});
+
+test("a comparator that allocates does not have the elements collected", async () => {
+  expect(await outcome(async (_, load) => (await load("objects")).call.sortTexts(5000))).toBe(0);
+});
+
 test("AssemblyScript's memory comes back during a call, at its return, and after a throw or a kill", async () => {
   const result = await outcome(async (lockword, load, thrown) => {
     lockword.configure({ heapBytes: 2 ** 25 });
