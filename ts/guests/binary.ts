@@ -29,7 +29,10 @@ export enum Op {
   CompareExchange = 0xfe0048,
 }
 
-/** For opcodes whose operands have one form: the first, the last, how many integers follow, and then how many bytes. */
+/**
+ * Ranges of known opcodes: the first, the last, how many integers follow, and then how many bytes. The first range that
+ * has an opcode counts. `instruction` reads the operands that fit no such form.
+ */
 const OPERANDS = [
   [0x07, 0x09, 1, 0],
   [0x0c, 0x0d, 1, 0],
@@ -37,7 +40,8 @@ const OPERANDS = [
   [0x11, 0x11, 2, 0],
   [0x12, 0x12, 1, 0],
   [0x13, 0x13, 2, 0],
-  [0x14, 0x18, 1, 0],
+  [0x14, 0x15, 1, 0],
+  [0x18, 0x18, 1, 0],
   [0x20, 0x26, 1, 0],
   [0x28, 0x3e, 2, 0],
   [0x3f, 0x42, 1, 0],
@@ -46,6 +50,12 @@ const OPERANDS = [
   [0xd0, 0xd0, 1, 0],
   [0xd2, 0xd2, 1, 0],
   [0xd5, 0xd6, 1, 0],
+  [0x00, 0x0f, 0, 0],
+  [0x19, 0x1c, 0, 0],
+  [0x1f, 0x1f, 0, 0],
+  [0x45, 0xc4, 0, 0],
+  [0xd1, 0xd4, 0, 0],
+  [0xfc0000, 0xfc0007, 0, 0],
   // Bulk memory and tables.
   ...[2, 1, 2, 1, 2, 1, 2, 1, 1, 1].map((count, index) => [0xfc0008 + index, 0xfc0008 + index, count, 0]),
   // Vectors.
@@ -54,10 +64,19 @@ const OPERANDS = [
   [0xfd0015, 0xfd0022, 0, 1],
   [0xfd0054, 0xfd005b, 2, 1],
   [0xfd005c, 0xfd005d, 2, 0],
+  [0xfd000e, 0xfd0113, 0, 0],
   // Atomics.
+  [0xfe0000, 0xfe0002, 2, 0],
   [0xfe0003, 0xfe0003, 0, 1],
-  [0xfe0000, 0xfe004e, 2, 0],
+  [0xfe0010, 0xfe004e, 2, 0],
 ];
+
+/** Reading on past an instruction of unknown length could miss a check, or put one in the middle of an operand. */
+function refuseOpcode(op: number): never {
+  throw new UnsupportedError(
+    `A guest has an instruction that lockword cannot read (0x${op.toString(16)}): build it without wasm's garbage collection, multiple memories and newer proposals`,
+  );
+}
 
 export class Cursor {
   at = 0;
@@ -108,17 +127,17 @@ export class Cursor {
   /** Skips an instruction, and gives its opcode. */
   instruction(): number {
     let op = this.byte();
-    if (op === 0xfb)
-      throw new UnsupportedError("A guest cannot use wasm's garbage collection: build it without");
-    if (op > 0xfb) op = (op << 16) | this.integer();
+    if (op >= 0xfb) op = (op << 16) | this.integer();
     if ((op >= 0x02 && op <= 0x04) || op === 0x06 || op === 0x1f) this.type();
     // These are br_table, a select with types, and the handlers of try_table.
     if (op === 0x0e) for (let left = this.integer(); left >= 0; left--) this.integer();
     if (op === 0x1c) this.list(() => this.type());
     if (op === 0x1f) this.list(() => [this.byte() < 2 && this.integer(), this.integer()]);
     const form = OPERANDS.find((each) => op >= each[0] && op <= each[1]);
-    if (!form) return op;
+    if (!form) refuseOpcode(op);
     if (form[2] > 0) this.operand = this.integer(op === Op.Const);
+    // In an access to memory, the higher bits of the alignment announce further operands.
+    if (form[2] > 1 && this.operand >= 16 && (op >= 0xfd0000 || (op >= 0x28 && op <= 0x3e))) refuseOpcode(op);
     if (form[2] > 1) this.integer();
     this.at += form[3];
     return op;
