@@ -60,7 +60,9 @@ test("publint finds nothing", async () => {
 });
 
 test("arethetypeswrong finds nothing in the entry points that are JavaScript", async () => {
-  const flags = ["--no-definitely-typed", "--exclude-entrypoints", "core.wasm", "assembly", "lockword.h"];
+  // Only asc loads the transform.
+  const others = ["core.wasm", "assembly", "assembly/transform", "lockword.h"];
+  const flags = ["--no-definitely-typed", "--exclude-entrypoints", ...others];
   const output = await succeed([tool("@arethetypeswrong/cli/dist/index.js"), tarball, ...flags], { cwd });
   expect(output).toContain("No problems found");
 });
