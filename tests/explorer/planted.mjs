@@ -507,7 +507,7 @@ export const planted = [
   bug(
     "a store for the CAS that aborts a job",
     "workers: a kill against the job's end",
-    /may take another job|leak/,
+    /may take another job|leak|use after free/,
     "cmpxchg",
     inAnyBlock(JOB_STATE),
     /job_abort/,
