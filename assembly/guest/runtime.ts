@@ -47,7 +47,7 @@ function costOf(bytes: usize): usize {
 
 @global
 function __visit(object: usize, _cookie: u32): void {
-  if (object < __heap_base || headerOf(object).mark) return;
+  if (object < __data_end || headerOf(object).mark) return;
   headerOf(object).mark = toScan;
   toScan = object;
 }
@@ -139,13 +139,13 @@ function __link(_parent: usize, _child: usize, _expectMultiple: bool): void {}
 
 @global
 function __pin(object: usize): usize {
-  if (object >= __heap_base) headerOf(object).pins++;
+  if (object >= __data_end) headerOf(object).pins++;
   return object;
 }
 
 @global
 function __unpin(object: usize): void {
-  if (object >= __heap_base && headerOf(object).pins) headerOf(object).pins--;
+  if (object >= __data_end && headerOf(object).pins) headerOf(object).pins--;
 }
 
 // The memory of `heap.alloc` and of unmanaged classes. Its prefix has the size, and the instance's `stackTop` until it is
@@ -169,7 +169,7 @@ function __realloc(old: usize, bytes: usize): usize {
 
 @global
 function __free(pointer: usize): void {
-  if (pointer < __heap_base) return;
+  if (pointer < __data_end) return;
   if (load<usize>(pointer - 8) !== stackTop) throw new Error("heap.free() of memory that is not this thread's");
   store<usize>(pointer - 8, 0);
   release(pointer - PREFIX_BYTES);

@@ -36,7 +36,11 @@ function build(command, name, ...flags) {
   return promisify(execFile)(program, [...args, ...flags], { cwd });
 }
 
-await Promise.all([build(ASC, "objects"), build(CLANG, "memory", "-Wl,--global-base=65536")]);
+// asc's own stack is never used. This one would reach far into the heap, whose objects must not be taken as static.
+await Promise.all([
+  build(ASC, "objects", "--stackSize", "25165824"),
+  build(CLANG, "memory", "-Wl,--global-base=65536"),
+]);
 
 /** Runs `program(lockword, load, thrown)` in a process of its own, and gives its result. */
 async function outcome(program) {
