@@ -1,2 +1,2 @@
-/** Milliseconds on a clock that all threads share. Read only by waits that did not succeed at once. */
+/** Milliseconds on the calling thread's own clock. waiting/clock.ts makes from it one that threads can compare. */
 export declare function now(): f64;

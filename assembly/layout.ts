@@ -1,4 +1,4 @@
-// Every address, offset and code that two files share, but for those in maps/layout.ts.
+// Every address, offset and code that two files share, but for those in the layout.ts of maps/, jobs/ and frozen/.
 // This file is plain TypeScript too. The bindings import it, so the two sides cannot drift apart.
 // Fields are 32 bits wide unless marked 64.
 

@@ -1,6 +1,6 @@
 // Shared maps for guests. Keys are bytes, and values are bytes or numbers.
 //
-// A cache is refused, since its entries expire by a clock that the core does not have.
+// A cache is refused, since its entries expire by a clock that the bindings keep; see ts/maps/expiry-clock.ts.
 
 import {
   LW_BAD_ARGUMENT,
