@@ -37,7 +37,7 @@ const WORDS = {
   "own=": [0x24, 1],
 };
 
-export const SHARED_MEMORY = [3, 1, ...integer(32768)];
+const SHARED_MEMORY = [3, 1, ...integer(32768)];
 
 /**
  * `functions` has for each export its signature and its code, in postfix: numbers, `$0` for a parameter, the words above,

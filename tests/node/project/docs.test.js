@@ -1,6 +1,5 @@
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
-import * as lockword from "lockword";
 import { describe, expect, test } from "vitest";
 import { expectedLines, MANUAL, programsOf, proseOf, read } from "../../support/manual.js";
 import { ROOT, runScript } from "../../support/run.js";
@@ -35,7 +34,9 @@ describe.each(["README.md", ...MANUAL])("%s", (page) => {
   });
 });
 
-test("the manual mentions every export", () => {
+const ENTRY_POINTS = ["lockword", "lockword/sync", "lockword/lisp", "lockword/node", "lockword/inspect"];
+
+test.each(ENTRY_POINTS)("the manual mentions every export of %s", async (entry) => {
   const words = new Set(MANUAL.flatMap((page) => read(page).match(/\w+/g)));
-  expect(Object.keys(lockword).filter((name) => !words.has(name))).toEqual([]);
+  expect(Object.keys(await import(entry)).filter((name) => !words.has(name))).toEqual([]);
 });
