@@ -71,7 +71,7 @@ export function useMaps(world, waits) {
 }
 
 /** Once all threads have ended. Each one that was killed may have counted in a round that it did not finish. */
-export function auditMaps(world, killed) {
+export async function auditMaps(world, killed) {
   const { map, cache, stale, counts, rounds } = world.maps;
   const demand = (holds, fault) => holds || world.faults.enqueue(fault);
   for (const count of [counts.get("added"), counts.get("updated")[0]])
@@ -82,7 +82,9 @@ export function auditMaps(world, killed) {
   demand(checkEntries(map, world) === map.size, `the map's size of ${map.size} is wrong`);
   for (let key = 0; key < STALE_KEYS; key++) {
     while (stale.has(key));
-    demand(stale.fetchSync(key, () => "last") === "last", `a dead thread still refreshes ${key}`);
+    const computed = [];
+    await stale.fetch(key, () => computed.push(key));
+    demand(computed.length === 1, `a dead thread still refreshes ${key}`);
   }
   stale.clear();
   demand(!stale.stats.bytes, `an empty cache of stale values has ${stale.stats.bytes} bytes`);

@@ -149,7 +149,7 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   for (const channel of world.channels) while (channel.hasMessage) accept(channel.tryRecv(), world);
   transact(await world.lock.acquire(UNLESS_HUNG), world.books[0], world);
   transact(await world.rwLock.write(UNLESS_HUNG), world.books[1], world);
-  auditMaps(world, killed.mapUser);
+  await auditMaps(world, killed.mapUser);
   auditTopics(world, killed.topicUser);
   const topicMessages = world.topics.received.value;
   const mapRounds = world.maps.rounds.value;
