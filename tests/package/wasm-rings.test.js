@@ -1,11 +1,11 @@
 // Guests in both languages that stream from one ring to another. The C one needs clang and lld.
 import { join } from "node:path";
-import { makeRing, runtime } from "lockword";
+import { loadGuest, makeRing, makeSharedArray, makeThread } from "lockword";
 import { expect, test } from "vitest";
 import { compile } from "../../examples/wasm/compile.mjs";
 import { folderWith } from "../support/folder.js";
-import { core, LW } from "../support/guests.js";
-import { elsewhere, range } from "../support/threads.js";
+import { LW } from "../support/guests.js";
+import { range } from "../support/threads.js";
 
 const SOURCES = {
   c: `#include "lockword.h"
@@ -35,14 +35,11 @@ test.for([
   ["assemblyscript", "amplify.ts"],
 ])("a guest in %s reads one ring and writes another", async ([language, file]) => {
   const folder = folderWith({ [file]: SOURCES[language] });
-  const module = await compile(language, join(folder, file));
+  const guest = await loadGuest(await compile(language, join(folder, file)));
   const [from, to] = [makeRing(Float32Array, 300), makeRing(Float32Array, 77)];
-  const amplify = (rt, core, module, from, to) => {
-    const imports = rt.wasmImports(core);
-    const { exports } = new WebAssembly.Instance(module, imports);
-    return exports.amplify(rt.addressOf(from), rt.addressOf(to), imports.lockword.lw_alloc_local(512));
-  };
-  const ended = elsewhere(amplify, runtime, core, module, from, to);
+  const args = [from, to, makeSharedArray(Float32Array, 128)];
+  const ended = makeThread(guest.fn("amplify"), { args }).join();
+  ended.catch(() => to.close());
   from.write(Float32Array.from(range(20_000))).then(() => from.close());
   const [seen, block] = [[], new Float32Array(128)];
   for (let count = await to.read(block); count; count = await to.read(block))
