@@ -14,9 +14,17 @@ import { ready } from "../waiting/time-slice.js";
 import { type AsyncWaitOptions, PENDING, type WaitOptions } from "../waiting/wait.js";
 import { Batch, receiveMore } from "./batch.js";
 import { capacityOf, receiversOf, sendersOf } from "./fields.js";
-import { asyncIteratorOver, iteratorResult } from "./iterator.js";
+import { asyncIteratorOver, iteratorOver, iteratorResult } from "./iterator.js";
 import { newQueue, received, refusal } from "./queue.js";
-import { END, receiveSpinning, receiveWait, sendSpinning, sendWait, tryReceive } from "./send-receive.js";
+import {
+  type END,
+  receiveSpinning,
+  receiveWait,
+  sendSpinning,
+  sendWait,
+  tryReceive,
+  unlessEnd,
+} from "./send-receive.js";
 
 export interface ChannelOptions extends NameOption {
   /** How many messages it holds before senders wait. Default: Infinity; 0 is a rendezvous. */
@@ -132,17 +140,12 @@ export class Channel<T = unknown> extends Named {
     return value === PENDING ? block(receiveWait(this, same<T | typeof END>), timeout) : value;
   }
 
-  private $open(value: T | typeof END): T {
-    if (value === END) throw refusal(this, L.CLOSED);
-    return value;
-  }
-
   recv(options?: AsyncWaitOptions): Promise<T> {
-    return this.receive(options, (value) => this.$open(value));
+    return this.receive(options, (value) => unlessEnd(this, value));
   }
 
   recvSync(options?: WaitOptions): T {
-    return this.$open(this.receiveSync(options));
+    return unlessEnd(this, this.receiveSync(options));
   }
 
   /** The next message, or `fallback` if there is none. */
@@ -161,7 +164,9 @@ export class Channel<T = unknown> extends Named {
   async recvMany(max: number, options?: AsyncWaitOptions): Promise<T[]> {
     checkMax(max);
     const at = this.$live();
-    return this.$whilePinned(() => this.receive(options, (first) => receiveMore(at, this.$open(first), max)));
+    return this.$whilePinned(() =>
+      this.receive(options, (first) => receiveMore(at, unlessEnd(this, first), max)),
+    );
   }
 
   /** Users' code may dispose of the handle while one message is decoded, and the channel is needed for the next. */
@@ -183,12 +188,7 @@ export class Channel<T = unknown> extends Named {
 
   /** Blocks for each message, and ends when the channel is closed and drained. */
   [Symbol.iterator](): IterableIterator<T> {
-    return {
-      next: () => iteratorResult(this.receiveSync(undefined)),
-      [Symbol.iterator]() {
-        return this;
-      },
-    };
+    return iteratorOver(() => iteratorResult(this.receiveSync(undefined)));
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {

@@ -1,4 +1,5 @@
-// What the bindings need to know of a channel's layout. Each function takes the channel's address.
+// What the bindings need to know of a channel's layout. Each function takes the address of a channel, or of a ring,
+// topic or subscription that has the same field.
 
 import * as L from "../../assembly/layout.js";
 import { i32 } from "../runtime/instance.js";

@@ -1,4 +1,4 @@
-// Iterating over a channel or a subscription with `for await`.
+// Iterating over a channel or a subscription with `for` or `for await`.
 
 import type { Handle } from "../runtime/handle.js";
 import { ensureStackToRelease } from "../runtime/stack.js";
@@ -12,6 +12,15 @@ export function iteratorResult<T>(value: T | typeof END): IteratorResult<T> {
   const done = value === END;
   // With the keys in the order of the engine's own results, V8 resolves a promise without looking for a `then`.
   return { value: done ? undefined : value, done } as IteratorResult<T>;
+}
+
+export function iteratorOver<T>(next: () => IteratorResult<T>): IterableIterator<T> {
+  return {
+    next,
+    [Symbol.iterator]() {
+      return this;
+    },
+  };
 }
 
 /**

@@ -16,6 +16,7 @@ import { beginAsync, hasWaiters, type Limits, waitAsync } from "../waiting/async
 import { beginSync, block } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
 import { type AsyncWaitOptions, isPending, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
+import { capacityOf, receiversOf, sendersOf } from "./fields.js";
 import { refusal } from "./queue.js";
 import { type Elements, RingCopier } from "./ring-copier.js";
 
@@ -35,7 +36,7 @@ export class Ring<View = ArrayBufferView> extends Named {
   }
 
   get capacity(): number {
-    return i32[(this.$live() + L.CAPACITY) >> 2];
+    return capacityOf(this.$live());
   }
 
   get closed(): boolean {
@@ -52,7 +53,7 @@ export class Ring<View = ArrayBufferView> extends Named {
   tryWrite(from: View): number {
     ensureStack();
     const length = checkArray(this, from);
-    if (hasWaiters(this.$live() + L.SENDERS)) return 0;
+    if (hasWaiters(sendersOf(this.$live()))) return 0;
     return countOf(this, this.$local.transfer(true, from as Elements, 0, length, false), true);
   }
 
@@ -60,7 +61,7 @@ export class Ring<View = ArrayBufferView> extends Named {
   tryRead(into: View): number {
     ensureStack();
     const length = checkArray(this, into);
-    if (hasWaiters(this.$live() + L.RECEIVERS)) return 0;
+    if (hasWaiters(receiversOf(this.$live()))) return 0;
     return countOf(this, this.$local.transfer(false, into as Elements, 0, length, false), false);
   }
 
@@ -127,7 +128,7 @@ interface RingWait<T> extends Wait<T> {
 }
 
 function writeWait(ring: Ring<unknown>, from: Elements): RingWait<void> & { sent: number } {
-  const key = ring.$live() + L.SENDERS;
+  const key = sendersOf(ring.$live());
   const length = checkArray(ring, from);
   const wait = {
     subject: ring,
@@ -147,7 +148,7 @@ function writeWait(ring: Ring<unknown>, from: Elements): RingWait<void> & { sent
 }
 
 function readWait(ring: Ring<unknown>, into: Elements): RingWait<number> {
-  const key = ring.$live() + L.RECEIVERS;
+  const key = receiversOf(ring.$live());
   const room = (): number =>
     checkArray(ring, into) ||
     refuse(`The length of an array for ${ring.$title()}`, "1 or more", 0, RangeError);

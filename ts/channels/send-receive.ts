@@ -13,6 +13,12 @@ import { Selection } from "./selection.js";
 /** What a receive gives once the channel is closed and drained. */
 export const END: unique symbol = Symbol();
 
+/** The value, or a ClosedError in place of END. */
+export function unlessEnd<T>(source: Handle, value: T | typeof END): T {
+  if (value === END) throw refusal(source, L.CLOSED);
+  return value;
+}
+
 /** From this capacity on, a full channel keeps its receiver busy for as long as a sender pauses. */
 const DEEP = 64;
 

@@ -13,10 +13,9 @@ import { beginSync, block } from "../waiting/blocking.js";
 import { ready } from "../waiting/time-slice.js";
 import { type AsyncWaitOptions, PENDING, type Wait, type WaitOptions } from "../waiting/wait.js";
 import { capacityOf, receiversOf } from "./fields.js";
-import { asyncIteratorOver, iteratorResult } from "./iterator.js";
-import { refusal } from "./queue.js";
+import { asyncIteratorOver, iteratorOver, iteratorResult } from "./iterator.js";
 import type { Reader } from "./selection.js";
-import { END } from "./send-receive.js";
+import { END, unlessEnd } from "./send-receive.js";
 
 function topicOf(subscription: number): number {
   return i32[(subscription + L.SUBSCRIPTION_TOPIC) >> 2];
@@ -93,11 +92,6 @@ export class Subscription<T = unknown> extends Named {
     };
   }
 
-  private $open(value: T | typeof END): T {
-    if (value === END) throw refusal(this, L.CLOSED);
-    return value;
-  }
-
   private $receiveSync(options: WaitOptions | undefined): T | typeof END {
     const timeout = beginSync(options);
     const value = this.$tryReceive(this.$live());
@@ -111,8 +105,8 @@ export class Subscription<T = unknown> extends Named {
       const limits = beginAsync(options);
       const at = this.$live();
       const value = hasWaiters(receiversOf(at)) ? PENDING : this.$tryReceive(at);
-      if (value !== PENDING) return ready(this.$open(value));
-      const wait = this.$wait((next) => this.$open(next));
+      if (value !== PENDING) return ready(unlessEnd(this, value));
+      const wait = this.$wait((next) => unlessEnd(this, next));
       return waitAsync(wait, limits);
     } catch (error) {
       return Promise.reject(error);
@@ -120,7 +114,7 @@ export class Subscription<T = unknown> extends Named {
   }
 
   recvSync(options?: WaitOptions): T {
-    return this.$open(this.$receiveSync(options));
+    return unlessEnd(this, this.$receiveSync(options));
   }
 
   /** The next message, or `fallback` if there is none. */
@@ -134,12 +128,7 @@ export class Subscription<T = unknown> extends Named {
 
   /** Blocks for each message, and ends when the topic is closed and this has had its last. */
   [Symbol.iterator](): IterableIterator<T> {
-    return {
-      next: () => iteratorResult(this.$receiveSync(undefined)),
-      [Symbol.iterator]() {
-        return this;
-      },
-    };
+    return iteratorOver(() => iteratorResult(this.$receiveSync(undefined)));
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {

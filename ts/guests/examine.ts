@@ -7,7 +7,7 @@ import { Cursor, Op, Section, sectionsOf } from "./binary.js";
 
 /** The module whose imports assembly/guest/lockword-runtime.ts declares. */
 export const RUNTIME = "lockword-runtime";
-export const ASC_CONFIG = "asc --config node_modules/lockword/assembly/guest/asconfig.json";
+const ASC_CONFIG = "asc --config node_modules/lockword/assembly/guest/asconfig.json";
 export const MOVE_DATA = "--memoryBase (asc) or -Wl,--global-base (clang)";
 
 /** Bytes that the module expects at an address. Without `bytes` they are zeros. */

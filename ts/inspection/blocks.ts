@@ -10,8 +10,8 @@ const JOB_CLASS = L.SIZE_CLASSES - 1;
 /** How often the walk of a thread's list starts again because the thread changed it. */
 const MOST_RESTARTS = 8;
 
-/** @internal A bit for each place where a block can start. A Set cannot hold as many blocks as a heap can. */
-export class BlockSet {
+/** A bit for each place where a block can start. A Set cannot hold as many blocks as a heap can. */
+class BlockSet {
   private readonly bits = new Uint8Array(i32.byteLength / 512);
 
   has(block: number): boolean {

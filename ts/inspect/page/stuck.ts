@@ -36,9 +36,9 @@ export function noteLockWaits({ threads, process }: State): void {
 
 function deadlocks({ threads }: State): Finding[] {
   const caught = threads.filter((thread) => thread.deadlocked);
-  const clauses = caught.map(({ name, holds, reads, waitsFor }) => {
-    const held = [...holds, ...reads].join(", ");
-    return `${quoted(name)}${held && ` holds ${held} and`} waits for ${waitsFor}`;
+  const clauses = caught.map((thread) => {
+    const held = heldBy(thread).join(", ");
+    return `${quoted(thread.name)}${held && ` holds ${held} and`} waits for ${thread.waitsFor}`;
   });
   return caught.length
     ? [{ tone: "bad", label: "Deadlock", text: `${clauses.join("; ")}.`, threads: caught }]
