@@ -2,6 +2,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { i32, wasm } from "../runtime/instance.js";
+import { ignore } from "../supervised/background.js";
 import { Task } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
 
@@ -15,8 +16,6 @@ export interface JobContext {
 export interface StatefulJobContext<State = unknown> extends JobContext {
   readonly state: State;
 }
-
-function ignore(): void {}
 
 /** @internal The signal is made only for jobs that ask for it. */
 export class Context implements StatefulJobContext {

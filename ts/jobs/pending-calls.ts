@@ -2,6 +2,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { i32, out, wasm } from "../runtime/instance.js";
+import { ignore } from "../supervised/background.js";
 import { type Limits, onLimit } from "../waiting/async-wait.js";
 import { timedOut } from "../waiting/wait.js";
 import { abandon, hasEnded, type JobOwner, overdueJob, phaseOf, takeResult } from "./caller.js";
@@ -63,8 +64,6 @@ export class PendingCalls implements CallList {
     for (let call = this.first; call && phaseOf(call.job) !== L.JOB_QUEUED; call = call.next) call.poll();
   }
 }
-
-function ignore(): void {}
 
 /** The promise of a job that has just been submitted, with `nextTag()`. */
 export class Call implements AwaitedCall {

@@ -7,6 +7,7 @@ import { stillLive } from "../objects/create.js";
 import { checkFlag, checkTime } from "../runtime/check.js";
 import { withReserve } from "../runtime/heap.js";
 import { allocated, heapFull, now, record, wasm } from "../runtime/instance.js";
+import { ignore } from "../supervised/background.js";
 import { blockOnWorkers } from "../supervised/worker-launcher.js";
 import { beginAsync } from "../waiting/async-wait.js";
 import { beginSync } from "../waiting/blocking.js";
@@ -28,7 +29,7 @@ export interface JobOptions {
   $background?: boolean;
 }
 
-type CallOptions = AsyncWaitOptions & JobOptions;
+export type CallOptions = AsyncWaitOptions & JobOptions;
 
 /** @internal */
 export function runTimeoutOf(options: JobOptions | undefined): number {
@@ -37,8 +38,6 @@ export function runTimeoutOf(options: JobOptions | undefined): number {
 
 /** The most that queueing a job can take from the heap: a page for jobs, and a page for the queue's next segment. */
 const QUEUEING_BYTES = 2 * L.PAGE_BYTES;
-
-function ignore(): void {}
 
 /** @internal Submits jobs through one handle of a pool or an actor. */
 export class Submitter {

@@ -1,7 +1,7 @@
 // A pool whose jobs are calls of a module's exports.
 
 import { JobNames, nameOf } from "../jobs/names.js";
-import { type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
+import { type CallOptions, type JobOptions, runTimeoutOf, Submitter } from "../jobs/submitter.js";
 import { createPool } from "../pools/create.js";
 import { type MapOptions, mapJobs } from "../pools/map.js";
 import { POOL_KEYS, type PoolOptions } from "../pools/options.js";
@@ -27,8 +27,6 @@ import type {
   ModuleSyncCalls,
   ResultsOf,
 } from "./types.js";
-
-type CallOptions = AsyncWaitOptions & JobOptions;
 
 // biome-ignore lint/suspicious/noExplicitAny: once the module's type is given, these two are not inferred
 export interface ModulePoolOptions<M = AnyModule, State = any, Args extends readonly unknown[] = any[]>
@@ -193,6 +191,6 @@ export function makeModulePool<M = AnyModule>(
     refuse("A module pool's source", "{ module: URL or string } or { worker: () => Worker }", source);
   if ((source as ModuleSource).export !== undefined)
     throw new TypeError("A module pool runs every export of its module: leave `export` out, or use makePool");
-  knownOptions(options, "makeModulePool", POOL_KEYS);
-  return createPool(ModulePool<M>, source, options as PoolOptions | undefined, specOf(source, "pool"), true);
+  const given = knownOptions(options, "makeModulePool", POOL_KEYS);
+  return createPool(ModulePool<M>, source, given as PoolOptions, specOf(source, "pool"), true);
 }

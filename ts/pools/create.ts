@@ -40,7 +40,7 @@ async function forwardErrors(errors: Channel, onError: (error: unknown) => void)
 export function createPool<P extends PoolBase>(
   PoolClass: new (claim: Claim) => P,
   source: unknown,
-  options: PoolOptions | undefined,
+  options: PoolOptions,
   spec: Spec = specOf(source, "pool"),
   hooksByName = false,
   spares = 0,

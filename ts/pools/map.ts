@@ -1,6 +1,8 @@
 // `pool.map`: keeps a bounded number of jobs from an iterable in the pool, and gives their results.
 
-import { checkFlag, checkTime, refuse } from "../runtime/check.js";
+import { runTimeoutOf } from "../jobs/submitter.js";
+import { checkFlag, refuse } from "../runtime/check.js";
+import { ignore } from "../supervised/background.js";
 import { type AsyncWaitOptions, signalOf, timeoutOf } from "../waiting/wait.js";
 
 /** `timeout` is for each job; `signal` is for the whole map. */
@@ -22,8 +24,6 @@ interface Call<Result> {
   controller: AbortController;
   settled: boolean;
 }
-
-function ignore(): void {}
 
 /** In WebKit a web stream is not iterable. */
 function isWebStream(jobs: unknown): jobs is ReadableStream {
@@ -92,8 +92,7 @@ export function mapJobs<Job, Result>(
     const signal = signalOf(options);
     const ordered = checkFlag(options?.ordered, "ordered", true);
     const kill = checkFlag(options?.kill, "kill", false);
-    const runTimeout = options?.runTimeout;
-    if (runTimeout !== undefined) checkTime(runTimeout, "runTimeout");
+    const runTimeout = runTimeoutOf(options);
     /** When not `ordered`: the settled calls, in the order in which they settled. */
     const settled: Call<Result>[] = [];
 

@@ -9,7 +9,6 @@ import {
   checkInteger,
   checkLimit,
   checkName,
-  checkOptions,
   checkTime,
   refuse,
 } from "../runtime/check.js";
@@ -75,7 +74,7 @@ function checkPositiveLimit(value: unknown, what: string): number {
 }
 
 /** @internal The options that are plain values, with their defaults. */
-export function checkPoolOptions(options: PoolOptions | undefined) {
+export function checkPoolOptions(options: PoolOptions) {
   const {
     name,
     maxQueue = Infinity,
@@ -86,7 +85,7 @@ export function checkPoolOptions(options: PoolOptions | undefined) {
     maxJobsPerWorker = Infinity,
     metrics,
     workerCount = Math.max(platform.cores(), checkInteger(minWorkers, "minWorkers", 0, L.MAX_THREADS - 1)),
-  } = checkOptions(options);
+  } = options;
   checkInteger(workerCount, "workerCount", 1, L.MAX_THREADS - 1);
   checkInteger(minWorkers, "minWorkers", 0, workerCount);
   return {
@@ -103,12 +102,8 @@ export function checkPoolOptions(options: PoolOptions | undefined) {
 }
 
 /** @internal With `exportsOf`, which is the pool's own source, a hook may be the name of one of its exports. */
-export function checkLifecycle(
-  options: PoolOptions | undefined,
-  source: unknown,
-  exportsOf?: Spec,
-): Lifecycle {
-  const { setup, args, teardown } = checkOptions(options);
+export function checkLifecycle(options: PoolOptions, source: unknown, exportsOf?: Spec): Lifecycle {
+  const { setup, args, teardown } = options;
   const specOfHook = (hook: unknown, what: string): Spec | undefined => {
     if (hook === undefined) return undefined;
     if (exportsOf && typeof hook === "string") return { ...exportsOf, export: hook };

@@ -2,7 +2,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { DEFAULT_NAME } from "../jobs/names.js";
-import { type JobOptions, Submitter } from "../jobs/submitter.js";
+import { type CallOptions, type JobOptions, Submitter } from "../jobs/submitter.js";
 import { cellVersion, readCell } from "../objects/cell.js";
 import { checkFlag } from "../runtime/check.js";
 import { ClosedError, DeadlockError, QueueFullError } from "../runtime/errors.js";
@@ -72,7 +72,7 @@ export abstract class PoolBase extends Supervised {
   }
 
   /** @internal `selector` reaches the job as `context.$selector`. */
-  $run(job: unknown, options: (AsyncWaitOptions & JobOptions) | undefined, selector = 0): Promise<unknown> {
+  $run(job: unknown, options: CallOptions | undefined, selector = 0): Promise<unknown> {
     try {
       const worker = this.$worker;
       const call = this.$submitter.call(job, options, selector);
@@ -202,7 +202,10 @@ export abstract class PoolBase extends Supervised {
   }
 }
 
-PoolBase.prototype[asyncDisposeKey] = async function (this: PoolBase): Promise<void> {
+/** @internal */
+export async function stopAndDispose(this: Pick<PoolBase, "$at" | "stop" | "dispose">): Promise<void> {
   if (this.$at) await this.stop();
   this.dispose();
-};
+}
+
+PoolBase.prototype[asyncDisposeKey] = stopAndDispose;

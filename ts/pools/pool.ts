@@ -57,7 +57,6 @@ export function makePool<
   source: Source<[job: Job, context: StatefulJobContext<State>], Result | PromiseLike<Result>>,
   options?: PoolOptions<State, Args>,
 ): Pool<Job, Awaited<Result>> {
-  knownOptions(options, "makePool", POOL_KEYS);
-  return createPool(Pool<Job, Awaited<Result>>, source, options as PoolOptions | undefined);
+  return createPool(Pool<Job, Awaited<Result>>, source, knownOptions(options, "makePool", POOL_KEYS));
 }
 // biome-ignore-end lint/suspicious/noExplicitAny: see above

@@ -219,7 +219,7 @@ export async function runPoolWorker(
   index: number,
   lifecycle: Box<Lifecycle>,
 ): Promise<void> {
-  const readHooks = (): Promise<Lifecycle> => readLater(lifecycle.$at + L.CELL, false, true);
+  const readHooks = (): Promise<Lifecycle> => readLater(lifecycle.$at + L.CELL, true);
   const hooks = await readHooks();
   const body = await pool.$load(spec);
   const setup = hooks.setup && (await load(hooks.setup));

@@ -12,7 +12,7 @@ import { startWatchdog } from "./watchdog.js";
 const GRACE = 2000;
 
 /** The system reports a missing directory just as it does a missing program. */
-function explained(error: NodeJS.ErrnoException, { command, cwd }: Program): Error {
+function startError(error: NodeJS.ErrnoException, { command, cwd }: Program): Error {
   const reasons: Record<string, string> = {
     ENOENT: builtin("fs").existsSync(cwd)
       ? "there is no such program. No shell is used, so its arguments go in args"
@@ -75,7 +75,7 @@ export async function runChild(
   ending: AbortController,
 ): Promise<ProcessResult<string | Uint8Array>> {
   const child = spawnChild(program);
-  if (child instanceof Promise) throw await child.catch((error) => explained(error, program));
+  if (child instanceof Promise) throw await child.catch((error) => startError(error, program));
   const group = new ProcessGroup(child);
   const stdout = collect(child.stdout, "stdout", program, ending);
   const stderr = collect(child.stderr, "stderr", program, ending);

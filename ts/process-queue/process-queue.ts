@@ -5,7 +5,7 @@ import * as L from "../../assembly/layout.js";
 import { type Gate, makeGate } from "../locks/gate.js";
 import { newObject } from "../objects/create.js";
 import { createPool } from "../pools/create.js";
-import type { StopOptions } from "../pools/pool-base.js";
+import { type StopOptions, stopAndDispose } from "../pools/pool-base.js";
 import { checkFlag, checkInteger, checkName } from "../runtime/check.js";
 import { asyncDisposeKey, defineHandle, Named, Type } from "../runtime/handle.js";
 import { knownOptions } from "../runtime/known-options.js";
@@ -99,11 +99,6 @@ function makeProcessQueue(options: ProcessQueueOptions | undefined): Named {
 export function installProcessQueue(): typeof makeProcessQueue {
   defineHandle(Type.ProcessQueue, "PROCESS-QUEUE", ProcessQueue);
   defineHandle(Type.DispatcherPool, "PROCESS-QUEUE", DispatcherPool);
-  Object.assign(ProcessQueue.prototype, {
-    async [asyncDisposeKey](this: ProcessQueue): Promise<void> {
-      if (this.$at) await this.stop();
-      this.dispose();
-    },
-  });
+  Object.assign(ProcessQueue.prototype, { [asyncDisposeKey]: stopAndDispose });
   return makeProcessQueue;
 }

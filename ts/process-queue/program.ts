@@ -2,6 +2,7 @@
 
 import { builtin } from "../platform/host.js";
 import { checkArray, checkLimit, checkOptions, refuse, show } from "../runtime/check.js";
+import { definedEntries } from "../threads/worker-options.js";
 import type { ProcessOptions, Program } from "./types.js";
 
 const DEFAULT_MAX_BUFFER = 16 * 2 ** 20;
@@ -19,11 +20,9 @@ function directoryOf(cwd: unknown = "."): string {
 }
 
 function environmentOf(env: ProcessOptions["env"]): Program["env"] {
-  const entries = Object.entries(checkOptions(env === undefined ? process.env : env, "env"));
+  const entries = definedEntries(env === undefined ? process.env : env, "env");
   return Object.fromEntries(
-    entries
-      .filter(([, value]) => value !== undefined)
-      .map(([key, value]) => [checkText(key, "A name in env"), checkText(value, `env[${show(key)}]`)]),
+    entries.map(([key, value]) => [checkText(key, "A name in env"), checkText(value, `env[${show(key)}]`)]),
   );
 }
 

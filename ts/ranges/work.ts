@@ -39,9 +39,7 @@ function copyWithRecentArrays(message: number): unknown {
 /** A promise only in a browser, for arguments that only postMessage can carry. */
 export function copyWork(state: FixnumArray): Work | Promise<Work> {
   const cell = state.$at + L.CELL;
-  return readCell(cell, mustBeAwaited)
-    ? readLater<Work>(cell, false)
-    : readCell<Work>(cell, copyWithRecentArrays);
+  return readCell(cell, mustBeAwaited) ? readLater<Work>(cell) : readCell<Work>(cell, copyWithRecentArrays);
 }
 
 const imported = new Map<string, Body>();

@@ -9,6 +9,8 @@ import { HeapFullError } from "../runtime/errors.js";
 import { withReserve } from "../runtime/heap.js";
 import { waitAsync } from "../waiting/async-wait.js";
 
+export function ignore(): void {}
+
 /** Runs a step that allocates. It may use the reserve, and is repeated for as long as even that is full. */
 export async function retryWhileFull<T>(step: () => T): Promise<T> {
   for (let pause = 1; ; pause = nextPause(pause)) {

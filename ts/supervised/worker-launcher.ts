@@ -95,7 +95,7 @@ export async function launchWorker(plan: WorkerPlan, index: number, first: boole
   const orphaned = (): Launched => ({ cause: makerHasEnded(), fatal: true });
   return waitAsync<Launched>({
     subject: maker,
-    lists: [receiversOf(replies[index].$at), ...maker.$ended().lists],
+    lists: [receiversOf(replies[index].$at), ...maker.$endWait().lists],
     background: true,
     attempt: () => replies[index].tryRecv(maker.alive ? PENDING : orphaned()),
   });

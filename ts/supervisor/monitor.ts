@@ -3,7 +3,7 @@
 
 import * as L from "../../assembly/layout.js";
 import { now, wasm } from "../runtime/instance.js";
-import { Notifier } from "../supervised/background.js";
+import { ignore, Notifier } from "../supervised/background.js";
 import type { Thread } from "../threads/thread.js";
 import { Task } from "../waiting/async-wait.js";
 import { PENDING } from "../waiting/wait.js";
@@ -49,7 +49,6 @@ export async function monitor(thread: Thread, worker: Watched): Promise<void> {
     changed.notify();
     return PENDING;
   };
-  const ignore = (): void => {};
   const flags = new Task(
     { subject: thread, lists: [thread.$at + L.WAITERS], background: true, attempt },
     ignore,

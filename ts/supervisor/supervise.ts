@@ -18,7 +18,7 @@ import { type Facts, type SlotEffect, type SlotEvent, Slots, type WorkerExit } f
 
 /** Waits for the thread's end, which it brings about if the owner is destroyed. Disposes of the handle. */
 async function exitOf(thread: Thread, owner: Supervised): Promise<WorkerExit> {
-  const ended = thread.$ended();
+  const ended = thread.$endWait();
   await waitAsync({
     subject: thread,
     lists: [...ended.lists, owner.$waiters],

@@ -12,7 +12,7 @@ import type { MadeWorker, Request } from "../requests/requests.js";
 import { closeRequest, startMessageFor, startWorker, tryToRetire } from "../requests/supervisor-port.js";
 import { leave, read, recordOf, wasm } from "../runtime/instance.js";
 import { threadHas } from "../runtime/thread-fields.js";
-import { retryWhileFull } from "../supervised/background.js";
+import { ignore, retryWhileFull } from "../supervised/background.js";
 import { makerHasEnded } from "../supervised/worker-launcher.js";
 import { reapAttached } from "../threads/share.js";
 import type { Thread } from "../threads/thread.js";
@@ -23,8 +23,6 @@ import { supervise } from "./supervise.js";
 const IDLE_MS = 1000;
 
 let retirement: ReturnType<typeof setTimeout> | undefined;
-
-const ignore = (): void => {};
 
 function spawn(thread: Thread, settings: WorkerSettings | undefined): Watched {
   const exitNews = platform.reportsExits ? "direct" : "none";

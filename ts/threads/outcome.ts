@@ -100,9 +100,9 @@ export async function copierOf<T>(cell: number, last: boolean): Promise<() => T>
   return () => readCell(cell, (message) => copyOf(message, extras, handles));
 }
 
-/** One such copy. A thread that is `starting` may use the heap's reserve. */
-export async function readLater<T>(cell: number, last: boolean, starting = last): Promise<T> {
-  const copy = await copierOf<T>(cell, last);
+/** One such copy, of a cell that others may read too. A thread that is `starting` may use the heap's reserve. */
+export async function readLater<T>(cell: number, starting = false): Promise<T> {
+  const copy = await copierOf<T>(cell, false);
   return starting ? withReserve(copy) : copy();
 }
 
@@ -114,7 +114,7 @@ export async function resultLater(handle: Handle, ended: () => Promise<void>): P
   try {
     await ended();
     flushOutput();
-    const outcome = isSettled(at) ? await readLater<Outcome>(at + L.CELL, false) : UNKNOWN;
+    const outcome = isSettled(at) ? await readLater<Outcome>(at + L.CELL) : UNKNOWN;
     if (outcome.why) throw abnormalExit(title, outcome);
     return outcome.value;
   } finally {

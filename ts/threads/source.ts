@@ -83,7 +83,7 @@ function functionSpec(source: unknown, kind: SourceKind): Spec {
 }
 
 /** @internal */
-export function specOf(source: unknown, kind: SourceKind = "thread"): Spec {
+export function specOf(source: unknown, kind: SourceKind): Spec {
   if (typeof source === "function")
     return closureHandles.has(source) ? { closure: source as Body } : functionSpec(source, kind);
   const { module, worker, export: name = "default" } = Object(source) as ModuleSource & WorkerSource;

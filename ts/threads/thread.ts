@@ -56,7 +56,7 @@ export class Thread<Result = unknown> extends Named {
   }
 
   /** @internal */
-  $ended(): Wait<void> {
+  $endWait(): Wait<void> {
     const at = this.$live();
     return {
       subject: this,
@@ -69,7 +69,7 @@ export class Thread<Result = unknown> extends Named {
 
   private joining(): Wait<void> {
     if (this.alive && this.$threadId === myId) throw new DeadlockError(`${this.$title()} cannot join itself`);
-    return this.$ended();
+    return this.$endWait();
   }
 
   /** What its function gave. Any thread may join, any number of times. */
@@ -97,10 +97,10 @@ export class Thread<Result = unknown> extends Named {
   async destroy(options?: AsyncWaitOptions): Promise<void> {
     ensureStack();
     const limits = { timeout: timeoutOf(options), signal: signalOf(options) };
-    if (!this.$is(L.SPAWNED))
+    if (!this.$isSpawned)
       throw new UnsupportedError(`${this.$title()} was not started by lockword, which cannot end it`);
     if (this.alive) wasm.thread_flag(this.$at, L.DOOMED);
-    await waitAsync({ ...this.$ended(), uninterruptible: true }, limits);
+    await waitAsync({ ...this.$endWait(), uninterruptible: true }, limits);
   }
 
   /** @internal Records that its worker has stopped, unless the thread has left an outcome of its own. */

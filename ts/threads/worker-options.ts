@@ -29,7 +29,8 @@ export const WORKER_KEYS: KnownKeys<WorkerOptions> = {
   workerData: true,
 };
 
-function definedEntries(object: object | undefined, what: string): [string, unknown][] {
+/** @internal */
+export function definedEntries(object: object | undefined, what: string): [string, unknown][] {
   return Object.entries(checkOptions(object, what)).filter(([, value]) => value !== undefined);
 }
 
@@ -83,8 +84,8 @@ function checkWorkerData(workerData: unknown): unknown {
 }
 
 /** @internal Picks these options out of a thread's, pool's or actor's. All but `workerData` are sendable copies. */
-export function checkWorkerOptions(options: WorkerOptions | undefined, source: unknown): WorkerSettings {
-  const { resourceLimits, env, execArgv, workerData } = checkOptions(options);
+export function checkWorkerOptions(options: WorkerOptions, source: unknown): WorkerSettings {
+  const { resourceLimits, env, execArgv, workerData } = options;
   const settings = {
     resourceLimits: checkResourceLimits(resourceLimits),
     env: checkEnv(env),
