@@ -79,6 +79,13 @@ function mainPeer({ goals, contestants }) {
   return goals.find(({ peer }) => peers.some((each) => each.name === peer))?.peer ?? peers[0]?.name;
 }
 
+/** Those under `beside` that were not skipped, or else the main peer. @param {Result} scenario */
+function shownPeers(scenario) {
+  const skipped = scenario.contestants.filter((each) => each.skipped).map(({ name }) => name);
+  const peers = scenario.beside?.filter((peer) => !skipped.includes(peer));
+  return peers?.length ? peers : [mainPeer(scenario)];
+}
+
 /**
  * The first contestant's figure, and for a time, how many times faster than the peer it is. Over several runs of the
  * harness, that is their median and the range of their ratios. Where the peer did not run, as in a browser, postMessage
@@ -124,7 +131,7 @@ export function summaryTable(reports, group) {
         peer ?? "",
         ...runtimes.map((runtime) => comparison(runsOf(runtime, scenario.name), peer, figureOf)),
       ];
-      const peers = scenario.beside ?? [mainPeer(scenario)];
+      const peers = shownPeers(scenario);
       return [
         ...peers.map((peer, index) => row(index ? "" : scenario.title, peer, (each) => each.median)),
         ...(scenario.tail ? [row("Its 99th-percentile latency", peers[0], (each) => each.latency?.p99)] : []),

@@ -17,7 +17,7 @@ writeFileSync(
   const base = { count: 3, expect: (count) => count };
   export default [
     {
-      ...base, name: "figures", chart: true,
+      ...base, name: "figures", chart: true, beside: ["theirs", "absent"],
       contestants: { ours: worth(999, 30, 10, 20), theirs: worth(999, 80, 80, 80), absent: () => "needs luck" },
       goals: [
         { kind: "floor", peer: "theirs", faster: 4 }, { peer: "theirs", within: 0.2 },
@@ -135,6 +135,7 @@ test("publishing replaces what is between the page's markers, and writes the cha
     /^above\n.*\| figures \| theirs \| 20 ns, \*\*4–6x\*\* \| 20 ns, \*\*4x\*\* \|.*\nbelow\n$/s,
   );
   expect(text).not.toContain("stale");
+  expect(text).not.toContain("absent");
   expect(readFileSync(join(folder, "page.svg"), "utf8")).toContain("50 M/s");
   expect(readFileSync(join(folder, "page.csv"), "utf8")).toContain(",figures,ours,ns,20,10,30,2,9,9,");
 });
