@@ -32,6 +32,8 @@ export const PLANTED = {
   "a thread frees its arrays while the system still reads into one": {
     edits: [
       ["hasViews = true;", ""],
+      // Otherwise the supervisor would wait for the worker's exit, which comes after the read.
+      ["Math.min(life.deadline, now + patience)", "0"],
       ["await platform.finishFileOperations()", ""],
     ],
     favours: ["endWhileReading"],
