@@ -75,10 +75,9 @@ export function makePools(limits) {
 
 /**
  * Keeps eight jobs in flight, with pauses in which idle workers may end. Each job must give its own answer, or say
- * that its worker died. Gives how many did which.
+ * that its worker died. Counts in `jobs` how many did which.
  */
-export async function submitJobs(run, world) {
-  const jobs = { done: 0, lost: 0 };
+export async function submitJobs(run, world, jobs) {
   const submitter = async (until) => {
     while (Date.now() < until && !world.stop.isOpen) {
       const serial = world.jobSerials.incf();
@@ -97,5 +96,4 @@ export async function submitJobs(run, world) {
     await Promise.all(Array.from({ length: 8 }, () => submitter(Date.now() + 500)));
     await new Promise((resolve) => setTimeout(resolve, 60 * Math.random()));
   }
-  return jobs;
 }

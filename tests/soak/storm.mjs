@@ -53,6 +53,29 @@ function generator(seed) {
   };
 }
 
+/**
+ * A short storm can make all its kills before a survivor has started, so it goes on until they have done some work.
+ * Rings are left out, since their survivor reads only what victims write.
+ */
+async function untilAllHaveWorked(world, jobs) {
+  const deadline = Date.now() + UNLESS_HUNG.timeout;
+  for (;;) {
+    const counts = {
+      channels: world.received.value,
+      locks: world.books[0][0].value,
+      maps: world.maps.rounds.value,
+      "frozen values": world.frozen.rounds.value,
+      topics: world.topics.received.value,
+      guests: world.guests.rounds.value,
+      pools: Math.min(...Object.values(jobs).map(({ done }) => done)),
+    };
+    const idle = Object.keys(counts).filter((kind) => !counts[kind]);
+    if (!idle.length) return;
+    if (Date.now() > deadline) return world.faults.enqueue(`no work was done with ${idle.join(", ")}`);
+    await sleep(20);
+  }
+}
+
 function medianOfEachQuarter(samples) {
   return [0, 1, 2, 3].map((quarter) => {
     const part = samples.slice((quarter * samples.length) / 4, ((quarter + 1) * samples.length) / 4);
@@ -128,15 +151,14 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
     makeThread({ module, export: role }, { name: `surviving ${role}`, args: [world, true] }),
   );
   const killing = Promise.all([...ROLES.map(killThreads), ...pools.map(({ pool }) => killWorkers(pool))]);
-  const [, ...jobCounts] = await Promise.all([
-    killing.then(() => world.stop.open()),
-    ...pools.map(({ run }) => submitJobs(run, world)),
+  const jobs = Object.fromEntries(pools.map(({ pool }) => [pool.name, { done: 0, lost: 0 }]));
+  await Promise.all([
+    killing.then(() => untilAllHaveWorked(world, jobs)).then(() => world.stop.open()),
+    ...pools.map(({ pool, run }) => submitJobs(run, world, jobs[pool.name])),
   ]);
 
-  const jobs = {};
-  for (const [index, { pool, atOnce }] of pools.entries()) {
+  for (const { pool, atOnce } of pools) {
     const { name } = pool;
-    jobs[name] = jobCounts[index];
     if (jobs[name].lost > atOnce * killed[name])
       world.faults.enqueue(`the ${name} pool lost ${jobs[name].lost} jobs with ${killed[name]} workers`);
     await pool.stop(UNLESS_HUNG);
@@ -154,7 +176,6 @@ export async function storm({ kills = Infinity, seconds = Infinity, seed }) {
   const topicMessages = world.topics.received.value;
   const mapRounds = world.maps.rounds.value;
   const ringElements = world.rings.elements.value;
-  if (!world.guests.rounds.value) world.faults.enqueue("no guest has run");
   const frozenRounds = world.frozen.rounds.value;
   for (const handle of [world.maps, world.rings, world.frozen, world.topics, world.guests].flatMap(
     Object.values,
