@@ -44,13 +44,19 @@ async function runLoop({ lw, pack, unpack, turn, range, stopOverflowing }, loop,
   }
   const source = module ? { module, export: "range" } : range;
   const append = (list, each) => [...list, each];
+  // The error of a range that the caller ran holds the caller's own handles, and the model wants new ones.
+  const copy = (value) => {
+    const queue = lw.makeQueue();
+    queue.enqueue(value);
+    return queue.dequeue();
+  };
   let outcome;
   try {
     const ranges = await lw[blocks ? "parallelReduceSync" : "parallelReduce"](count, source, append, options);
     const unpacked = unpack(ranges.find((each) => "message" in each).message);
     outcome = { bounds: ranges.map(({ start, end }) => [start, end]), unpacked };
   } catch (error) {
-    outcome = { error: error.name, unpacked: error.name === "SyntaxError" && unpack(error.cause) };
+    outcome = { error: error.name, unpacked: error.name === "SyntaxError" && unpack(copy(error.cause)) };
   }
   const counts = () => Array.from({ length: count }, (_, index) => visits.get(index));
   const [stillRunning, atTheEnd] = [running.value, counts()];
