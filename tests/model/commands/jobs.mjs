@@ -158,7 +158,9 @@ async function endBusyPool(world) {
   const slot = await world.run(agent, startPool, module, "busy", world.pick(POOL_KINDS), pickOptions(world));
   const ending = world.below(POOL_ENDINGS.length);
   const code = `async (tools, slot, packed, awaited) => {
-    const { lw, at, forget, pack, submit } = tools;
+    const { lw, at, forget, pack, submit, stopOverflowing } = tools;
+    // A submission that overflowed would be tried again later, perhaps after the pool's end.
+    stopOverflowing();
     const runs = lw.makeFixnumArray(12);
     const jobs = Array.from({ length: 12 }, (_, index) =>
       submit(at(slot), { action: "count", message: { runs, index, things: pack(packed) } })
